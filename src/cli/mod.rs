@@ -1,0 +1,98 @@
+//! The command line: one file for each command, which parses, calls the library and prints.
+
+mod analyze;
+mod broker;
+mod compare;
+mod decode;
+mod devices;
+mod evaluate;
+mod extcap;
+mod fuse;
+mod input;
+mod live;
+mod manual;
+mod predict;
+mod progress;
+mod quantity;
+mod record;
+mod simulate;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::error::{ErrorKind, Result};
+
+const EXAMPLES: &str = "\
+Examples:
+  hopcast analyze capture.sigmf-meta
+  hopcast predict capture.cs8 --rate 20M --center 2441M --horizon 500ms
+  hopcast live --device driver=hackrf
+
+`hopcast COMMAND --help` has examples for each command.";
+
+/// Listen to Bluetooth Low Energy and forecast when, and on which channel, it will transmit next
+#[derive(Parser)]
+#[command(name = "hopcast", version = version(), after_help = EXAMPLES, max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    Analyze(Box<analyze::Args>),
+    Predict(Box<predict::Args>),
+    Decode(Box<decode::Args>),
+    Evaluate(Box<evaluate::Args>),
+    Compare(Box<compare::Args>),
+    Live(Box<live::Args>),
+    Record(Box<record::Args>),
+    Devices(Box<devices::Args>),
+    Fuse(Box<fuse::Args>),
+    Simulate(Box<simulate::Args>),
+    Extcap(Box<extcap::Args>),
+    Manual(Box<manual::Args>),
+}
+
+impl Command {
+    fn run(self) -> Result<()> {
+        match self {
+            Self::Analyze(args) => analyze::run(*args),
+            Self::Predict(args) => predict::run(*args),
+            Self::Decode(args) => decode::run(*args),
+            Self::Evaluate(args) => evaluate::run(*args),
+            Self::Compare(args) => compare::run(*args),
+            Self::Live(args) => live::run(*args),
+            Self::Record(args) => record::run(*args),
+            Self::Devices(args) => devices::run(*args),
+            Self::Fuse(args) => fuse::run(*args),
+            Self::Simulate(args) => simulate::run(*args),
+            Self::Extcap(args) => extcap::run(*args),
+            Self::Manual(args) => manual::run(*args),
+        }
+    }
+}
+
+fn version() -> String {
+    let features = [("soapy", cfg!(feature = "soapy")), ("hdf5", cfg!(feature = "hdf5"))]
+        .map(|(name, built_in)| format!("{}{name}", if built_in { '+' } else { '-' }));
+    format!("{}\nfeatures: {}", env!("CARGO_PKG_VERSION"), features.join(" "))
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    progress::install_logger();
+    let Err(error) = extcap::answer_wireshark().unwrap_or_else(|| Cli::parse().command.run()) else {
+        return ExitCode::SUCCESS;
+    };
+    let status = match error.kind() {
+        ErrorKind::OutputClosed => return ExitCode::SUCCESS,
+        ErrorKind::Usage => 2,
+        _ => 1,
+    };
+    // If standard error is closed too, the status is all that can be told.
+    writeln!(std::io::stderr(), "error: {error}").ok();
+    ExitCode::from(status)
+}

@@ -1,0 +1,1 @@
+//! A forecast against what followed.

@@ -1,0 +1,1 @@
+//! Several sensors as one.

@@ -1,0 +1,1 @@
+//! SoapySDR devices.

@@ -1,0 +1,5 @@
+//! The `hopcast` program.
+
+fn main() -> std::process::ExitCode {
+    hopcast::run_program()
+}

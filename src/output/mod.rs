@@ -1,0 +1,4 @@
+//! Formats and views.
+
+pub(crate) mod dashboard;
+pub(crate) mod report;

@@ -1,0 +1,1 @@
+//! Traffic and radio with known truth.

@@ -1,0 +1,1 @@
+//! `compare`, `evaluate`, free windows and the HTML page.

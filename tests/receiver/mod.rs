@@ -1,0 +1,1 @@
+//! From IQ to packets.
