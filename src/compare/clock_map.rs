@@ -1,0 +1,106 @@
+//! Times on one clock, as times on another.
+
+use std::time::Duration;
+
+use super::drift::{Drift, Noise, Tie};
+use crate::time::Time;
+
+/// Converts a capture's own times to those of a reference. It follows wander and steps between the
+/// instants that tie the two, and goes on at a constant rate beyond them.
+#[derive(Clone, Debug)]
+pub(crate) struct ClockMap {
+    /// In order of own time, and never empty.
+    path: Vec<Tie>,
+    /// Reference seconds gained per own second.
+    rate: f64,
+    noise: Noise,
+    steps: Vec<Step>,
+}
+
+/// A jump of one clock against the other, as lost samples cause.
+#[derive(Clone, Copy, Debug, serde::Serialize)]
+pub(crate) struct Step {
+    /// On the reference clock: the first tie after the jump.
+    pub time_s: Time,
+    /// How far the own clock jumped ahead.
+    pub size_s: f64,
+}
+
+impl ClockMap {
+    pub fn identity() -> Self {
+        let path = vec![Tie { own: Time::ZERO, reference: Time::ZERO }];
+        Self { path, rate: 0.0, noise: Noise::default(), steps: Vec::new() }
+    }
+
+    /// Joins fits of successive stretches. The best supported gives the rate and the noise.
+    pub(super) fn join(stretches: &[Drift]) -> Option<Self> {
+        let &Drift { rate, noise, .. } = stretches.iter().max_by_key(|drift| drift.path.len())?;
+        let mut map = Self { path: Vec::new(), rate, noise, steps: Vec::new() };
+        for stretch in stretches {
+            if let (Some(&before), Some(&after)) = (map.path.last(), stretch.path.first()) {
+                map.steps.extend(map.step_between(before, after));
+            }
+            map.path.extend(&stretch.path);
+        }
+        Some(map)
+    }
+
+    /// A stretch also ends where one side merely heard nothing for a while.
+    fn step_between(&self, before: Tie, after: Tie) -> Option<Step> {
+        const SIGMAS: f64 = 6.0;
+        let size_s = self.beyond(before, after.own).seconds_since(after.reference);
+        let expected = self.noise.jitter + self.noise.wander * after.own.seconds_since(before.own).abs().sqrt();
+        (size_s.abs() > SIGMAS * expected).then_some(Step { time_s: after.reference, size_s })
+    }
+
+    pub fn to_reference(&self, own: Time) -> Time {
+        let next = self.path.partition_point(|tie| tie.own <= own);
+        let before = self.path[next.saturating_sub(1)];
+        let Some(after) = self.path.get(next).filter(|_| next > 0) else {
+            return self.beyond(before, own);
+        };
+        let progress = own.seconds_since(before.own) / after.own.seconds_since(before.own);
+        before.reference.plus_seconds(progress * after.reference.seconds_since(before.reference))
+    }
+
+    fn beyond(&self, tie: Tie, own: Time) -> Time {
+        tie.reference.plus_seconds(own.seconds_since(tie.own) * (1.0 + self.rate))
+    }
+
+    /// This map followed by `next`, whose own clock is this one's reference.
+    pub fn then(&self, next: &Self) -> Self {
+        let through = |tie: &Tie| Tie { own: tie.own, reference: next.to_reference(tie.reference) };
+        let noise = Noise {
+            jitter: self.noise.jitter.hypot(next.noise.jitter),
+            wander: self.noise.wander.hypot(next.noise.wander),
+            rate_wander: 0.0,
+        };
+        if self.path.len() == 1 && self.path[0].own == self.path[0].reference && self.rate == 0.0 {
+            return next.clone();
+        }
+        let rate = (1.0 + self.rate) * (1.0 + next.rate) - 1.0;
+        Self { path: self.path.iter().map(through).collect(), rate, noise, steps: Vec::new() }
+    }
+
+    /// How much faster than the reference the own clock runs.
+    pub fn skew_ppm(&self) -> f64 {
+        1e6 * (1.0 / (1.0 + self.rate) - 1.0)
+    }
+
+    /// The standard deviation of one tie about the map.
+    pub fn scatter(&self) -> Duration {
+        Duration::try_from_secs_f64(self.noise.jitter).unwrap_or_default()
+    }
+
+    pub(super) fn noise(&self) -> Noise {
+        self.noise
+    }
+
+    pub(super) fn path(&self) -> &[Tie] {
+        &self.path
+    }
+
+    pub(super) fn steps(&self) -> &[Step] {
+        &self.steps
+    }
+}
