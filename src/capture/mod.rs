@@ -1,4 +1,88 @@
 //! Any input, as a stream of observations.
 
-/// A recording or a list of packets.
-pub struct Capture;
+mod receiving;
+
+use std::fmt;
+use std::path::Path;
+
+use crate::ble::ChannelSet;
+use crate::error::{Error, ErrorKind, Result};
+pub use crate::input::CaptureOptions;
+use crate::input::{self, Description, Input, Items, Source};
+use crate::observation::Observation;
+
+/// A recording of IQ or a list of packets, in any format that the program reads.
+///
+/// It is an iterator of [`Observation`]s in order of time, which ends at the first error. IQ is
+/// received on other threads, from the first call of `next` until the capture is dropped.
+pub struct Capture {
+    description: Description,
+    channels: ChannelSet,
+    observations: Option<Items<Observation>>,
+}
+
+impl Capture {
+    /// Opens a file or an InSecTT folder, or standard input for `-`, and recognises its format.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be read or recognised, or does not state the settings that it needs.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::open_with(path, &CaptureOptions::default())
+    }
+
+    /// Like [`open`](Self::open), for an input that needs some settings supplied.
+    ///
+    /// # Errors
+    ///
+    /// As for [`open`](Self::open).
+    pub fn open_with(path: impl AsRef<Path>, options: &CaptureOptions) -> Result<Self> {
+        let input = input::open(path.as_ref(), options)?;
+        let heard = input.description.tuning.map(|tuning| tuning.channels());
+        let retunes = input.description.layout.as_ref().is_some_and(|layout| layout.segments.len() > 1);
+        if heard.zip(options.channels).is_some_and(|(heard, wanted)| (heard & wanted).is_empty() && !retunes) {
+            let error = Error::new(ErrorKind::Settings, "its band holds none of --channels", "leave that option out");
+            return Err(error.about(input.description.name));
+        }
+        Ok(Self::new(input, options))
+    }
+
+    pub(crate) fn new(Input { description, source }: Input, options: &CaptureOptions) -> Self {
+        let observations = match source {
+            Source::Samples(samples) => receiving::from_samples(samples, description.clone()),
+            Source::Bits(blocks) => receiving::from_bits(blocks, description.name.clone()),
+            Source::Packets(observations) => observations,
+        };
+        Self { description, channels: options.channels.unwrap_or(ChannelSet::ALL), observations: Some(observations) }
+    }
+
+    pub(crate) fn description(&self) -> &Description {
+        &self.description
+    }
+}
+
+impl Iterator for Capture {
+    type Item = Result<Observation>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        loop {
+            match self.observations.as_mut()?.next() {
+                Some(Ok(Observation::Packet(packet))) if !self.channels.contains(packet.channel) => {}
+                Some(Ok(Observation::Listening(time, heard))) => {
+                    return Some(Ok(Observation::Listening(time, heard & self.channels)));
+                }
+                Some(Ok(observation)) => return Some(Ok(observation)),
+                last => {
+                    self.observations = None;
+                    return last.map(|last| last.map_err(|error| error.about(&self.description.name)));
+                }
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Capture {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Capture").field("name", &self.description.name).finish_non_exhaustive()
+    }
+}

@@ -1,11 +1,51 @@
 //! `hopcast decode`.
 
+use std::io::IsTerminal;
+use std::path::PathBuf;
+
+use super::analyze::results::ResultArgs;
+use super::input::{INPUT_HELP, InputArgs};
+use crate::capture::Capture;
 use crate::error::Result;
+use crate::output::Subject;
 
-/// The command's help goes here
+const EXAMPLES: &str = "\
+Examples:
+  hopcast decode capture.sigmf-meta
+  hopcast decode capture.cs8 --rate 20M --center 2441M -o capture.pcapng
+  hopcast decode sniffer.pcap --json
+  hackrf_transfer -r - -s 20e6 -f 2441e6 | hopcast decode - --format ci8 --rate 20M --center 2441M";
+
+/// List the packets, with their times
 #[derive(clap::Args)]
-pub(super) struct Args {}
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    #[arg(help = INPUT_HELP)]
+    input: PathBuf,
 
-pub(super) fn run(_args: Args) -> Result<()> {
-    unimplemented!()
+    #[command(flatten)]
+    results: ResultArgs,
+
+    #[command(flatten)]
+    settings: InputArgs,
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    args.results.check()?;
+    let capture = if args.results.prints(Subject::Packets) && std::io::stdout().is_terminal() {
+        // A bar would be torn by the lines.
+        Capture::open_with(&args.input, &args.settings.options())?
+    } else {
+        args.settings.open(&args.input)?
+    };
+    let sources = [capture.description().clone()];
+    let mut outputs = args.results.create(Subject::Packets, &sources)?;
+    if args.results.needs_connections() {
+        super::analyze::results::track(capture, &mut outputs)?;
+    } else {
+        for observation in capture {
+            outputs.observe(&observation?)?;
+        }
+    }
+    outputs.finish()
 }

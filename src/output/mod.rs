@@ -1,4 +1,21 @@
 //! Formats and views.
 
+mod annotations;
+mod csv;
 pub(crate) mod dashboard;
+pub(crate) mod file;
+mod json;
+mod outputs;
+pub(crate) mod pcapng;
+pub(crate) mod record;
 pub(crate) mod report;
+pub(crate) mod sigmf;
+mod sink;
+pub(crate) mod table;
+pub(crate) mod ubertooth;
+
+pub(crate) use outputs::Outputs;
+pub(crate) use sink::Subject;
+
+/// How files name the program that wrote them.
+const WRITER: &str = concat!("hopcast ", env!("CARGO_PKG_VERSION"));

@@ -1,0 +1,136 @@
+//! Where a recording's samples lie in its file, and in time and frequency.
+
+use std::path::PathBuf;
+
+use jiff::Timestamp;
+
+use super::SampleFormat;
+use super::reader::Reader;
+use crate::error::{Error, ErrorKind, Result};
+use crate::input::stream::Stream;
+use crate::input::{CaptureOptions, Format, Input, Source};
+use crate::samples::Tuning;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Layout {
+    pub path: PathBuf,
+    pub format: SampleFormat,
+    pub rate_hz: f64,
+    /// Receivers whose samples alternate. The first one is read.
+    pub interleaved: usize,
+    /// In the order of the file.
+    pub segments: Vec<Segment>,
+}
+
+/// Consecutive samples at one centre frequency.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Segment {
+    pub first_byte: u64,
+    /// Without one, it runs to the end of the file.
+    pub byte_count: Option<u64>,
+    pub center_hz: f64,
+    /// Counted from time zero, lost samples included.
+    pub first_sample: u64,
+    pub after_uncounted_loss: bool,
+}
+
+impl Layout {
+    /// One run of samples from where `stream` stands.
+    pub(super) fn plain(stream: &Stream, format: SampleFormat, tuning: Tuning, byte_count: Option<u64>) -> Self {
+        let segment =
+            Segment { first_byte: stream.position(), byte_count, center_hz: tuning.center_hz(), ..Segment::default() };
+        Self {
+            path: stream.path().to_owned(),
+            format,
+            rate_hz: tuning.rate_hz(),
+            interleaved: 1,
+            segments: vec![segment],
+        }
+    }
+
+    /// Bytes from one sample to the next.
+    pub fn stride(&self) -> usize {
+        self.format.size() * self.interleaved
+    }
+
+    pub(super) fn open(
+        self,
+        stream: Stream,
+        container: &str,
+        started: Option<Timestamp>,
+        options: &CaptureOptions,
+    ) -> Result<Input> {
+        let tuning = self.first_tuning(&stream.name())?;
+        if let Some(Format::Raw(told)) = options.format
+            && told != self.format
+        {
+            log::warn!("{}: it states its format, {}, so --format is ignored", stream.name(), self.format);
+        }
+        let is_file = stream.file_len().is_some();
+        let source = Source::Samples(Box::new(Reader::new(stream, self.clone(), options.swap_iq)));
+        let mut input = Input::new(format!("{container}, {}", self.format), source);
+        input.description.started = started;
+        input.description.tuning = Some(tuning);
+        if is_file {
+            input.description.files.push(self.path.clone());
+            input.description.layout = Some(self);
+        }
+        Ok(input)
+    }
+
+    /// A recording that sweeps may leave the band, but some of it must hold a channel.
+    fn first_tuning(&self, name: &str) -> Result<Tuning> {
+        let mut tunings = self.segments.iter().map(|segment| Tuning::new(self.rate_hz, segment.center_hz));
+        let outside = tunings.clone().filter(Result::is_err).count();
+        if outside > 0 && outside < self.segments.len() {
+            log::warn!("{name}: {outside} of its {} captures hold no BLE channel and are skipped", self.segments.len());
+        }
+        let first = tunings.clone().find(Result::is_ok).or_else(|| tunings.next());
+        first.expect("a layout has a segment")
+    }
+}
+
+/// A rate and a centre frequency, as far as one source of them goes.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(in crate::input) struct Settings {
+    pub rate_hz: Option<f64>,
+    pub center_hz: Option<f64>,
+}
+
+impl Settings {
+    pub fn given(options: &CaptureOptions) -> Self {
+        Self { rate_hz: options.rate_hz, center_hz: options.center_hz }
+    }
+
+    pub fn or(self, other: Self) -> Self {
+        Self { rate_hz: self.rate_hz.or(other.rate_hz), center_hz: self.center_hz.or(other.center_hz) }
+    }
+
+    /// What a file states, completed by the options.
+    pub fn or_given(self, options: &CaptureOptions, name: &str) -> Self {
+        for (flag, stated, given) in
+            [("--rate", self.rate_hz, options.rate_hz), ("--center", self.center_hz, options.center_hz)]
+        {
+            if let Some(stated) = stated.filter(|&stated| given.is_some_and(|given| given != stated)) {
+                log::warn!("{name}: {flag} is ignored, since the file itself says {}M", stated / 1e6);
+            }
+        }
+        self.or(Self::given(options))
+    }
+
+    /// The rate and the centre.
+    pub fn complete(self) -> Result<(f64, f64)> {
+        let (missing, example) = match (self.rate_hz, self.center_hz) {
+            (Some(rate_hz), Some(center_hz)) => return Ok((rate_hz, center_hz)),
+            (None, Some(_)) => ("sample rate", "it, such as --rate 20M"),
+            (Some(_), None) => ("centre frequency", "it, such as --center 2441M"),
+            (None, None) => ("sample rate or centre frequency", "them, such as --rate 20M --center 2441M"),
+        };
+        Err(Error::new(ErrorKind::Settings, format!("it does not state its {missing}"), format!("give {example}")))
+    }
+
+    pub fn tuning(self) -> Result<Tuning> {
+        let (rate_hz, center_hz) = self.complete()?;
+        Tuning::new(rate_hz, center_hz)
+    }
+}

@@ -1,0 +1,89 @@
+//! Streams the samples of a [`Layout`].
+
+use super::{Layout, swap_iq};
+use crate::error::Result;
+use crate::input::stream::Stream;
+use crate::samples::{Placement, SampleSource, Samples, Tuning};
+
+/// Samples handed over at a time.
+pub(super) const RUN_SAMPLES: usize = 1 << 17;
+
+pub(super) struct Reader {
+    stream: Stream,
+    layout: Layout,
+    swaps_iq: bool,
+    /// The segment being read, and how many of its bytes have been.
+    segment: usize,
+    bytes_done: u64,
+    /// Holds the samples of all receivers, where there are several.
+    interleaved: Vec<u8>,
+}
+
+impl Reader {
+    pub fn new(stream: Stream, layout: Layout, swaps_iq: bool) -> Self {
+        Self { stream, layout, swaps_iq, segment: 0, bytes_done: 0, interleaved: Vec::new() }
+    }
+
+    /// Decodes the next `wanted` bytes, and gives how many there were.
+    fn decode(&mut self, samples: &mut Samples, wanted: usize) -> Result<usize> {
+        let (size, stride) = (self.layout.format.size(), self.layout.stride());
+        let before = self.stream.position();
+        self.layout.format.decode(samples, wanted.div_ceil(stride), |bytes| {
+            if stride == size {
+                return self.stream.fill(&mut bytes[..wanted]);
+            }
+            self.interleaved.resize(wanted, 0);
+            let frames = self.stream.fill(&mut self.interleaved)? / stride;
+            for (sample, frame) in bytes.chunks_exact_mut(size).zip(self.interleaved.chunks_exact(stride)) {
+                sample.copy_from_slice(&frame[..size]);
+            }
+            Ok(frames * size)
+        })?;
+        Ok((self.stream.position() - before) as usize)
+    }
+
+    fn warn_if_cut(&self, is_short: bool) {
+        let name = self.stream.name();
+        if is_short {
+            log::warn!("{name}: it is shorter than its metadata says, and was read as far as it goes");
+        } else if !self.bytes_done.is_multiple_of(self.layout.stride() as u64) {
+            log::warn!("{name}: it ends in the middle of a sample, and was read as far as it goes");
+        }
+    }
+}
+
+impl SampleSource for Reader {
+    fn read(&mut self, samples: &mut Samples) -> Result<Option<Placement>> {
+        while let Some(&segment) = self.layout.segments.get(self.segment) {
+            let Ok(tuning) = Tuning::new(self.layout.rate_hz, segment.center_hz) else {
+                self.segment += 1;
+                continue;
+            };
+            if self.bytes_done == 0 {
+                self.stream.skip_to(segment.first_byte)?;
+            }
+            let stride = self.layout.stride();
+            let placement = Placement {
+                tuning,
+                first_sample: segment.first_sample.saturating_add(self.bytes_done / stride as u64),
+                after_uncounted_loss: segment.after_uncounted_loss && self.bytes_done == 0,
+            };
+            let left = segment.byte_count.map_or(u64::MAX, |count| count - self.bytes_done);
+            let wanted = left.min((RUN_SAMPLES / self.layout.interleaved * stride) as u64) as usize;
+            let got = self.decode(samples, wanted)?;
+            self.bytes_done += got as u64;
+            if got < wanted || got as u64 == left {
+                self.warn_if_cut(got < wanted && segment.byte_count.is_some());
+                self.segment = if got < wanted { self.layout.segments.len() } else { self.segment + 1 };
+                self.bytes_done = 0;
+            }
+            if samples.len() > 0 {
+                if self.swaps_iq {
+                    swap_iq(samples);
+                }
+                return Ok(Some(placement));
+            }
+        }
+        Ok(None)
+    }
+}

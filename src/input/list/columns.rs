@@ -1,0 +1,165 @@
+//! What the columns of a CSV file mean, and reading a row by them.
+
+use std::borrow::Cow;
+
+use jiff::Timestamp;
+
+use super::fields::{self, Detail};
+use crate::ble::{AccessAddress, Channel};
+use crate::error::{Error, ErrorKind, Result};
+use crate::input::options::no_channel;
+use crate::input::quantity::{TIME_UNITS, scaled_decimal};
+use crate::packet::Packet;
+use crate::time::Time;
+
+/// Names for the time, which a unit may follow. The last two are tshark's.
+const TIME_NAMES: [&str; 7] = ["time", "timestamp", "t", "ta", "seconds", "frametimerelative", "frametimeepoch"];
+
+/// InSecTT's columns for the first header byte, from bit 0 up.
+const HEADER_BITS: [&str; 8] = ["llid1", "llid0", "nesn", "sn", "md", "cp", "rfu1", "rfu0"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Column {
+    /// With the power of ten that turns it into nanoseconds.
+    Time(i32),
+    Channel,
+    RfChannel,
+    Megahertz,
+    Address,
+    Detail(Detail),
+    HeaderBit(usize),
+    Length,
+}
+
+impl Column {
+    /// Letter case, spaces and punctuation do not count.
+    pub fn named(title: &str) -> Option<Self> {
+        let plain = |text: &str| text.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+        let name = plain(title);
+        let units = || TIME_UNITS.into_iter().chain([("", 9), ("sec", 9), ("seconds", 9)]);
+        let power = TIME_NAMES.iter().find_map(|time| units().find(|(unit, _)| name.strip_prefix(time) == Some(unit)));
+        match name.as_str() {
+            "channel" | "ch" | "chan" | "channelindex" | "nordicblechannel" => Some(Self::Channel),
+            "rfchannel" | "btlerfchannel" => Some(Self::RfChannel),
+            "mhz" | "frequencymhz" | "freqmhz" => Some(Self::Megahertz),
+            "accessaddress" | "aa" | "btleaccessaddress" => Some(Self::Address),
+            "rssi" | "rssidbm" => Some(Self::Detail(Detail::Level)),
+            "length" => Some(Self::Length),
+            _ => power
+                .map(|(_, power)| Self::Time(power))
+                .or_else(|| HEADER_BITS.iter().position(|bit| *bit == name).map(Self::HeaderBit))
+                .or_else(|| Detail::ALL.iter().find(|(_, own)| plain(own) == name).map(|(d, _)| Self::Detail(*d))),
+        }
+    }
+}
+
+/// What a file's name, its folder or the user says of all its packets.
+#[derive(Clone, Copy)]
+pub(super) struct Defaults {
+    pub channel: Option<Channel>,
+    pub address: Option<AccessAddress>,
+}
+
+pub(super) struct Columns {
+    columns: Vec<Option<Column>>,
+    defaults: Defaults,
+    /// Whether the header's bits and length are spelled out, as InSecTT does.
+    pub spell_header: bool,
+    decimal_mark: Option<char>,
+}
+
+impl Columns {
+    pub fn new(mut columns: Vec<Option<Column>>, defaults: Defaults) -> Result<Self> {
+        let has = |wanted: Column| columns.contains(&Some(wanted));
+        if defaults.channel.is_none() && !has(Column::Channel) && !has(Column::RfChannel) && !has(Column::Megahertz) {
+            return Err(no_channel());
+        }
+        if defaults.address.is_none() && !has(Column::Address) {
+            return Err(Error::new(
+                ErrorKind::Settings,
+                "it does not say whose packets these are",
+                "add a column access_address, or name the file after the address, like 481ad7d7.csv",
+            ));
+        }
+        let spell_header = has(Column::Length) && (0..4).all(|bit| has(Column::HeaderBit(bit)));
+        let first_time = columns.iter().position(|column| matches!(column, Some(Column::Time(_))));
+        for (index, column) in columns.iter_mut().enumerate() {
+            column.take_if(|column| match column {
+                Column::Time(_) => Some(index) != first_time,
+                Column::HeaderBit(_) | Column::Length => !spell_header,
+                _ => false,
+            });
+        }
+        Ok(Self { columns, defaults, spell_header, decimal_mark: None })
+    }
+
+    pub fn len(&self) -> usize {
+        self.columns.len()
+    }
+
+    /// Cells that a short row lacks count as empty.
+    pub fn packet<'a>(&mut self, cells: impl Iterator<Item = &'a str>) -> Result<Packet> {
+        let Defaults { channel, address } = self.defaults;
+        let mut packet = Packet::new(
+            Time::ZERO,
+            channel.unwrap_or(Channel::data_modulo(0)),
+            address.unwrap_or(AccessAddress::ADVERTISING),
+        );
+        let mut header = [0; 2];
+        for (column, text) in self.columns.iter().zip(cells.chain(std::iter::repeat(""))) {
+            let byte = || fields::whole(text).and_then(|value| u8::try_from(value).ok());
+            let invalid = |field, remedy| fields::invalid(field, text, remedy);
+            match *column {
+                Some(Column::Time(power)) => packet.time = time(text, power, &mut self.decimal_mark)?,
+                Some(Column::Channel) => packet.channel = fields::channel(text)?,
+                Some(Column::RfChannel) => {
+                    let channel = byte().and_then(Channel::from_rf_channel);
+                    packet.channel = channel.ok_or_else(|| invalid("the RF channel", "use 0 to 39"))?;
+                }
+                Some(Column::Megahertz) => {
+                    let channel = fields::whole(text).and_then(Channel::from_megahertz);
+                    packet.channel = channel.ok_or_else(|| invalid("the frequency", "use even MHz, 2402 to 2480"))?;
+                }
+                Some(Column::Address) => {
+                    let remedy = "give eight hex digits, after 0x so that no spreadsheet takes them for a number";
+                    packet.access_address = text.parse().map_err(|_| invalid("the access address", remedy))?;
+                }
+                Some(Column::Detail(detail)) => detail.apply(text, &mut packet)?,
+                Some(Column::HeaderBit(bit)) => {
+                    let value = byte().filter(|value| *value < 2);
+                    header[0] |= value.ok_or_else(|| invalid("a header bit", "use 0 or 1"))? << bit;
+                }
+                Some(Column::Length) => header[1] = byte().ok_or_else(|| invalid("the length", "use 0 to 255"))?,
+                None => {}
+            }
+        }
+        if self.spell_header && packet.pdu.is_empty() {
+            packet.pdu = header.to_vec();
+        }
+        Ok(packet)
+    }
+}
+
+/// A number with either decimal mark, or a date. A file must keep to one mark, since 1,234 among
+/// numbers with points could be either.
+fn time(text: &str, power: i32, file_mark: &mut Option<char>) -> Result<Time> {
+    let mark = text.chars().rfind(|c| matches!(c, '.' | ','));
+    let is_grouping = |c: char| matches!(c, '.' | ',' | '\'' | '’') && Some(c) != mark || c.is_whitespace();
+    let plain = if text.contains(|c: char| is_grouping(c) || c == ',' || c == '−') {
+        Cow::from(text.replace(is_grouping, "").replace(',', ".").replace('−', "-"))
+    } else {
+        Cow::from(text)
+    };
+    let Some(nanos) = scaled_decimal(&plain, power) else {
+        let date = text.parse::<Timestamp>().ok().and_then(|date| date.as_nanosecond().try_into().ok());
+        let remedy = "give a plain number of seconds, or a date like 2025-03-01T12:00:00.000125Z";
+        return date.map(Time::from_nanos).ok_or_else(|| fields::invalid("the time", text, remedy));
+    };
+    if let Some(mark) = mark
+        && *file_mark.get_or_insert(mark) != mark
+    {
+        let remedy = "earlier rows have the other decimal mark, so save it without thousands separators";
+        return Err(fields::invalid("the time", text, remedy));
+    }
+    Ok(Time::from_nanos(nanos))
+}

@@ -1,0 +1,125 @@
+//! Lists of packets. They are read whole before the first is handed on, since rows may be out of
+//! order, and since the channels that occur anywhere count as heard from the start.
+
+mod columns;
+pub(super) mod csv;
+mod fields;
+pub(super) mod insectt;
+pub(super) mod jsonl;
+mod presets;
+mod sorter;
+mod spill;
+
+use std::fmt::Display;
+
+use super::{CaptureOptions, Input, Items, Source};
+use crate::ble::ChannelSet;
+use crate::error::{Error, ErrorKind, Result};
+use crate::observation::Observation;
+use crate::packet::Packet;
+use crate::time::Time;
+use presets::Presets;
+use sorter::Sorter;
+
+const MAX_MARKS: usize = 1_000_000;
+
+/// Takes the contents of a file in any order.
+#[derive(Default)]
+pub(super) struct Collector {
+    sorter: Sorter,
+    presets: Presets,
+    channels: ChannelSet,
+    marks: Vec<Observation>,
+}
+
+impl Collector {
+    pub fn push(&mut self, packet: Packet) -> Result<()> {
+        self.channels.insert(packet.channel);
+        self.presets.count(&packet);
+        self.sorter.push(packet)
+    }
+
+    /// Adds an observation other than a packet.
+    pub fn mark(&mut self, mark: Observation) -> Result<()> {
+        if self.marks.len() == MAX_MARKS {
+            return Err(Error::new(ErrorKind::Limit, format!("it has over {MAX_MARKS} gaps and retunes"), "split it"));
+        }
+        self.marks.push(mark);
+        Ok(())
+    }
+
+    pub fn finish(self) -> Result<PacketList> {
+        let Self { sorter, presets, channels, mut marks } = self;
+        marks.sort_by_key(Observation::time);
+        let count = sorter.count();
+        let list = PacketList { packets: sorter.finish()?, channels, marks, count };
+        let presets = presets.agreed();
+        Ok(list.amend(move |packet| presets.check(packet)))
+    }
+}
+
+/// The contents of a file in order of time.
+pub(super) struct PacketList {
+    packets: Items<Packet>,
+    channels: ChannelSet,
+    marks: Vec<Observation>,
+    count: u64,
+}
+
+impl PacketList {
+    /// Applies a correction that could only be known once the whole file had been seen.
+    pub fn amend(self, mut correct: impl FnMut(&mut Packet) + Send + 'static) -> Self {
+        let packets = self.packets.map(move |mut packet| {
+            packet.iter_mut().for_each(&mut correct);
+            packet
+        });
+        Self { packets: Box::new(packets), ..self }
+    }
+
+    /// Makes the first packet time zero, and gives the time that it had.
+    pub fn rebase(mut self) -> Result<(Self, Option<Time>)> {
+        let Some(first) = self.packets.next().transpose()? else { return Ok((self, None)) };
+        let origin = first.time;
+        let rebased = move |time: Time| Time::from_nanos(time.as_nanos().saturating_sub(origin.as_nanos()));
+        for mark in &mut self.marks {
+            if let Observation::Listening(time, _) | Observation::Elapsed(time) | Observation::UncountedLoss(time) =
+                mark
+            {
+                *time = rebased(*time);
+            }
+        }
+        self.packets = Box::new(std::iter::once(Ok(first)).chain(self.packets));
+        Ok((self.amend(move |packet| packet.time = rebased(packet.time)), Some(origin)))
+    }
+
+    pub fn into_input(self, format: impl Display, options: &CaptureOptions) -> Input {
+        let states_listening = self.marks.iter().any(|mark| matches!(mark, Observation::Listening(..)));
+        let mut heard = (!states_listening).then_some(options.channels.unwrap_or(self.channels));
+        let progress = options.progress.clone();
+        progress.set_length(self.count);
+        progress.reset();
+        let mut packets = progress.wrap_iter(self.packets).peekable();
+        let mut marks = self.marks.into_iter().peekable();
+        let (mut latest, mut has_ended) = (None, false);
+        let observations = std::iter::from_fn(move || {
+            let next_packet = packets.peek().map(|packet| packet.as_ref().map_or(Time::MIN, |packet| packet.time));
+            let next = if let Some(mark) = marks.next_if(|mark| next_packet.is_none_or(|time| mark.time() <= time)) {
+                Ok(mark)
+            } else if let Some((time, channels)) = next_packet.zip(heard.take()) {
+                Ok(Observation::Listening(time, channels))
+            } else if let Some(packet) = packets.next() {
+                // A correction by a damaged length must not take time backwards.
+                packet
+                    .map(|packet| Packet { time: packet.time.max(latest.unwrap_or(Time::MIN)), ..packet })
+                    .map(Observation::Packet)
+            } else if std::mem::replace(&mut has_ended, true) {
+                return None;
+            } else {
+                Ok(Observation::Elapsed(latest.unwrap_or_default()))
+            };
+            latest = latest.max(next.as_ref().ok().map(Observation::time));
+            Some(next)
+        });
+        Input::new(format, Source::Packets(Box::new(observations)))
+    }
+}

@@ -1,0 +1,121 @@
+//! Packets parked in a nameless temporary file.
+
+use std::fs::File;
+use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
+
+use crate::ble::{AccessAddress, Channel, CrcInit, Phy};
+use crate::error::{Error, ErrorKind, Result};
+use crate::input::Items;
+use crate::packet::{CrcStatus, Packet, Role};
+use crate::time::Time;
+
+const STATUSES: [CrcStatus; 3] = [CrcStatus::Ok, CrcStatus::Bad, CrcStatus::Unknown];
+const ROLES: [Option<Role>; 3] = [None, Some(Role::Central), Some(Role::Peripheral)];
+
+/// Stands for a missing 24-bit value.
+const ABSENT: u32 = u32::MAX;
+
+/// All of a packet but its PDU, which follows.
+type Words = [u32; 10];
+
+pub(super) struct Spill {
+    file: BufWriter<File>,
+    count: u64,
+}
+
+fn failure(error: io::Error) -> Error {
+    let cause = format!("sorting it needs a temporary file in {}: {error}", std::env::temp_dir().display());
+    Error::new(ErrorKind::Io, cause, "set TMPDIR to a folder with room")
+}
+
+impl Spill {
+    pub fn new() -> Result<Self> {
+        Ok(Self { file: BufWriter::new(tempfile::tempfile().map_err(failure)?), count: 0 })
+    }
+
+    pub fn write(&mut self, packet: &Packet) -> Result<()> {
+        self.count += 1;
+        self.file.write_all(bytemuck::bytes_of(&pack(packet))).map_err(failure)?;
+        self.file.write_all(&packet.pdu).map_err(failure)
+    }
+
+    pub fn read(self) -> Result<Items<Packet>> {
+        let mut file = self.file.into_inner().map_err(|error| failure(error.into_error()))?;
+        file.rewind().map_err(failure)?;
+        let mut file = BufReader::new(file);
+        Ok(Box::new((0..self.count).map(move |_| {
+            let mut words = Words::default();
+            file.read_exact(bytemuck::bytes_of_mut(&mut words)).map_err(failure)?;
+            let mut packet = unpack(words);
+            file.read_exact(&mut packet.pdu).map_err(failure)?;
+            Ok(packet)
+        })))
+    }
+}
+
+fn code<T: PartialEq>(values: &[T], value: T) -> u8 {
+    values.iter().position(|known| *known == value).expect("every value is listed") as u8
+}
+
+fn pack(packet: &Packet) -> Words {
+    let [time_a, time_b] = bytemuck::cast(packet.time.as_nanos());
+    let codes =
+        [packet.channel.index(), code(&Phy::ALL, packet.phy), code(&STATUSES, packet.crc), code(&ROLES, packet.role)];
+    let measure = |value: Option<f32>| value.unwrap_or(f32::NAN).to_bits();
+    [
+        time_a,
+        time_b,
+        packet.access_address.value(),
+        u32::from_le_bytes(codes),
+        packet.crc_bytes.map_or(ABSENT, |[a, b, c]| u32::from_le_bytes([a, b, c, 0])),
+        packet.crc_init.map_or(ABSENT, CrcInit::value),
+        measure(packet.level_db),
+        measure(packet.snr_db),
+        measure(packet.carrier_offset_hz),
+        packet.pdu.len() as u32,
+    ]
+}
+
+fn unpack([time_a, time_b, address, codes, crc, preset, level, snr, offset, pdu_len]: Words) -> Packet {
+    let [channel, phy, status, role] = codes.to_le_bytes();
+    let measure = |bits| Some(f32::from_bits(bits)).filter(|value| !value.is_nan());
+    Packet {
+        time: Time::from_nanos(bytemuck::cast([time_a, time_b])),
+        channel: Channel::new(channel).expect("a channel was stored"),
+        access_address: AccessAddress::new(address),
+        phy: Phy::ALL[usize::from(phy)],
+        pdu: vec![0; pdu_len as usize],
+        crc: STATUSES[usize::from(status)],
+        crc_bytes: crc.to_le_bytes().first_chunk().copied().filter(|_| crc != ABSENT),
+        crc_init: (preset != ABSENT).then(|| CrcInit::new(preset)),
+        role: ROLES[usize::from(role)],
+        level_db: measure(level),
+        snr_db: measure(snr),
+        carrier_offset_hz: measure(offset),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn gives_back_every_field() {
+        let bare = Packet::new(Time::from_nanos(-5), Channel::data_modulo(9), AccessAddress::ADVERTISING);
+        let full = Packet {
+            phy: Phy::CodedS2,
+            pdu: vec![1, 2, 3],
+            crc: CrcStatus::Bad,
+            crc_bytes: Some([0xFF; 3]),
+            crc_init: Some(CrcInit::new(0xFF_FFFF)),
+            role: Some(Role::Peripheral),
+            level_db: Some(-3.5),
+            snr_db: Some(12.0),
+            carrier_offset_hz: Some(-1e5),
+            ..bare.clone()
+        };
+        let mut spill = Spill::new().unwrap();
+        spill.write(&full).and_then(|()| spill.write(&bare)).unwrap();
+        assert_eq!(spill.read().unwrap().collect::<Result<Vec<_>>>().unwrap(), [full, bare]);
+    }
+}

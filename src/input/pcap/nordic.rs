@@ -1,0 +1,116 @@
+//! Link type 272, from Nordic's nRF Sniffer.
+
+use std::time::Duration;
+
+use super::container::Record;
+use super::frame;
+use crate::ble::Channel;
+use crate::packet::{CrcStatus, Packet, Role};
+use crate::time::Time;
+
+const ADVERTISING_PACKET: u8 = 2;
+const PACKET: u8 = 6;
+
+const CRC_GOOD: u8 = 0x01;
+const FROM_CENTRAL: u8 = 0x02;
+const PHY_SHIFT: u8 = 4;
+const PHY_MASK: u8 = 0x7;
+
+/// Bytes in front of the packet, after the message's own header.
+const EVENT_LEN: usize = 10;
+
+/// From this version on the time is a clock, not the pause since the last packet.
+const CLOCK_VERSION: u8 = 3;
+const CLOCK_WRAP_S: f64 = (1_u64 << u32::BITS) as f64 / 1e6;
+
+/// The host's clock is believed over the radio's when a step differs by this much: the sniffer restarted.
+const RESTART_S: f64 = 60.0;
+
+/// After a missing message, a pause is still believed if the host's clock agrees this well.
+const HOST_JITTER_S: f64 = 2e-3;
+
+struct Message<'a> {
+    version: u8,
+    counter: u16,
+    id: u8,
+    event: &'a [u8],
+}
+
+fn message(data: &[u8]) -> Option<Message<'_>> {
+    let (version, counter, id, event) = match *data {
+        [0xBE, 0xEF, id, low, high, _, _, _, ref event @ ..] => (0, [low, high], id, event),
+        [_, _, _, version, low, high, id, ref event @ ..] => (version, [low, high], id, event),
+        _ => return None,
+    };
+    Some(Message { version, counter: u16::from_le_bytes(counter), id, event })
+}
+
+/// Whether it is the sniffer talking to its host, and no packet.
+pub(super) fn is_other_message(data: &[u8]) -> bool {
+    message(data).is_some_and(|message| !matches!(message.id, ADVERTISING_PACKET | PACKET))
+}
+
+pub(super) fn decode(record: &Record, clock: &mut Clock) -> Option<(Packet, Continuity)> {
+    let message = message(record.data).filter(|message| message.version <= CLOCK_VERSION)?;
+    let (&[_, flags, channel, rssi, _, _, micros @ ..], bytes) = message.event.split_first_chunk::<EVENT_LEN>()?;
+    let phy = frame::phy_of_number(flags >> PHY_SHIFT & PHY_MASK)?;
+    let mut packet = frame::decode(bytes, record.time, Channel::new(channel)?, phy)?;
+    packet.crc = if flags & CRC_GOOD != 0 { CrcStatus::Ok } else { CrcStatus::Bad };
+    packet.level_db = Some(-f32::from(rssi));
+    if message.id == PACKET && !packet.access_address.is_advertising() {
+        packet.role = Some(if flags & FROM_CENTRAL != 0 { Role::Central } else { Role::Peripheral });
+    }
+    let continuity = clock.stamp(&mut packet, &message, u32::from_le_bytes(micros));
+    Some((packet, continuity))
+}
+
+/// Whether the radio's clock links a packet to the one before.
+#[derive(Clone, Copy)]
+pub(super) enum Continuity {
+    Kept,
+    Broken,
+}
+
+struct Previous {
+    host_time: Time,
+    time: Time,
+    air_time: Duration,
+    counter: u16,
+    micros: u32,
+}
+
+/// The radio's time, set by the host's at the first packet.
+#[derive(Default)]
+pub(super) struct Clock(Option<Previous>);
+
+impl Clock {
+    /// Replaces the host's time in `packet` with the radio's.
+    fn stamp(&mut self, packet: &mut Packet, message: &Message, micros: u32) -> Continuity {
+        let (host_time, mut continuity) = (packet.time, Continuity::Kept);
+        if let Some(previous) = &self.0 {
+            let host_step_s = host_time.seconds_since(previous.host_time);
+            let step_s = previous.radio_step_s(message, micros, host_step_s).unwrap_or_else(|| {
+                continuity = Continuity::Broken;
+                host_step_s.max(0.0)
+            });
+            packet.time = previous.time.plus_seconds(step_s);
+        }
+        let (time, air_time) = (packet.time, packet.air_time());
+        self.0 = Some(Previous { host_time, time, air_time, counter: message.counter, micros });
+        continuity
+    }
+}
+
+impl Previous {
+    fn radio_step_s(&self, message: &Message, micros: u32, host_step_s: f64) -> Option<f64> {
+        if message.version == CLOCK_VERSION {
+            let wrapped_s = f64::from(micros.wrapping_sub(self.micros)) / 1e6;
+            let step_s = wrapped_s + ((host_step_s - wrapped_s) / CLOCK_WRAP_S).round() * CLOCK_WRAP_S;
+            ((step_s - host_step_s).abs() < RESTART_S).then_some(step_s)
+        } else {
+            let step_s = self.air_time.as_secs_f64() + f64::from(micros) / 1e6;
+            let follows = message.counter == self.counter.wrapping_add(1);
+            (follows || (step_s - host_step_s).abs() < HOST_JITTER_S).then_some(step_s)
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! Telling a file's format: by its magic number, else as told, else by its name, else by its look.
+
+use super::stream::Stream;
+use super::{Format, iq, malformed, text, ubertooth};
+use crate::error::{Error, ErrorKind, Result};
+
+const TAR_MAGIC_OFFSET: usize = 257;
+
+/// MATLAB puts a header of its own in front of HDF5.
+const MATLAB_HEADER_LEN: usize = 512;
+
+const HDF5_MAGIC: &[u8] = b"\x89HDF\r\n\x1a\n";
+
+const COMPRESSORS: [(&[u8], &str); 5] = [
+    (b"\x1f\x8b\x08", "gzip"),
+    (b"\xfd7zXZ\0", "xz"),
+    (b"\x28\xb5\x2f\xfd", "zstd"),
+    (b"BZh", "bzip2"),
+    (b"PK\x03\x04", "zip"),
+];
+
+pub(super) fn format_of(stream: &Stream, told: Option<Format>) -> Result<Format> {
+    if let Some(format) = by_magic(stream.head()) {
+        if told.is_some_and(|told| !matches!(told, Format::Raw(_))) || (told.is_some() && format == Format::Pcap) {
+            log::warn!("{}: it states its own format, so --format is ignored", stream.name());
+        }
+        return Ok(format);
+    }
+    told.or_else(|| iq::raw::format_by_name(stream).map(Format::Raw))
+        .or_else(|| by_look(stream))
+        .ok_or_else(|| unrecognised(stream))
+}
+
+fn by_magic(head: &[u8]) -> Option<Format> {
+    let has = |offset: usize, magic: &[u8]| head.get(offset..).is_some_and(|rest| rest.starts_with(magic));
+    let is_pcap = [0xA1B2_C3D4_u32, 0xA1B2_3C4D].iter().any(|m| has(0, &m.to_le_bytes()) || has(0, &m.to_be_bytes()));
+    let is_pcapng = has(0, b"\n\r\r\n") && (has(8, b"\x4d\x3c\x2b\x1a") || has(8, b"\x1a\x2b\x3c\x4d"));
+    if is_pcap || is_pcapng {
+        Some(Format::Pcap)
+    } else if [b"RIFF", b"RF64", b"BW64"].iter().any(|magic| has(0, *magic)) && has(8, b"WAVE") {
+        Some(Format::Wav)
+    } else if has(0, HDF5_MAGIC) || has(MATLAB_HEADER_LEN, HDF5_MAGIC) {
+        Some(Format::Hdf5)
+    } else {
+        has(TAR_MAGIC_OFFSET, b"ustar").then_some(Format::SigmfArchive)
+    }
+}
+
+fn by_look(stream: &Stream) -> Option<Format> {
+    if ubertooth::dump::is_start_of_dump(stream.head()) {
+        return Some(Format::UbertoothDump);
+    }
+    let text = text::of_head(stream.head())?;
+    if ubertooth::text::is_start_of_bits(&text) {
+        return Some(Format::UbertoothText);
+    }
+    let first_line = text.trim_start().lines().next().unwrap_or_default();
+    match (first_line.chars().next(), stream.extension().as_str()) {
+        (Some('{' | '['), _) | (_, "jsonl" | "ndjson") => Some(Format::Jsonl),
+        (Some(_), _) | (None, "csv" | "tsv") => Some(Format::Csv),
+        (None, _) => None,
+    }
+}
+
+fn unrecognised(stream: &Stream) -> Error {
+    if stream.head().is_empty() {
+        return malformed("it is empty", "check the program that wrote it");
+    }
+    if let Some((_, name)) = COMPRESSORS.iter().find(|(magic, _)| stream.head().starts_with(magic)) {
+        let remedy = match stream.extension().as_str() {
+            "xlsx" | "ods" => "save the sheet as CSV",
+            _ => "unpack it first, or pipe it in and name the input -",
+        };
+        return Error::new(ErrorKind::Unsupported, format!("it is compressed with {name}"), remedy);
+    }
+    let cause = match stream.extension().as_str() {
+        "sigmf-data" => "the .sigmf-meta file that describes it is missing",
+        _ => "its format is not recognised",
+    };
+    Error::new(
+        ErrorKind::Settings,
+        cause,
+        "if it is raw IQ, give --format (ci8, cu8, ci16 or cf32), --rate and --center",
+    )
+}

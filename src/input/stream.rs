@@ -1,0 +1,151 @@
+//! The bytes of a file or a pipe, read forwards, with a look at their start.
+
+use std::fs::File;
+use std::io::{self, Cursor, Read, Seek};
+use std::path::{Path, PathBuf};
+
+use indicatif::ProgressBar;
+
+use crate::error::{Error, Result};
+
+/// Enough of a file to recognise its format.
+const HEAD_LEN: u64 = 8192;
+
+fn is_standard_input(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+pub(super) fn name_of(path: &Path) -> String {
+    if is_standard_input(path) { "standard input".to_owned() } else { path.display().to_string() }
+}
+
+/// A path to the file itself, which standard input may be redirected from.
+pub(super) fn file_behind(path: &Path) -> PathBuf {
+    if is_standard_input(path) { "/dev/stdin".into() } else { path.to_owned() }
+}
+
+enum Origin {
+    /// A regular file and its length.
+    File(File, u64),
+    Pipe(Box<dyn Read + Send>),
+}
+
+impl Read for Origin {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self {
+            Self::File(file, _) => file.read(buffer),
+            Self::Pipe(pipe) => pipe.read(buffer),
+        }
+    }
+}
+
+pub(super) struct Stream {
+    path: PathBuf,
+    head: Cursor<Vec<u8>>,
+    rest: Origin,
+    position: u64,
+    progress: ProgressBar,
+}
+
+impl Stream {
+    pub fn open(path: &Path, progress: &ProgressBar) -> Result<Self> {
+        let open = || {
+            if is_standard_input(path) {
+                return Ok(Origin::Pipe(Box::new(io::stdin())));
+            }
+            let file = File::open(path)?;
+            let metadata = file.metadata()?;
+            Ok(if metadata.is_file() { Origin::File(file, metadata.len()) } else { Origin::Pipe(Box::new(file)) })
+        };
+        open().and_then(|origin| Self::new(path, origin, progress)).map_err(|error| Error::io(name_of(path), error))
+    }
+
+    /// A pipe that holds these bytes.
+    #[cfg(any(test, fuzzing))]
+    pub fn of_bytes(name: &str, bytes: &[u8]) -> Self {
+        let origin = Origin::Pipe(Box::new(Cursor::new(bytes.to_vec())));
+        Self::new(Path::new(name), origin, &ProgressBar::hidden()).expect("memory can be read")
+    }
+
+    fn new(path: &Path, mut rest: Origin, progress: &ProgressBar) -> io::Result<Self> {
+        let mut head = Vec::new();
+        rest.by_ref().take(HEAD_LEN).read_to_end(&mut head)?;
+        match rest {
+            Origin::File(_, len) => progress.set_length(len),
+            Origin::Pipe(_) => progress.unset_length(),
+        }
+        Ok(Self { path: path.to_owned(), head: Cursor::new(head), rest, position: 0, progress: progress.clone() })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn name(&self) -> String {
+        name_of(&self.path)
+    }
+
+    /// The file name's extension in lower case, or nothing.
+    pub fn extension(&self) -> String {
+        self.path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+    }
+
+    /// The first bytes, however many have been read since.
+    pub fn head(&self) -> &[u8] {
+        self.head.get_ref()
+    }
+
+    /// The length of a regular file.
+    pub fn file_len(&self) -> Option<u64> {
+        match self.rest {
+            Origin::File(_, len) => Some(len),
+            Origin::Pipe(_) => None,
+        }
+    }
+
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+
+    /// Reads until `buffer` is full or the stream ends, and gives the count.
+    pub fn fill(&mut self, buffer: &mut [u8]) -> Result<usize> {
+        let mut filled = 0;
+        while filled < buffer.len() {
+            match self.read(&mut buffer[filled..]) {
+                Ok(0) => break,
+                Ok(count) => filled += count,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(Error::io(self.name(), error)),
+            }
+        }
+        Ok(filled)
+    }
+
+    /// Moves forward to `position`, or to the end if that comes first.
+    pub fn skip_to(&mut self, position: u64) -> Result<()> {
+        let is_past_head = position >= self.head().len() as u64;
+        let moved = match &mut self.rest {
+            Origin::File(file, len) if is_past_head => file.seek(io::SeekFrom::Start(position.min(*len))).map(|at| {
+                self.head.set_position(HEAD_LEN);
+                self.position = at;
+            }),
+            _ => {
+                let count = position.saturating_sub(self.position);
+                io::copy(&mut self.by_ref().take(count), &mut io::sink()).map(drop)
+            }
+        };
+        moved.map_err(|error| Error::io(self.name(), error))
+    }
+}
+
+impl Read for Stream {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = match self.head.read(buffer)? {
+            0 => self.rest.read(buffer)?,
+            count => count,
+        };
+        self.position += count as u64;
+        self.progress.set_position(self.position);
+        Ok(count)
+    }
+}

@@ -1,0 +1,146 @@
+//! All the outputs of one run.
+
+use std::path::{Path, PathBuf};
+
+use super::annotations::AnnotationSink;
+use super::csv::CsvSink;
+use super::file::{Mode, OutputFile};
+use super::json::JsonSink;
+use super::pcapng::PcapngWriter;
+use super::sink::{Finding, Sink, Subject};
+use super::table::TableSink;
+use crate::error::{Error, ErrorKind, Result};
+use crate::forecast::Access;
+use crate::input::{self, Description};
+use crate::observation::Observation;
+use crate::time::Time;
+use crate::track::Connection;
+
+/// A format that `-o` can name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Format {
+    Pcapng,
+    Csv,
+    JsonLines,
+    Json,
+    Hdf5,
+    Annotations,
+}
+
+impl Format {
+    fn of(path: &Path) -> Result<Self> {
+        match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
+            "pcapng" => Ok(Self::Pcapng),
+            "csv" => Ok(Self::Csv),
+            "jsonl" | "ndjson" => Ok(Self::JsonLines),
+            "json" => Ok(Self::Json),
+            "h5" | "hdf5" if cfg!(feature = "hdf5") => Ok(Self::Hdf5),
+            "h5" | "hdf5" => Err(input::no_hdf5()),
+            "sigmf-meta" => Ok(Self::Annotations),
+            _ => Err(Error::new(
+                ErrorKind::Usage,
+                "its ending names no format",
+                "end it in .pcapng, .csv, .jsonl, .json, .h5, .sigmf-meta or .html",
+            )),
+        }
+    }
+}
+
+/// Hands each finding to every file, and to standard output if asked.
+pub(crate) struct Outputs {
+    subject: Subject,
+    files: Vec<Box<dyn Sink>>,
+    printer: Option<Box<dyn Sink>>,
+}
+
+impl Outputs {
+    /// Refuses names that cannot be written, before any time is spent on an input.
+    pub fn check_names(paths: &[PathBuf]) -> Result<()> {
+        for (index, path) in paths.iter().enumerate() {
+            Format::of(path).map_err(|error| error.about(path.display()))?;
+            if paths[..index].contains(path) {
+                return Err(Error::new(ErrorKind::Usage, "it is named twice", "name it once").about(path.display()));
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether a file shows the connections, whatever the subject.
+    pub fn shows_connections(path: &Path) -> bool {
+        matches!(Format::of(path), Ok(Format::Hdf5))
+    }
+
+    /// Each path's ending picks its format. Those that are valid only when complete are always atomic.
+    pub fn create(paths: &[PathBuf], subject: Subject, mode: Mode, sources: &[Description]) -> Result<Self> {
+        Self::check_names(paths)?;
+        let create = |path: &PathBuf| create(path, subject, mode, sources).map_err(|error| error.about(path.display()));
+        let mut outputs = Self { subject, files: paths.iter().map(create).collect::<Result<_>>()?, printer: None };
+        outputs.flush()?;
+        Ok(outputs)
+    }
+
+    /// Also prints the subject as JSON.
+    pub fn print_json(&mut self) -> Result<()> {
+        let output = OutputFile::standard_output();
+        self.printer = Some(Box::new(match self.subject {
+            Subject::Connections => JsonSink::document(output, self.subject)?,
+            _ => JsonSink::lines(output, self.subject),
+        }));
+        Ok(())
+    }
+
+    /// Also prints the subject for people.
+    pub fn print_table(&mut self, sources: &[Description]) {
+        self.printer = Some(Box::new(TableSink::new(self.subject, sources)));
+    }
+
+    pub fn observe(&mut self, observation: &Observation) -> Result<()> {
+        self.each(|sink| sink.write(Finding::Observation(observation)))
+    }
+
+    pub fn connections(&mut self, now: Time, connections: &[Connection]) -> Result<()> {
+        self.each(|sink| sink.write(Finding::Connections(now, connections)))
+    }
+
+    pub fn access(&mut self, access: &Access) -> Result<()> {
+        self.each(|sink| sink.write(Finding::Access(access)))
+    }
+
+    /// Live files grow only here, so call it often.
+    pub fn flush(&mut self) -> Result<()> {
+        self.each(|sink| sink.flush())
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        self.each(|sink| sink.close())?;
+        self.files.into_iter().try_for_each(Sink::commit)
+    }
+
+    fn each(&mut self, mut act: impl FnMut(&mut dyn Sink) -> Result<()>) -> Result<()> {
+        self.files.iter_mut().try_for_each(|file| act(file.as_mut()))?;
+        match self.printer.as_mut().map(|printer| act(printer.as_mut())) {
+            // The files are still wanted when the reader of standard output has seen enough.
+            Some(Err(error)) if error.kind() == ErrorKind::OutputClosed && !self.files.is_empty() => {
+                self.printer = None;
+                Ok(())
+            }
+            outcome => outcome.unwrap_or(Ok(())),
+        }
+    }
+}
+
+fn create(path: &Path, subject: Subject, mode: Mode, sources: &[Description]) -> Result<Box<dyn Sink>> {
+    let inputs: Vec<_> = sources.iter().flat_map(|source| source.files.clone()).collect();
+    let file = |mode| OutputFile::create(path, mode, &inputs);
+    Ok(match Format::of(path)? {
+        Format::Pcapng => {
+            let writer = PcapngWriter::new(file(mode)?, sources.first().and_then(|source| source.started));
+            Box::new(writer.map_err(|error| Error::io(path.display(), error))?)
+        }
+        Format::Csv => Box::new(CsvSink::new(file(mode)?, subject)?),
+        Format::JsonLines => Box::new(JsonSink::lines(file(mode)?, subject)),
+        Format::Json => Box::new(JsonSink::document(file(Mode::Atomic)?, subject)?),
+        Format::Annotations => Box::new(AnnotationSink::create(path, sources)?),
+        Format::Hdf5 => return Err(input::no_hdf5()),
+    })
+}

@@ -1,0 +1,72 @@
+//! What every format and view is given.
+
+use serde::{Serialize, Serializer};
+
+use super::record::{AccessRecord, PacketRecord};
+use crate::error::Result;
+use crate::forecast::Access;
+use crate::observation::Observation;
+use crate::packet::Packet;
+use crate::time::Time;
+use crate::track::Connection;
+
+/// What a command is about, and so what a format with one table holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Subject {
+    Packets,
+    Connections,
+    Accesses,
+}
+
+/// Something that a run has found.
+#[derive(Clone, Copy)]
+pub(super) enum Finding<'a> {
+    Observation(&'a Observation),
+    /// All that are known at a time.
+    Connections(Time, &'a [Connection]),
+    Access(&'a Access),
+}
+
+/// A row of a subject's table.
+pub(super) enum Row<'a> {
+    Packet(&'a Packet),
+    Connection(&'a Connection),
+    Access(&'a Access),
+}
+
+impl Subject {
+    /// Hands `write` each row that `finding` adds to this subject's table.
+    pub(super) fn rows(self, finding: Finding, mut write: impl FnMut(Row) -> Result<()>) -> Result<()> {
+        match (self, finding) {
+            (Self::Packets, Finding::Observation(Observation::Packet(packet))) => write(Row::Packet(packet)),
+            (Self::Connections, Finding::Connections(_, all)) => all.iter().map(Row::Connection).try_for_each(write),
+            (Self::Accesses, Finding::Access(access)) => write(Row::Access(access)),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Serialize for Row<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match *self {
+            Self::Packet(packet) => PacketRecord::from(packet).serialize(serializer),
+            Self::Connection(connection) => connection.serialize(serializer),
+            Self::Access(access) => AccessRecord::from(access).serialize(serializer),
+        }
+    }
+}
+
+/// One output. It takes from the findings what its format can hold.
+pub(super) trait Sink: Send {
+    fn write(&mut self, finding: Finding) -> Result<()>;
+
+    /// Puts all that was written so far where a reader can find it.
+    fn flush(&mut self) -> Result<()>;
+
+    /// Writes whatever ends the format. All outputs do so before any is committed.
+    fn close(&mut self) -> Result<()> {
+        self.flush()
+    }
+
+    fn commit(self: Box<Self>) -> Result<()>;
+}

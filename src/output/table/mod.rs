@@ -1,0 +1,120 @@
+//! Tables for people, made to fit 80 columns.
+
+mod connections;
+mod listing;
+mod words;
+
+use comfy_table::presets::NOTHING;
+use comfy_table::{CellAlignment, Table};
+
+pub(crate) use connections::connections;
+pub(crate) use words::{channel_list, count, span};
+
+use super::file::OutputFile;
+use super::sink::{Finding, Sink, Subject};
+use crate::ble::ChannelSet;
+use crate::error::Result;
+use crate::input::Description;
+use crate::observation::Observation;
+use crate::time::Time;
+use listing::Listing;
+
+const WIDTH: usize = 80;
+
+/// Stands for a value that the input cannot tell.
+const UNKNOWN: &str = "-";
+
+/// Aligned columns under their headers, ending in a line break. Numbers go to the right; so that an
+/// address is never taken for one, the first column goes to the left.
+pub(crate) fn grid(headers: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
+    let rows: Vec<_> = rows.into_iter().collect();
+    let is_number = |cell: &String| cell.starts_with(|c: char| c.is_ascii_digit() || "+-±<>".contains(c));
+    let mut table = Table::new();
+    table.load_preset(NOTHING).set_header(headers).add_rows(&rows);
+    for (index, column) in table.column_iter_mut().enumerate() {
+        column.set_padding((0, 2));
+        if index > 0 && rows.iter().filter_map(|row| row.get(index)).all(|cell| cell.is_empty() || is_number(cell)) {
+            column.set_cell_alignment(CellAlignment::Right);
+        }
+    }
+    table.trim_fmt() + "\n"
+}
+
+/// Prints a subject on standard output.
+pub(super) struct TableSink {
+    output: OutputFile,
+    subject: Subject,
+    sources: Vec<Description>,
+    listing: Listing,
+    span: Option<(Time, Time)>,
+    heard: ChannelSet,
+    packets: u64,
+}
+
+impl TableSink {
+    pub fn new(subject: Subject, sources: &[Description]) -> Self {
+        Self {
+            output: OutputFile::standard_output(),
+            subject,
+            sources: sources.to_vec(),
+            listing: Listing::default(),
+            span: None,
+            heard: ChannelSet::EMPTY,
+            packets: 0,
+        }
+    }
+
+    fn note(&mut self, observation: &Observation) {
+        self.span.get_or_insert((observation.time(), Time::MIN)).1 = observation.time();
+        match observation {
+            Observation::Listening(_, channels) => self.heard = self.heard | *channels,
+            Observation::Packet(_) => self.packets += 1,
+            _ => {}
+        }
+    }
+
+    /// What was read, in a few lines.
+    fn overview(&self) -> String {
+        let mut text = String::new();
+        for source in &self.sources {
+            let tuning = source.tuning.map(|t| format!(", {} MS/s at {} MHz", t.rate_hz() / 1e6, t.center_hz() / 1e6));
+            let format = format!("{}{}", source.format, tuning.unwrap_or_default());
+            let fits = source.name.chars().count() + format.len() + 2 <= WIDTH;
+            text +=
+                &format!("{}:{}{format}\n", source.name.replace(char::is_control, "?"), if fits { ' ' } else { '\n' });
+        }
+        let seconds = self.span.map_or(0.0, |(first, last)| last.seconds_since(first));
+        format!("{text}{} in {} on {}\n\n", count(self.packets, "packet"), span(seconds), words::channels(self.heard))
+    }
+}
+
+impl Sink for TableSink {
+    fn write(&mut self, finding: Finding) -> Result<()> {
+        match finding {
+            Finding::Observation(observation) => self.note(observation),
+            Finding::Connections(_, all) if self.subject == Subject::Connections => {
+                return self.output.put(&(self.overview() + &connections(all)));
+            }
+            _ => {}
+        }
+        self.subject.rows(finding, |row| self.output.put(&self.listing.line(&row)))
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        self.output.drain()
+    }
+
+    fn close(&mut self) -> Result<()> {
+        match self.subject {
+            Subject::Connections => {}
+            _ if !self.listing.is_empty() => {}
+            Subject::Packets => self.output.put("No packets.\n")?,
+            Subject::Accesses => self.output.put("No accesses can be foretold.\n")?,
+        }
+        self.flush()
+    }
+
+    fn commit(self: Box<Self>) -> Result<()> {
+        self.output.commit()
+    }
+}
