@@ -1,13 +1,12 @@
 //! A scene as an Ubertooth One captures it.
 
-use std::time::Duration;
-
 use rand::Rng;
 
 use super::draw::{self, Random};
 use super::scene::Scene;
 use super::sensor::Sensor;
 use crate::ble::{Channel, Header, Phy, frame, whitening};
+use crate::input::ubertooth as input;
 use crate::packet::{CrcStatus, Packet};
 use crate::samples::BitBlock;
 use crate::time::Time;
@@ -17,7 +16,7 @@ pub(crate) const CLOCK_PPM: f64 = -190.0;
 /// Its wander there, in one second.
 pub(crate) const WANDER_S: f64 = 50e-6;
 
-const BLOCK_BITS: i64 = 400;
+const BLOCK_BITS: i64 = input::BLOCK_BITS as i64;
 const BIT_NANOS: i64 = 1000;
 /// What its USB records hold of a payload.
 const LONGEST_PAYLOAD: usize = 41;
@@ -31,8 +30,7 @@ pub(crate) fn packets(scene: &Scene, sensor: &Sensor, near_end: bool) -> impl It
         if packet.time < busy_until {
             return None;
         }
-        let words = (packet.pdu.len() + 3).div_ceil(4) as u64;
-        busy_until = packet.time + Duration::from_micros(40 + 32 * words);
+        busy_until = packet.time + input::late_stamp_delay(packet.header()?.payload_len);
         if near_end {
             packet.time = busy_until;
         }

@@ -1,0 +1,246 @@
+//! The options that say what is on the air.
+
+use super::value::{DECIBELS, PPM, PROBABILITY, Parsed, SCENE_TIME, Scale, each_setting, named, unknown_key};
+use crate::ble::{Channel, ChannelSet, Phy};
+use crate::error::{Error, ErrorKind, Result};
+use crate::simulate::{Background, ChangePlan, Draw, LinkPlan, MapPlan, RadioPlan, Scene, TrainPlan};
+use crate::track::LinkKind;
+
+const COUNT: Scale = Scale::whole(0, 100_000);
+const BURSTS_PER_SECOND: Scale = Scale::plain(0.0, 100_000.0);
+const INTERVAL: Scale = Scale::seconds(375e-6, 4.0);
+const PAYLOAD_LEN: Scale = Scale::whole(0, 255);
+const SUBRATE: Scale = Scale::whole(1, 500);
+const FREQUENCY_ERROR: Scale = Scale::hertz(-500e3, 500e3);
+
+/// What a scene holds if nothing is asked for.
+const DEFAULT_CONNECTIONS: u32 = 4;
+const DEFAULT_ADVERTISERS: u32 = 3;
+const DEFAULT_NEIGHBOUR_LEVEL_DB: f64 = 37.0;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "The air")]
+pub(super) struct AirArgs {
+    /// Decides all that is left to chance. The same seed and air options give the same air
+    #[arg(long, default_value_t = 1)]
+    pub seed: u64,
+    /// Add this many random connections [default: 4, if the air would be empty]
+    #[arg(long, value_name = "N", value_parser = |text: &str| COUNT.number(text))]
+    connections: Option<f64>,
+    /// Add a connection, such as csa=2,interval=7.5ms,map=12; may be repeated
+    #[arg(long, value_name = "SETTINGS")]
+    connection: Vec<String>,
+    /// Add periodic advertising
+    #[arg(long, value_name = "SETTINGS", num_args = 0..=1, default_missing_value = "")]
+    periodic: Vec<String>,
+    /// Add a connected isochronous stream
+    #[arg(long, value_name = "SETTINGS", num_args = 0..=1, default_missing_value = "")]
+    cis: Vec<String>,
+    /// Add a group of broadcast isochronous streams
+    #[arg(long, value_name = "SETTINGS", num_args = 0..=1, default_missing_value = "")]
+    bis: Vec<String>,
+    /// Add packets that never overlap, each from a new transmitter; trains follow each other
+    #[arg(long, value_name = "SETTINGS", num_args = 0..=1, default_missing_value = "")]
+    train: Vec<String>,
+    /// Add this many advertisers [default: 3, if the air would be empty]
+    #[arg(long, value_name = "N", value_parser = |text: &str| COUNT.number(text))]
+    advertisers: Option<f64>,
+    /// Wi-Fi frames a second, over channels 1, 6 and 11
+    #[arg(long, value_name = "N", value_parser = |text: &str| BURSTS_PER_SECOND.number(text))]
+    wifi: Option<f64>,
+    /// Bluetooth BR packets a second, over the whole band
+    #[arg(long, value_name = "N", value_parser = |text: &str| BURSTS_PER_SECOND.number(text))]
+    classic: Option<f64>,
+    /// Add a continuous GFSK transmitter, such as frequency=2442M,level=37
+    #[arg(long, value_name = "SETTINGS", value_parser = neighbour)]
+    neighbour: Vec<Background>,
+    /// The level of every BLE transmitter without its own, in dB over the noise in 1 MHz [default: 20..35]
+    #[arg(long, visible_alias = "snr", value_name = "DB", allow_hyphen_values = true)]
+    #[arg(value_parser = |text: &str| DECIBELS.draw(text))]
+    level: Option<Draw>,
+}
+
+impl AirArgs {
+    pub fn scene(&self) -> Result<Scene> {
+        let mut radio = RadioPlan::default();
+        radio.level_db = self.level.clone().unwrap_or(radio.level_db);
+        let mut scene = Scene::new(self.seed);
+        for (count, plan) in self.links(&radio)? {
+            (0..count).try_for_each(|_| scene.add_links(&plan))?;
+        }
+        for text in &self.train {
+            scene.add_train(train(text, &radio).map_err(|cause| refusal("train", text, cause))?);
+        }
+        let advertisers = (0..self.count(self.advertisers, DEFAULT_ADVERTISERS)).map(|_| radio.clone());
+        let wifi = self.wifi.filter(|&rate| rate > 0.0).map(|per_second| Background::Wifi { per_second });
+        let classic = self.classic.filter(|&rate| rate > 0.0).map(|per_second| Background::Classic { per_second });
+        let mut background =
+            advertisers.map(Background::Advertiser).chain(wifi).chain(classic).chain(self.neighbour.iter().cloned());
+        background.try_for_each(|source| scene.add_background(source))?;
+        Ok(scene)
+    }
+
+    fn described_links(&self) -> [(&str, LinkKind, &[String]); 4] {
+        [
+            ("connection", LinkKind::Connection, &self.connection),
+            ("periodic", LinkKind::PeriodicAdvertising, &self.periodic),
+            ("cis", LinkKind::Cis, &self.cis),
+            ("bis", LinkKind::Bis, &self.bis),
+        ]
+    }
+
+    fn links(&self, radio: &RadioPlan) -> Result<Vec<(u32, LinkPlan)>> {
+        let typical = |kind| LinkPlan { radio: radio.clone(), ..LinkPlan::of_kind(kind) };
+        let mut links = Vec::new();
+        for (option, kind, texts) in self.described_links() {
+            for text in texts {
+                links.push(link(text, typical(kind)).map_err(|cause| refusal(option, text, cause))?);
+            }
+        }
+        links.push((self.count(self.connections, DEFAULT_CONNECTIONS), typical(LinkKind::Connection)));
+        Ok(links)
+    }
+
+    fn count(&self, given: Option<f64>, default: u32) -> u32 {
+        let empty = [self.connections, self.advertisers, self.wifi, self.classic].iter().all(Option::is_none)
+            && self.described_links().iter().all(|(_, _, texts)| texts.is_empty())
+            && self.train.is_empty()
+            && self.neighbour.is_empty();
+        given.map_or(if empty { default } else { 0 }, |count| count as u32)
+    }
+}
+
+fn refusal(option: &str, text: &str, cause: String) -> Error {
+    Error::new(ErrorKind::Usage, cause, "correct that setting").about(format!("--{option} {text}"))
+}
+
+/// How many links `text` asks for, and their plan.
+fn link(text: &str, mut plan: LinkPlan) -> Parsed<(u32, LinkPlan)> {
+    let mut count = 1;
+    each_setting(text, |key, value| {
+        let kind = plan.kind;
+        match (key, plan.changes.last_mut()) {
+            ("at", _) => plan.changes.push(ChangePlan { at: SCENE_TIME.time(value)?, ..ChangePlan::default() }),
+            (_, Some(change)) => set_change(change, kind, key, value)?,
+            ("count", None) => count = COUNT.number(value)? as u32,
+            (_, None) => set_link(&mut plan, key, value)?,
+        }
+        Ok(())
+    })?;
+    if count > 1 && plan.address.is_some() {
+        return Err("several links cannot have one address".into());
+    }
+    plan.changes.sort_by_key(|change| change.at);
+    Ok((count, plan))
+}
+
+fn set_link(plan: &mut LinkPlan, key: &str, value: &str) -> Parsed<()> {
+    let connection = plan.kind == LinkKind::Connection;
+    let isochronous = matches!(plan.kind, LinkKind::Cis | LinkKind::Bis);
+    match key {
+        "address" => plan.address = Some(named(value)?),
+        "crc-init" => plan.crc_init = Some(named(value)?),
+        "csa" => plan.csa = Some(Scale::whole(1, 2).number(value)? as u8),
+        "interval" => plan.interval_s = INTERVAL.draw(value)?,
+        "map" => plan.map = map(value)?,
+        "including" => plan.including = value.split('/').map(data_channel).collect::<Parsed<_>>()?,
+        "phy" => plan.phys = value.split('/').map(named).collect::<Parsed<_>>()?,
+        "payload" => plan.payload_len = PAYLOAD_LEN.draw(value)?,
+        "counter" => plan.counter = Scale::whole(0, u16::MAX.into()).draw(value)?,
+        "ppm" => plan.clock_ppm = PPM.draw(value)?,
+        "jitter" => plan.jitter = Scale::seconds(0.0, 16e-6).duration(value)?,
+        "start" => plan.start = Some(SCENE_TIME.time(value)?),
+        "hop" if connection => plan.hop_increment = Scale::whole(5, 16).draw(value)?,
+        "busy" if connection => plan.busy = PROBABILITY.number(value)?,
+        "latency" if connection => plan.latency = Scale::whole(0, 499).number(value)? as u16,
+        "subrate" if connection => plan.subrate = SUBRATE.number(value)? as u16,
+        "cte" if connection => plan.tone = Scale::seconds(16e-6, 160e-6).duration(value)?,
+        "setup" if connection => plan.set_up_on = Some(named(value)?),
+        "subevents" if isochronous => plan.subevents = Scale::whole(1, 31).number(value)? as u8,
+        "spacing" if isochronous => plan.subevent_spacing = Some(Scale::seconds(0.0, 1.0).duration(value)?),
+        "streams" if plan.kind == LinkKind::Bis => plan.streams = Scale::whole(1, 31).number(value)? as u8,
+        _ => set_radio(&mut plan.radio, key, value)?,
+    }
+    Ok(())
+}
+
+fn set_change(change: &mut ChangePlan, kind: LinkKind, key: &str, value: &str) -> Parsed<()> {
+    let connection = kind == LinkKind::Connection;
+    match (key, value) {
+        ("map", _) => change.map = Some(map(value)?),
+        ("end", "") => change.end = true,
+        ("interval", _) if connection => change.interval_s = Some(INTERVAL.draw(value)?),
+        ("phy", _) if connection => change.phy = Some(named::<Phy>(value)?),
+        ("subrate", _) if connection => change.subrate = Some(SUBRATE.number(value)? as u16),
+        ("announced", "") if connection => change.announced = true,
+        _ => {
+            return Err(
+                "after at= only map and end may follow or, for a connection, interval, phy, subrate and announced"
+                    .into(),
+            );
+        }
+    }
+    Ok(())
+}
+
+fn set_radio(radio: &mut RadioPlan, key: &str, value: &str) -> Parsed<()> {
+    match key {
+        "level" => radio.level_db = DECIBELS.draw(value)?,
+        "offset" => radio.offset_hz = FREQUENCY_ERROR.draw(value)?,
+        "drift" => radio.drift_hz = FREQUENCY_ERROR.draw(value)?,
+        "index" => radio.index = Scale::plain(0.1, 1.0).draw(value)?,
+        "symbol-ppm" => radio.symbol_ppm = PPM.draw(value)?,
+        _ => return unknown_key(),
+    }
+    Ok(())
+}
+
+fn data_channel(text: &str) -> Parsed<Channel> {
+    Some(named::<Channel>(text)?).filter(|channel| channel.is_data()).ok_or(format!("{text} is not a data channel"))
+}
+
+/// Ten hex digits, or a number of channels.
+fn map(text: &str) -> Parsed<MapPlan> {
+    if text.len() != 10 || text.contains(['.', '/']) {
+        return Scale::whole(2, 37).draw(text).map(MapPlan::Used);
+    }
+    let map: ChannelSet = named(text)?;
+    if map.len() < 2 || !(map - ChannelSet::DATA).is_empty() {
+        return Err("a map holds at least two channels, all below 37".into());
+    }
+    Ok(MapPlan::Exactly(map))
+}
+
+fn train(text: &str, radio: &RadioPlan) -> Parsed<TrainPlan> {
+    let mut plan = TrainPlan { radio: radio.clone(), ..TrainPlan::default() };
+    each_setting(text, |key, value| {
+        match key {
+            "count" => plan.count = Scale::whole(1, 10_000_000).number(value)? as u32,
+            "channel" => plan.channel = named(value)?,
+            "phy" => plan.phy = named(value)?,
+            "payload" => plan.payload_len = PAYLOAD_LEN.draw(value)?,
+            "address" => plan.address = named(value)?,
+            "start" => plan.start = Some(SCENE_TIME.time(value)?),
+            "gap" => plan.gap = Scale::seconds(20e-6, 1.0).duration(value)?,
+            _ => set_radio(&mut plan.radio, key, value)?,
+        }
+        Ok(())
+    })?;
+    Ok(plan)
+}
+
+fn neighbour(text: &str) -> Parsed<Background> {
+    let (mut frequency_hz, mut level_db) = (None, DEFAULT_NEIGHBOUR_LEVEL_DB);
+    each_setting(text, |key, value| {
+        match key {
+            "frequency" => frequency_hz = Some(Scale::hertz(2.3e9, 2.6e9).number(value)?),
+            "level" => level_db = DECIBELS.number(value)?,
+            _ => return unknown_key(),
+        }
+        Ok(())
+    })?;
+    Ok(Background::Neighbour {
+        frequency_hz: frequency_hz.ok_or("give its frequency, as in frequency=2442M")?,
+        level_db,
+    })
+}
