@@ -1,1 +1,36 @@
-//! The signal processing behind hopcast.
+//! The signal processing behind hopcast. Slices in, slices out: no files, threads or link layer.
+//!
+//! Every sample passes through a cheap path, and only bursts through a costly one:
+//!
+//! ```text
+//! samples ─▶ Channelizer ─ Cells ─▶ Detector ─ Onset ─┐
+//!    └───────────────────────────────────────────────▶ Baseband ─▶ Correlator ─▶ gfsk::Demodulator
+//! ```
+//!
+//! Positions are in samples, with every filter's delay taken out.
+
+mod baseband;
+mod channelizer;
+mod correlator;
+mod dc;
+mod detector;
+mod edges;
+mod filter;
+pub mod gfsk;
+mod noise_floor;
+mod planar;
+mod resampler;
+mod sample;
+mod simd;
+#[cfg(test)]
+mod testing;
+
+pub use baseband::{Baseband, Signal, SymbolRate};
+pub use channelizer::{Cells, Channelizer};
+pub use correlator::{Correlator, Peak, Template};
+pub use dc::estimate_dc;
+pub use detector::{Detector, Onset};
+pub use planar::Planar;
+pub use resampler::Resampler;
+pub use sample::{RawSample, SampleStore};
+pub use simd::simd_name;

@@ -1,0 +1,159 @@
+//! One burst's channel at two samples a symbol, computed only as far as it is read.
+
+use num_complex::Complex32;
+
+use crate::filter::LowPass;
+use crate::planar::Planar;
+use crate::resampler::{self, Resampler, Selection};
+use crate::sample::SampleStore;
+use crate::simd::LANES;
+
+/// From 4 to 2 MS/s: flat to 0.7 MHz, and 45 dB down from 1.3 MHz, where the next channel begins.
+const HALVING: LowPass = LowPass { cutoff: 0.25, taps: 19, beta: 4.0 };
+
+/// Samples at two a symbol, whatever the symbol rate.
+pub trait Signal {
+    /// Replaces `output` with `len` samples from number `first`.
+    fn read(&mut self, first: isize, len: usize, output: &mut Planar);
+}
+
+/// The rates that a [`Baseband`] can be read for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SymbolRate {
+    /// A million symbols a second.
+    One,
+    /// Two million.
+    Two,
+}
+
+impl SymbolRate {
+    /// The sample rate of its [`Signal`].
+    pub fn sample_rate_hz(self) -> f64 {
+        match self {
+            Self::One => resampler::OUTPUT_RATE_HZ / 2.0,
+            Self::Two => resampler::OUTPUT_RATE_HZ,
+        }
+    }
+}
+
+/// Reusable buffers for one channel from one moment on.
+pub struct Baseband {
+    selection: Selection,
+    wide: Planar,
+    narrow: Planar,
+    halving: Vec<f32>,
+    scratch: resampler::Scratch,
+    unfiltered: Planar,
+    filtered: Planar,
+}
+
+impl Default for Baseband {
+    fn default() -> Self {
+        Self {
+            selection: Selection::default(),
+            wide: Planar::default(),
+            narrow: Planar::default(),
+            halving: HALVING.symmetric(),
+            scratch: resampler::Scratch::default(),
+            unfiltered: Planar::default(),
+            filtered: Planar::default(),
+        }
+    }
+}
+
+impl Baseband {
+    /// Starts over on the channel at `offset_hz`, with sample 0 on input sample `origin`.
+    pub fn select(&mut self, origin: i64, offset_hz: f64, dc: Complex32, gain: f32) {
+        self.selection = Selection { origin, offset_hz, dc, gain };
+        self.wide.resize(0);
+        self.narrow.resize(0);
+    }
+
+    /// The selected channel, for one symbol rate.
+    pub fn signal<'a>(
+        &'a mut self,
+        resampler: &'a Resampler,
+        store: &'a dyn SampleStore,
+        rate: SymbolRate,
+    ) -> impl Signal {
+        View { baseband: self, resampler, store, rate }
+    }
+}
+
+struct View<'a> {
+    baseband: &'a mut Baseband,
+    resampler: &'a Resampler,
+    store: &'a dyn SampleStore,
+    rate: SymbolRate,
+}
+
+impl View<'_> {
+    fn extend_wide(&mut self, len: usize) {
+        let baseband = &mut *self.baseband;
+        while baseband.wide.len() < len {
+            self.resampler.extend(self.store, baseband.selection, &mut baseband.scratch, &mut baseband.wide);
+        }
+    }
+
+    fn extend_narrow(&mut self, len: usize) {
+        let done = self.baseband.narrow.len();
+        if len <= done {
+            return;
+        }
+        let (span, reach) = ((2 * (len - done)).next_multiple_of(LANES), HALVING.taps / 2);
+        self.extend_wide(2 * done + span + reach);
+        let Baseband { wide, narrow, halving, unfiltered, filtered, .. } = &mut *self.baseband;
+        unfiltered.copy_padded(wide, 2 * done as isize - reach as isize, span + 2 * reach);
+        filtered.filter_from(unfiltered, halving, 1, span);
+        narrow.re.extend(filtered.re.chunks_exact(2).map(|pair| pair[0]));
+        narrow.im.extend(filtered.im.chunks_exact(2).map(|pair| pair[0]));
+    }
+}
+
+impl Signal for View<'_> {
+    fn read(&mut self, first: isize, len: usize, output: &mut Planar) {
+        let end = len.saturating_add_signed(first);
+        let source = match self.rate {
+            SymbolRate::One => {
+                self.extend_narrow(end);
+                &self.baseband.narrow
+            }
+            SymbolRate::Two => {
+                self.extend_wide(end);
+                &self.baseband.wide
+            }
+        };
+        output.copy_padded(source, first, len);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::tone;
+
+    fn narrow(tone_hz: f64) -> Planar {
+        let (samples, resampler, mut baseband) =
+            (tone(tone_hz / 20e6, 9000), Resampler::new(20e6), Baseband::default());
+        baseband.select(0, 3e6, Complex32::ZERO, 1.0);
+        let (mut signal, mut output) = (baseband.signal(&resampler, &samples, SymbolRate::One), Planar::default());
+        signal.read(0, 77, &mut output);
+        signal.read(20, 200, &mut output);
+        output
+    }
+
+    #[test]
+    fn halving_the_rate_adds_no_delay() {
+        let output = narrow(3.4e6);
+        for (index, plain) in tone(0.2, 220).into_iter().skip(20).enumerate() {
+            assert!((output.get(index) / plain).arg().abs() < 0.003);
+        }
+    }
+
+    #[test]
+    fn the_next_channel_is_45_db_down() {
+        for tone_hz in [4.4e6, 5e6, 1.3e6] {
+            assert!(narrow(tone_hz).get(100).norm() < 0.0056, "{tone_hz}");
+        }
+    }
+}

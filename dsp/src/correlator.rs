@@ -1,0 +1,231 @@
+//! Finds known symbols in a burst, whatever its carrier offset.
+//!
+//! It works on the phase turned over each symbol, `x[n + 1] · conj(x[n − 1])`, in which an offset
+//! is only a constant rotation. The result is a candidate for the demodulator to confirm.
+
+use num_complex::Complex32;
+
+use crate::baseband::Signal;
+use crate::filter::{self, LowPass};
+use crate::planar::Planar;
+use crate::simd::*;
+
+/// Keeps 0.6 of the symbol rate on each side: the signal, and room for an offset.
+const PREFILTER: LowPass = LowPass { cutoff: 0.3, taps: 7, beta: 2.0 };
+
+/// Symbols prepared for correlation.
+#[derive(Clone, Debug)]
+pub struct Template {
+    /// ±1 less their mean, so that a plain carrier scores nothing, at unit energy.
+    weights: Vec<f32>,
+}
+
+impl Template {
+    /// From symbols that are 0 or 1, and not all alike.
+    pub fn new(symbols: &[u8]) -> Self {
+        let mean = symbols.iter().map(|&symbol| f32::from(symbol)).sum::<f32>() / symbols.len() as f32;
+        let norm = (symbols.len() as f32 * mean * (1.0 - mean)).sqrt();
+        Self { weights: symbols.iter().map(|&symbol| (f32::from(symbol) - mean) / norm).collect() }
+    }
+}
+
+/// A place where a pattern may start.
+#[derive(Clone, Copy, Debug)]
+pub struct Peak {
+    /// The sample on which its first symbol starts.
+    pub position: f64,
+    /// How well it matches; the scale depends on the pattern.
+    pub score: f32,
+}
+
+/// Reusable buffers for searching one stretch of a [`Signal`].
+pub struct Correlator {
+    prefilter: Vec<f32>,
+    first: isize,
+    positions: usize,
+    /// The turn over the symbol that starts at each sample.
+    turns: Planar,
+    turn_powers: Vec<f32>,
+    /// The sum of `turn_powers` over `energy_symbols` symbols from each position.
+    energies: Vec<f32>,
+    energy_symbols: usize,
+    scores: Vec<f32>,
+    ones: Vec<f32>,
+    scratch: [Planar; 2],
+}
+
+impl Default for Correlator {
+    fn default() -> Self {
+        Self {
+            prefilter: PREFILTER.symmetric(),
+            first: 0,
+            positions: 0,
+            turns: Planar::default(),
+            turn_powers: Vec::new(),
+            energies: Vec::new(),
+            energy_symbols: 0,
+            scores: Vec::new(),
+            ones: Vec::new(),
+            scratch: Default::default(),
+        }
+    }
+}
+
+impl Correlator {
+    /// Prepares to search `positions` starts from sample `first`, for patterns of up to `symbols`.
+    pub fn load(&mut self, signal: &mut dyn Signal, first: isize, positions: usize, symbols: usize) {
+        (self.first, self.positions, self.energy_symbols) = (first, whole_vectors(positions), 0);
+        let (len, reach) = (self.positions + whole_vectors(2 * symbols), PREFILTER.taps / 2);
+        let [raw, filtered] = &mut self.scratch;
+        signal.read(first - reach as isize, len + 2 + 2 * reach, raw);
+        raw.resize(len + LANES + 2 * reach);
+        filtered.filter_from(raw, &self.prefilter, 1, len + LANES);
+        self.turns.resize(len);
+        self.turn_powers.resize(len, 0.0);
+        vectorized!(turns(filtered, &mut self.turns, &mut self.turn_powers));
+    }
+
+    /// Scores `template` at every position: the share, 0 to 1, of the turns' energy that it explains.
+    /// The template's inverse scores nothing.
+    pub fn correlate(&mut self, template: &Template) {
+        self.sum_energies(template.weights.len());
+        vectorized!(template_scores(&self.turns, &template.weights, &self.energies, &mut self.scores));
+    }
+
+    /// Scores `symbols` alternating symbols at every position. A clean run scores about ±0.47,
+    /// positive if it starts with a 1.
+    pub fn correlate_alternation(&mut self, symbols: usize) {
+        self.sum_energies(symbols);
+        vectorized!(alternation_scores(&self.turns, symbols, &self.energies, &mut self.scores));
+    }
+
+    /// The last scores' local maxima in size that reach `threshold`, earliest first.
+    pub fn peaks(&self, threshold: f32) -> impl Iterator<Item = Peak> {
+        let any = self.scores.iter().fold(false, |any, score| any | (score.abs() >= threshold));
+        let scores = if any { &self.scores[..] } else { &[] };
+        scores.windows(3).enumerate().filter_map(move |(index, near)| {
+            let [before, size, after] = [near[0].abs(), near[1].abs(), near[2].abs()];
+            (size >= threshold && size > before && size >= after).then(|| {
+                let between = (after - before) / (2.0 * (2.0 * size - before - after));
+                Peak { position: (self.first + index as isize + 1) as f64 + f64::from(between), score: near[1] }
+            })
+        })
+    }
+
+    /// The carrier offset, in turns per sample, of `symbols` alternating symbols at `position`.
+    pub fn offset_of_alternation(&self, position: f64, symbols: usize) -> f64 {
+        let first = (position.round() as isize - self.first) as usize;
+        let sum: Complex32 = (0..symbols).map(|symbol| self.turns.get(first + 2 * symbol)).sum();
+        f64::from(sum.arg()) / (2.0 * std::f64::consts::TAU)
+    }
+
+    fn sum_energies(&mut self, symbols: usize) {
+        if self.energy_symbols != symbols {
+            self.energy_symbols = symbols;
+            self.ones.resize(symbols, 1.0);
+            self.energies.resize(self.positions, 0.0);
+            self.scores.resize(self.positions, 0.0);
+            filter::apply(&self.turn_powers, &self.ones, 2, &mut self.energies);
+        }
+    }
+}
+
+#[simd]
+fn turns<S: Simd>(simd: S, input: &Planar, turns: &mut Planar, powers: &mut [f32]) {
+    for at in (0..powers.len()).step_by(LANES) {
+        let turn = input.load(simd, at + 2).times_conjugate(input.load(simd, at));
+        turns.store(at, turn);
+        store(turn.power(), powers, at);
+    }
+}
+
+#[simd]
+fn template_scores<S: Simd>(simd: S, turns: &Planar, weights: &[f32], energies: &[f32], scores: &mut [f32]) {
+    for at in (0..scores.len()).step_by(LANES) {
+        let mut sum = Phasors { re: splat(simd, 0.0), im: splat(simd, 0.0) };
+        for (symbol, &weight) in weights.iter().enumerate() {
+            let turn = turns.load(simd, at + 2 * symbol);
+            sum = Phasors { re: turn.re.mul_add(weight, sum.re), im: turn.im.mul_add(weight, sum.im) };
+        }
+        // A 1 turns forwards, and no allowed offset adds a quarter turn to that.
+        let score = sum.power() / (load(simd, energies, at) + f32::MIN_POSITIVE);
+        store(sum.im.simd_gt(0.0).select(score, splat(simd, 0.0)), scores, at);
+    }
+}
+
+#[simd]
+fn alternation_scores<S: Simd>(simd: S, turns: &Planar, symbols: usize, energies: &[f32], scores: &mut [f32]) {
+    for at in (0..scores.len()).step_by(LANES) {
+        let mut sums = [Phasors { re: splat(simd, 0.0), im: splat(simd, 0.0) }; 2];
+        for pair in (0..symbols).step_by(2) {
+            for (parity, sum) in sums.iter_mut().enumerate() {
+                let turn = turns.load(simd, at + 2 * (pair + parity));
+                *sum = Phasors { re: sum.re + turn.re, im: sum.im + turn.im };
+            }
+        }
+        // The even symbols' turn against the odd ones', in which the offset cancels.
+        let swing = sums[0].times_conjugate(sums[1]).im * (2.0 / symbols as f32);
+        store(swing / (load(simd, energies, at) + f32::MIN_POSITIVE), scores, at);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{Transmission, on_every_level, random_bits};
+
+    fn best(correlator: &Correlator, threshold: f32) -> Option<Peak> {
+        correlator.peaks(threshold).max_by(|a, b| a.score.abs().total_cmp(&b.score.abs()))
+    }
+
+    #[test]
+    fn finds_a_word_between_samples_but_not_its_inverse() {
+        let word = random_bits(1, 40);
+        let inverse: Vec<u8> = word.iter().map(|bit| bit ^ 1).collect();
+        for offset in [-0.09, 0.0, 0.09] {
+            let mut signal = Transmission { start: 50.3, offset, snr_db: 20.0, ..Transmission::default() }.send(&word);
+            on_every_level(|| {
+                let mut correlator = Correlator::default();
+                correlator.load(&mut signal, 10, 100, 40);
+                correlator.correlate(&Template::new(&word));
+                assert!((best(&correlator, 0.5).unwrap().position - 50.3).abs() < 0.2);
+                correlator.correlate(&Template::new(&inverse));
+                assert!(best(&correlator, 0.4).is_none());
+            });
+        }
+    }
+
+    #[test]
+    fn scores_match_their_plain_twin() {
+        let template = Template::new(&random_bits(2, 40));
+        let mut signal = Transmission { snr_db: 5.0, ..Transmission::default() }.send(&random_bits(3, 200));
+        on_every_level(|| {
+            let mut correlator = Correlator::default();
+            correlator.load(&mut signal, 60, 64, 40);
+            correlator.correlate(&template);
+            let taps = PREFILTER.symmetric();
+            let filtered = |at: usize| (0..7).map(|tap| signal.get(at + tap - 3) * taps[tap]).sum::<Complex32>();
+            for (position, score) in correlator.scores.iter().enumerate() {
+                let turns = (0..40).map(|k| 60 + position + 2 * k).map(|at| filtered(at + 2) * filtered(at).conj());
+                let sum: Complex32 = turns.clone().zip(&template.weights).map(|(turn, weight)| turn * weight).sum();
+                let plain = sum.norm_sqr() / turns.map(|turn| turn.norm_sqr()).sum::<f32>();
+                assert!((score - if sum.im > 0.0 { plain } else { 0.0 }).abs() < 1e-4);
+            }
+        });
+    }
+
+    #[test]
+    fn alternation_gives_its_polarity_and_offset() {
+        let symbols = [0, 1, 0, 1, 0, 1, 0, 1, 1, 1, 1, 0, 0, 0];
+        let mut signal =
+            Transmission { start: 40.0, offset: 0.07, snr_db: 30.0, ..Transmission::default() }.send(&symbols);
+        on_every_level(|| {
+            let mut correlator = Correlator::default();
+            correlator.load(&mut signal, 39, 16, 8);
+            correlator.correlate_alternation(8);
+            let peak = correlator.peaks(0.3).next().unwrap();
+            assert!((peak.position - 40.0).abs() < 0.3 && peak.score < -0.4, "{peak:?}");
+            assert!((correlator.offset_of_alternation(peak.position, 8) - 0.07).abs() < 0.01);
+        });
+    }
+}

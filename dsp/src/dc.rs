@@ -1,0 +1,50 @@
+//! The spike that a direct-conversion radio leaves at its centre.
+
+use std::ops::Range;
+
+use bytemuck::cast_slice;
+use num_complex::Complex32;
+
+use crate::sample::SampleStore;
+use crate::simd::*;
+
+const PROBES: usize = 31;
+
+/// The probes together read one sample in this many.
+const SPARSENESS: usize = 8;
+
+/// Estimates the constant part of `range`: the median of short means, which a packet on the centre
+/// cannot drag as it would one long mean.
+pub fn estimate_dc(store: &dyn SampleStore, range: Range<i64>, scratch: &mut Vec<Complex32>) -> Complex32 {
+    let spacing = (range.end - range.start) as usize / PROBES;
+    scratch.resize(whole_vectors(spacing / SPARSENESS + 1), Complex32::ZERO);
+    let means: [Complex32; PROBES] = std::array::from_fn(|probe| {
+        store.read(range.start + (probe * spacing) as i64, Complex32::ZERO, scratch);
+        vectorized!(sum(cast_slice(scratch))) / scratch.len() as f32
+    });
+    let median = |mut parts: [f32; PROBES]| *parts.select_nth_unstable_by(PROBES / 2, f32::total_cmp).1;
+    Complex32::new(median(means.map(|mean| mean.re)), median(means.map(|mean| mean.im)))
+}
+
+#[simd]
+fn sum<S: Simd>(simd: S, interleaved: &[f32]) -> Complex32 {
+    let mut total = splat(simd, 0.0);
+    for vector in interleaved.as_chunks::<LANES>().0 {
+        total += Vector::load_array_ref(simd, vector);
+    }
+    total.to_array().chunks_exact(2).map(|parts| Complex32::new(parts[0], parts[1])).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{noise, on_every_level};
+
+    #[test]
+    fn a_strong_carrier_on_the_centre_does_not_move_it() {
+        let dc = Complex32::new(3.0, -2.0);
+        let mut samples: Vec<Complex32> = noise(1, 50_000).iter().map(|sample| sample + dc).collect();
+        samples[10_000..15_000].iter_mut().for_each(|sample| sample.re += 100.0);
+        on_every_level(|| assert!((estimate_dc(&samples, 0..50_000, &mut Vec::new()) - dc).norm() < 0.05));
+    }
+}

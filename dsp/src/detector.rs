@@ -1,0 +1,198 @@
+//! Finds where bursts begin and end on each channel, so that nothing else is demodulated.
+
+use crate::channelizer::Cells;
+use crate::edges::{Edge, Edges, Rule};
+use crate::noise_floor::NoiseFloor;
+
+/// Fine cells in a coarse one.
+const COARSENESS: usize = 8;
+
+/// Windows of 35 µs. Noise alone passes about once in a million cells; a packet at 6 dB nearly always.
+const FINE: Rule = Rule {
+    before: 7,
+    over_floor: 2.2,
+    at_most_over_floor: f32::INFINITY,
+    over_before: 2.0,
+    over_last: 6.0,
+    steadiness: 0.835,
+    long_window: 14,
+};
+
+/// Windows of 280 µs, for long bursts that are too faint for the fine scale.
+const COARSE: Rule = Rule {
+    before: 3,
+    over_floor: 1.33,
+    at_most_over_floor: 8.0,
+    over_before: 1.25,
+    over_last: f32::INFINITY,
+    steadiness: 0.76,
+    long_window: 10,
+};
+
+/// The start of something that may be a packet.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Onset {
+    /// Its channel's place in the channelizer's list.
+    pub channel: usize,
+    /// The cell in which the power rises.
+    pub start: i64,
+    /// The cell in which it falls again.
+    pub end: i64,
+    /// Its power, noise included.
+    pub power: f32,
+    /// The channel's noise floor.
+    pub floor: f32,
+    /// Found only at the coarse scale, so `start` and `end` are eight times less sure.
+    pub faint: bool,
+}
+
+struct Scale {
+    edges: Edges,
+    /// Fine cells in one of its own.
+    coarseness: i64,
+    /// Bursts that have begun and not ended.
+    open: Vec<Edge>,
+}
+
+/// Turns [`Cells`] into [`Onset`]s.
+pub struct Detector {
+    scales: [Scale; 2],
+    floors: Vec<NoiseFloor>,
+    longest_burst: i64,
+    cells_seen: i64,
+    coarse_cells: Cells,
+    repeated_floors: Vec<f32>,
+}
+
+impl Detector {
+    /// Cells must come in multiples of this.
+    pub const CELL_MULTIPLE: usize = COARSENESS;
+
+    /// A burst that lasts `longest_burst` cells is reported without waiting for its end.
+    pub fn new(channels: usize, longest_burst: usize) -> Self {
+        let scale = |rule, coarseness| Scale { edges: Edges::new(rule, channels), coarseness, open: Vec::new() };
+        Self {
+            scales: [scale(FINE, 1), scale(COARSE, COARSENESS as i64)],
+            floors: vec![NoiseFloor::default(); channels],
+            longest_burst: longest_burst as i64,
+            cells_seen: 0,
+            coarse_cells: Cells::default(),
+            repeated_floors: Vec::new(),
+        }
+    }
+
+    /// Takes the next cells, a few hundred, and appends the bursts that have ended. Only the first
+    /// `real` cells measure the noise; the rest are padding after the end of the stream.
+    pub fn push(&mut self, cells: &Cells, real: usize, onsets: &mut Vec<Onset>) {
+        let channels = self.floors.len();
+        self.cells_seen += (cells.power.len() / channels) as i64;
+        coarsen(&cells.power, channels, &mut self.coarse_cells.power);
+        coarsen(&cells.amplitude, channels, &mut self.coarse_cells.amplitude);
+        self.update_floors(real / COARSENESS, cells.power.len());
+
+        for (scale, cells) in self.scales.iter_mut().zip([cells, &self.coarse_cells]) {
+            scale.edges.push(cells, &self.repeated_floors, |edge| scale.open.push(edge));
+            scale.open.retain(|&edge| {
+                let (start, floor) = (edge.cell * scale.coarseness, self.floors[edge.channel].power());
+                let overdue = (self.cells_seen - start > self.longest_burst).then_some(self.cells_seen);
+                let end = scale.edges.end_of(edge, floor).map(|cell| cell * scale.coarseness).or(overdue);
+                let faint = scale.coarseness > 1;
+                onsets.extend(end.map(|end| Onset {
+                    channel: edge.channel,
+                    start,
+                    end,
+                    power: edge.power,
+                    floor,
+                    faint,
+                }));
+                end.is_none()
+            });
+        }
+    }
+
+    /// No onset that is still to be reported starts before this cell.
+    pub fn reported_until(&self) -> i64 {
+        let earliest = |scale: &Scale| {
+            scale.coarseness * scale.open.iter().map(|edge| edge.cell).fold(scale.edges.decided_until(), i64::min)
+        };
+        self.scales.iter().map(earliest).fold(i64::MAX, i64::min)
+    }
+
+    /// Each channel's noise floor.
+    pub fn floors(&self) -> impl Iterator<Item = f32> {
+        self.floors.iter().map(|floor| floor.power())
+    }
+
+    fn update_floors(&mut self, spans: usize, values: usize) {
+        let channels = self.floors.len();
+        for (channel, floor) in self.floors.iter_mut().enumerate().filter(|_| spans > 0) {
+            floor.update(self.coarse_cells.power[channel..].iter().step_by(channels).take(spans).copied());
+        }
+        let wanted = values + self.scales[0].edges.history_len();
+        self.repeated_floors.clear();
+        self.repeated_floors.extend(self.floors.iter().map(|floor| floor.power()));
+        while self.repeated_floors.len() < wanted {
+            self.repeated_floors.extend_from_within(..);
+        }
+    }
+}
+
+fn coarsen(fine: &[f32], channels: usize, coarse: &mut Vec<f32>) {
+    coarse.clear();
+    coarse.resize(fine.len() / COARSENESS, 0.0);
+    for (rows, means) in fine.chunks_exact(COARSENESS * channels).zip(coarse.chunks_exact_mut(channels)) {
+        for row in rows.chunks_exact(channels) {
+            for (mean, value) in means.iter_mut().zip(row) {
+                *mean += value / COARSENESS as f32;
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use num_complex::Complex32;
+
+    use super::*;
+    use crate::Channelizer;
+    use crate::testing::{noise, on_every_level, tone};
+
+    /// 4 MS/s: 20 samples a cell, and a quarter of the unit noise in 1 MHz.
+    fn onsets_with(burst: &[Complex32], at: usize, gain: f32) -> Vec<Onset> {
+        let mut samples = noise(7, 3 * 512 * 20);
+        samples[at..].iter_mut().zip(burst).for_each(|(sample, burst)| *sample += burst * gain);
+        let (mut bank, mut detector) = (Channelizer::new(4e6, &[-1e6, 1e6]), Detector::new(2, 4000));
+        let (mut cells, mut onsets) = (Cells::default(), Vec::new());
+        for tile in 0..3 {
+            bank.process(&samples, tile * 512 * 20, 512, Complex32::ZERO, &mut cells);
+            detector.push(&cells, 512, &mut onsets);
+        }
+        onsets.retain(|onset| onset.start > 8);
+        onsets
+    }
+
+    #[test]
+    fn finds_a_short_burst_wherever_it_meets_a_batch_boundary() {
+        on_every_level(|| {
+            for at in (9800..10_400).step_by(37) {
+                let onsets = onsets_with(&tone(0.25, 176), at, 3.0);
+                assert_eq!(onsets.len(), 1, "{at}: {onsets:?}");
+                assert_eq!(onsets[0].channel, 1);
+                assert!((onsets[0].start * 20 - at as i64).abs() <= 20, "{at}: {onsets:?}");
+                assert!((onsets[0].end * 20 - (at as i64 + 176)).abs() <= 40, "{at}: {onsets:?}");
+            }
+        });
+    }
+
+    #[test]
+    fn finds_a_long_burst_as_weak_as_the_noise() {
+        let onsets = onsets_with(&tone(-0.25, 3000), 14_000, 0.5);
+        assert!(onsets.iter().any(|onset| onset.faint && onset.channel == 0 && (onset.start - 700).abs() <= 16));
+    }
+
+    #[test]
+    fn dismisses_most_bursts_of_strong_noise() {
+        let passed: usize = (0..20).map(|seed| onsets_with(&noise(100 + seed, 3000), 14_000, 20.0).len()).sum();
+        assert!(passed < 20, "{passed} of 40");
+    }
+}

@@ -1,0 +1,154 @@
+//! Rising and falling edges of constant-envelope bursts, at one scale of time.
+
+use crate::channelizer::Cells;
+use crate::simd::*;
+
+/// Cells averaged after an edge. At the fine scale they fit into the shortest packet.
+const AFTER: usize = 7;
+/// An edge must be the strongest within this many cells.
+const NEIGHBOURHOOD: usize = 5;
+/// Cells of history kept: the neighbourhood, what its cells look back on, and the cells still undecided.
+const HISTORY: usize = 2 * NEIGHBOURHOOD + 3 * AFTER + 2;
+
+/// What counts as an edge. The ratios are of the mean power after it to something else.
+#[derive(Clone, Copy)]
+pub(crate) struct Rule {
+    /// Cells averaged before an edge.
+    pub before: usize,
+    /// Least ratio to the noise floor.
+    pub over_floor: f32,
+    /// Greatest ratio to the noise floor.
+    pub at_most_over_floor: f32,
+    /// Least ratio to the cells before.
+    pub over_before: f32,
+    /// Least ratio to the one cell before, which is all that separates two close packets.
+    pub over_last: f32,
+    /// Least squared mean amplitude over mean power: 1 for a constant envelope, π/4 for noise and OFDM.
+    pub steadiness: f32,
+    /// Cells in a second window that may show steadiness, for weak bursts that are long enough.
+    pub long_window: usize,
+}
+
+/// Noise does not rise this far beyond a rule's ratios, so the floor need not be known yet.
+const UNMISTAKABLE: f32 = 4.0;
+
+/// A rising edge.
+#[derive(Clone, Copy)]
+pub(crate) struct Edge {
+    pub channel: usize,
+    pub cell: i64,
+    pub power: f32,
+}
+
+/// Streams cells and finds their edges.
+pub(crate) struct Edges {
+    rule: Rule,
+    channels: usize,
+    cells: Cells,
+    /// The number of the first cell held. The stream is taken to be silent before cell 0.
+    first: i64,
+    /// How far the power rises at each cell held; 0 where the rule is not met.
+    rise: Vec<f32>,
+}
+
+impl Edges {
+    pub fn new(rule: Rule, channels: usize) -> Self {
+        let silence = vec![0.0; HISTORY * channels];
+        let cells = Cells { power: silence.clone(), amplitude: silence };
+        Self { rule, channels, cells, first: -(HISTORY as i64), rise: Vec::new() }
+    }
+
+    fn lookahead(&self) -> usize {
+        (AFTER + NEIGHBOURHOOD).max(self.rule.long_window + 1)
+    }
+
+    /// Every edge before this cell has been found.
+    pub fn decided_until(&self) -> i64 {
+        self.first + (self.cells.power.len() / self.channels - self.lookahead()) as i64
+    }
+
+    /// Takes the next cells. `floors` has the noise floor of each value in them, and of a history's worth more.
+    pub fn push(&mut self, cells: &Cells, floors: &[f32], mut found: impl FnMut(Edge)) {
+        let (channels, from) = (self.channels, self.decided_until());
+        let expired = self.cells.power.len() - HISTORY * channels;
+        self.first += (expired / channels) as i64;
+        for (held, new) in [(&mut self.cells.power, &cells.power), (&mut self.cells.amplitude, &cells.amplitude)] {
+            held.drain(..expired);
+            held.extend_from_slice(new);
+        }
+        let held = self.cells.power.len();
+        self.cells.power.resize(held + LANES, 0.0);
+        self.rise.resize(held + LANES, 0.0);
+        vectorized!(rises(&self.cells.power, floors, channels, self.rule, &mut self.rise));
+        self.cells.power.truncate(held);
+
+        let [from, to] = [from, self.decided_until()].map(|cell| (cell - self.first) as usize * channels);
+        for (chunk, rises) in self.rise[from..to].chunks(4 * LANES).enumerate() {
+            if rises.iter().fold(0, |any, rise| any | rise.to_bits()) == 0 {
+                continue;
+            }
+            for at in (0..rises.len()).filter(|&lane| rises[lane] > 0.0).map(|lane| from + chunk * 4 * LANES + lane) {
+                if self.is_strongest(at) && self.is_steady(at) {
+                    let power = self.mean(&self.cells.power, at, AFTER);
+                    found(Edge { channel: at % channels, cell: self.first + (at / channels) as i64, power });
+                }
+            }
+        }
+    }
+
+    /// Values in the history, for sizing `floors`.
+    pub fn history_len(&self) -> usize {
+        HISTORY * self.channels + LANES
+    }
+
+    /// The cell, of those held, at which the burst that began at `edge` has ended.
+    pub fn end_of(&self, edge: Edge, floor: f32) -> Option<i64> {
+        // A window that is a quarter full of the burst has the burst's end a quarter of the way in.
+        let threshold = floor.min(edge.power / 2.0) * 0.75 + edge.power * 0.25;
+        let from = (edge.cell + 1 - self.first).max(0) as usize;
+        let ended =
+            |&cell: &usize| self.mean(&self.cells.power, cell * self.channels + edge.channel, AFTER) < threshold;
+        (from..=self.cells.power.len() / self.channels - AFTER).find(ended).map(|cell| self.first + (cell + 1) as i64)
+    }
+
+    fn mean(&self, values: &[f32], at: usize, cells: usize) -> f32 {
+        (0..cells).map(|cell| values[at + cell * self.channels]).sum::<f32>() / cells as f32
+    }
+
+    fn is_strongest(&self, at: usize) -> bool {
+        (1..=NEIGHBOURHOOD)
+            .map(|cells| cells * self.channels)
+            .all(|step| self.rise[at - step] < self.rise[at] && self.rise[at + step] <= self.rise[at])
+    }
+
+    fn is_steady(&self, at: usize) -> bool {
+        // The edge's own cell is only partly filled.
+        let next = at + self.channels;
+        [(at, AFTER), (next, AFTER), (next, self.rule.long_window)].into_iter().any(|(at, cells)| {
+            self.mean(&self.cells.amplitude, at, cells).powi(2)
+                > self.rule.steadiness * self.mean(&self.cells.power, at, cells)
+        })
+    }
+}
+
+/// Fills `rise` for every cell that has its windows in `power`, which ends with a spare vector.
+#[simd]
+fn rises<S: Simd>(simd: S, power: &[f32], floors: &[f32], channels: usize, rule: Rule, rise: &mut [f32]) {
+    for at in (rule.before * channels..power.len() - LANES - (AFTER - 1) * channels).step_by(LANES) {
+        let (mut before, mut after) = (splat(simd, 0.0), splat(simd, 0.0));
+        for cell in 0..AFTER {
+            after += load(simd, power, at + cell * channels);
+        }
+        for cell in 1..=rule.before {
+            before += load(simd, power, at - cell * channels);
+        }
+        let (after, floor) = (after * (1.0 / AFTER as f32), load(simd, floors, at));
+        let last = load(simd, power, at - channels);
+        let bar = (before * (rule.over_before / rule.before as f32)).min(last * rule.over_last);
+        let clear_of_noise = (floor * rule.over_floor).min(bar * UNMISTAKABLE);
+        // Written so that an infinite ratio times a floor of zero sets no limit.
+        let too_strong = after.simd_gt(floor * rule.at_most_over_floor);
+        let is_edge = after.simd_gt(bar.max(clear_of_noise)) & !too_strong;
+        store(is_edge.select(after - bar * (1.0 / rule.over_before), splat(simd, 0.0)), rise, at);
+    }
+}

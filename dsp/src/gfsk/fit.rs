@@ -1,0 +1,159 @@
+//! Least squares of a block of samples against the symbols that they carry.
+
+use std::f32::consts::{PI, TAU};
+
+use num_complex::Complex32;
+
+use super::lock::Estimate;
+use super::waveform::Reference;
+use crate::planar::Planar;
+use crate::simd::*;
+
+/// Carrier phase, carrier frequency, modulation index and delay.
+const UNKNOWNS: usize = 4;
+
+/// The waveform model itself is no better than this, relative to the signal.
+const LEAST_NOISE: f32 = 1e-3;
+
+/// Where a fit starts from.
+#[derive(Clone, Copy)]
+pub(super) struct Guess {
+    /// What is left of the carrier in the samples, in turns per sample.
+    pub frequency: f32,
+    pub index: f32,
+    /// What is known of the index from elsewhere.
+    pub index_prior: Estimate,
+}
+
+/// What a block says.
+#[derive(Clone, Copy)]
+pub(super) struct Fit {
+    /// The carrier's phase at the first sample, in radians.
+    pub phase: f32,
+    /// The carrier in the samples, in turns per sample.
+    pub frequency: f32,
+    /// The modulation index, the prior included.
+    pub index: Estimate,
+    /// How many samples later than assumed the symbols are.
+    pub delay: Estimate,
+    pub amplitude: f32,
+    /// The power that the symbols leave unexplained, over the signal's.
+    pub noise_ratio: f32,
+}
+
+struct Sums {
+    /// Each regressor against the samples with the reference taken out.
+    products: [Complex32; UNKNOWNS],
+    normal: [[f32; UNKNOWNS]; UNKNOWNS],
+    energy: f32,
+}
+
+/// One Gauss–Newton step. `None` if the block holds nothing to fit.
+pub(super) fn fit(samples: &Planar, reference: &Reference, guess: Guess) -> Option<Fit> {
+    let middle = reference.len as f32 / 2.0;
+    let Sums { products, mut normal, energy } = vectorized!(accumulate(samples, reference, guess, middle));
+    let weight = normal[0][0];
+    let gain = products[0] / weight;
+    if !gain.norm_sqr().is_normal() {
+        return None;
+    }
+    let mut gradient = products.map(|product| (product / gain).im);
+    let residual = (energy / gain.norm_sqr() - weight).max(0.0);
+
+    // Only half of the noise moves the phase, but neighbouring samples share theirs: the two cancel.
+    let prior_weight = (residual / reference.len as f32).max(LEAST_NOISE) / guess.index_prior.variance;
+    normal[2][2] += prior_weight;
+    gradient[2] += prior_weight * (guess.index_prior.value - guess.index);
+    let inverse = invert(normal)?;
+    let step = inverse.map(|row| dot(row, gradient));
+    let noise_ratio = ((residual - dot(step, gradient)).max(residual / 4.0) / reference.len as f32).max(LEAST_NOISE);
+    Some(Fit {
+        phase: gain.arg() + step[0] - step[1] * middle,
+        frequency: guess.frequency + step[1] / TAU,
+        index: Estimate { value: guess.index + step[2], variance: noise_ratio * inverse[2][2] },
+        delay: Estimate { value: step[3], variance: noise_ratio * inverse[3][3] },
+        amplitude: gain.norm(),
+        noise_ratio,
+    })
+}
+
+#[simd]
+fn accumulate<S: Simd>(simd: S, samples: &Planar, reference: &Reference, guess: Guess, middle: f32) -> Sums {
+    let zero = splat(simd, 0.0);
+    let (mut products, mut normal, mut energy) = ([[zero; 2]; UNKNOWNS], [[zero; UNKNOWNS]; UNKNOWNS], zero);
+    for at in (0..reference.amplitude.len()).step_by(LANES) {
+        let (amplitude, phase) = (load(simd, &reference.amplitude, at), load(simd, &reference.phase, at));
+        let (sample, time) = (samples.load(simd, at), ramp(simd) + at as f32);
+        let expected = Phasors::from_turns(phase.mul_add(guess.index / 2.0, time * guess.frequency));
+        let stripped = sample.times_conjugate(expected);
+        let delay_slope = load(simd, &reference.slope, at) * (-PI * guess.index);
+        let regressors = [amplitude, amplitude * (time - middle), amplitude * phase * PI, amplitude * delay_slope];
+        for row in 0..UNKNOWNS {
+            products[row][0] = regressors[row].mul_add(stripped.re, products[row][0]);
+            products[row][1] = regressors[row].mul_add(stripped.im, products[row][1]);
+            for column in 0..=row {
+                normal[row][column] = regressors[row].mul_add(regressors[column], normal[row][column]);
+            }
+        }
+        energy += amplitude.simd_gt(0.0).select(sample.power(), zero);
+    }
+    let mut sums = Sums { products: Default::default(), normal: Default::default(), energy: energy.reduce_sum() };
+    for row in 0..UNKNOWNS {
+        sums.products[row] = Complex32::new(products[row][0].reduce_sum(), products[row][1].reduce_sum());
+        for (column, sum) in normal[row].iter().enumerate().take(row + 1) {
+            sums.normal[row][column] = sum.reduce_sum();
+            sums.normal[column][row] = sums.normal[row][column];
+        }
+    }
+    sums
+}
+
+fn dot(a: [f32; UNKNOWNS], b: [f32; UNKNOWNS]) -> f32 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// Gauss–Jordan in place, which a positive definite matrix needs no pivoting for.
+fn invert(mut matrix: [[f32; UNKNOWNS]; UNKNOWNS]) -> Option<[[f32; UNKNOWNS]; UNKNOWNS]> {
+    const SINGULAR: f32 = 1e-3;
+    for pivot in 0..UNKNOWNS {
+        let size = Some(std::mem::replace(&mut matrix[pivot][pivot], 1.0)).filter(|&size| size > SINGULAR)?;
+        let pivot_row = matrix[pivot].map(|value| value / size);
+        for row in &mut matrix {
+            let factor = std::mem::take(&mut row[pivot]);
+            *row = std::array::from_fn(|column| row[column] - factor * pivot_row[column]);
+        }
+        matrix[pivot] = pivot_row;
+    }
+    Some(matrix)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{noise, on_every_level, random_bits};
+
+    #[test]
+    fn sums_match_their_plain_twin() {
+        let (re, im) = noise(1, 80).into_iter().map(|sample| (sample.re, sample.im)).unzip();
+        let (samples, mut reference) = (Planar { re, im }, Reference::default());
+        reference.set(&random_bits(1, 60), 10..47);
+        let guess = Guess { frequency: 0.01, index: 0.47, index_prior: Estimate::NOMINAL_INDEX };
+        let regressors = |i: usize| {
+            [1.0, i as f32 - 30.0, PI * reference.phase[i], -PI * 0.47 * reference.slope[i]]
+                .map(|x| x * reference.amplitude[i])
+        };
+        let stripped =
+            |i: usize| samples.get(i) * Complex32::cis(-PI * 0.47 * reference.phase[i] - TAU * 0.01 * i as f32);
+        on_every_level(|| {
+            let sums = vectorized!(accumulate(&samples, &reference, guess, 30.0));
+            for row in 0..UNKNOWNS {
+                let product: Complex32 = (0..74).map(|i| stripped(i) * regressors(i)[row]).sum();
+                assert!((sums.products[row] - product).norm() < 1e-2);
+                for column in 0..UNKNOWNS {
+                    let plain: f32 = (0..74).map(|i| regressors(i)[row] * regressors(i)[column]).sum();
+                    assert!((sums.normal[row][column] - plain).abs() < 0.1);
+                }
+            }
+        });
+    }
+}

@@ -1,0 +1,130 @@
+//! From known symbols and a rough position to a [`Lock`].
+
+use std::f32::consts::PI;
+use std::sync::Arc;
+
+use num_complex::Complex32;
+use rustfft::{Fft, FftPlanner};
+
+use super::fit::{Guess, fit};
+use super::lock::{Estimate, Lock, SymbolClock};
+use super::matched::{Carrier, MatchedFilter};
+use super::waveform::Reference;
+use crate::baseband::Signal;
+use crate::planar::Planar;
+
+/// Points in the search for the carrier; three or more for each known symbol.
+const SEARCH_POINTS: usize = 256;
+const MOST_STEPS: usize = 4;
+/// A step smaller than this many samples needs no other.
+const SETTLED_DELAY: f32 = 0.1;
+const SETTLED_INDEX: f32 = 0.015;
+/// A step is not trusted further than this many samples.
+const LONGEST_STEP: f32 = 0.7;
+
+/// Reusable buffers for acquiring locks.
+pub struct Synchronizer {
+    filter: MatchedFilter,
+    samples: Planar,
+    reference: Reference,
+    fft: Arc<dyn Fft<f32>>,
+    spectrum: Vec<Complex32>,
+    scratch: Vec<Complex32>,
+}
+
+impl Default for Synchronizer {
+    fn default() -> Self {
+        let fft = FftPlanner::new().plan_fft_forward(SEARCH_POINTS);
+        Self {
+            filter: MatchedFilter::default(),
+            samples: Planar::default(),
+            reference: Reference::default(),
+            spectrum: Vec::new(),
+            scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
+            fft,
+        }
+    }
+}
+
+impl Synchronizer {
+    /// The strongest carrier, in turns per sample and within `reach` of zero, that `symbols` from
+    /// `position` could be on.
+    pub fn find_carrier(&mut self, signal: &mut dyn Signal, symbols: &[u8], position: f64, reach: f64) -> f64 {
+        self.reference.set(symbols, 0..symbols.len());
+        let carrier = Carrier { frequency: 0.0, origin: position };
+        self.filter.sample(signal, carrier, position, 2 * symbols.len(), &mut self.samples);
+        self.spectrum.clear();
+        self.spectrum.extend((0..symbols.len()).map(|symbol| 2 * symbol).map(|at| {
+            let phase = PI * Estimate::NOMINAL_INDEX.value * self.reference.phase[at];
+            self.samples.get(at) * Complex32::from_polar(self.reference.amplitude[at], -phase)
+        }));
+        self.spectrum.resize(SEARCH_POINTS, Complex32::ZERO);
+        self.fft.process_with_scratch(&mut self.spectrum, &mut self.scratch);
+        let per_bin = 0.5 / SEARCH_POINTS as f64;
+        let last = (reach / per_bin) as isize;
+        let power = |bin: &isize| self.spectrum[bin.rem_euclid(SEARCH_POINTS as isize) as usize].norm_sqr().to_bits();
+        (-last..=last).max_by_key(power).unwrap_or(0) as f64 * per_bin
+    }
+
+    /// Fits `symbols`, starting within a sample of `position` and near `frequency`.
+    /// `None` if they explain less than `least_snr` times what they leave.
+    pub fn lock(
+        &mut self,
+        signal: &mut dyn Signal,
+        symbols: &[u8],
+        (mut position, mut frequency): (f64, f64),
+        least_snr: f32,
+    ) -> Option<Lock> {
+        self.reference.set(symbols, 0..symbols.len());
+        let mut guess =
+            Guess { frequency: 0.0, index: Estimate::NOMINAL_INDEX.value, index_prior: Estimate::NOMINAL_INDEX };
+        for step in 1.. {
+            let origin = position;
+            self.filter.sample(signal, Carrier { frequency, origin }, position, 2 * symbols.len(), &mut self.samples);
+            // The first steps are made from afar, and explain less than the last will.
+            let fit = fit(&self.samples, &self.reference, guess).filter(|fit| fit.noise_ratio * least_snr < 2.0)?;
+            position += f64::from(fit.delay.value.clamp(-LONGEST_STEP, LONGEST_STEP));
+            frequency += f64::from(fit.frequency);
+            let settled =
+                fit.delay.value.abs() < SETTLED_DELAY && (fit.index.value - guess.index).abs() < SETTLED_INDEX;
+            if settled || step == MOST_STEPS {
+                let (mut clock, middle) = (SymbolClock::default(), symbols.len() as f64 / 2.0);
+                clock.measure(middle, position + 2.0 * middle, fit.delay.variance);
+                let (index, phase, amplitude, noise_ratio) = (fit.index, fit.phase, fit.amplitude, fit.noise_ratio);
+                let lock = Lock { clock, index, frequency, phase, origin, amplitude, noise_ratio };
+                return Some(lock).filter(|lock| lock.snr() >= least_snr);
+            }
+            guess.index = fit.index.value;
+        }
+        None
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{Transmission, random_bits};
+
+    #[test]
+    fn recovers_time_carrier_and_index_from_forty_symbols() {
+        for (seed, index, offset) in [(1, 0.45, -0.1), (2, 0.5, 0.013), (3, 0.55, 0.1), (4, 0.55, -0.04)] {
+            let symbols = random_bits(seed, 40);
+            let mut signal = Transmission { start: 30.37, index, offset, ..Transmission::default() }.send(&symbols);
+            let mut synchronizer = Synchronizer::default();
+            let frequency = synchronizer.find_carrier(&mut signal, &symbols, 30.8, 0.13);
+            let lock = synchronizer.lock(&mut signal, &symbols, (30.8, frequency), 1.0).unwrap();
+            assert!((lock.position(0) - 30.37).abs() < 0.02, "{lock:?}");
+            assert!(
+                (lock.frequency() - offset).abs() < 5e-4 && (f64::from(lock.index()) - index).abs() < 0.01,
+                "{lock:?}"
+            );
+            assert!((lock.amplitude() - 1.0).abs() < 0.03 && lock.snr() > 200.0, "{lock:?}");
+        }
+    }
+
+    #[test]
+    fn other_symbols_give_no_lock() {
+        let mut signal = Transmission::default().send(&random_bits(1, 40));
+        assert!(Synchronizer::default().lock(&mut signal, &random_bits(2, 40), (30.0, 0.0), 1.0).is_none());
+    }
+}

@@ -1,0 +1,126 @@
+//! What GFSK looks like after the receive filter.
+
+use std::f64::consts::{LN_2, PI};
+use std::sync::LazyLock;
+
+use num_complex::Complex64;
+
+use super::matched;
+
+const BANDWIDTH_TIME: f64 = 0.5;
+const NOMINAL_INDEX: f64 = 0.5;
+
+/// The filtered signal at one instant. Phases are in units of π times the modulation index.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Point {
+    pub amplitude: f32,
+    /// The phase, beyond the sum of all symbols before this one.
+    pub phase: f32,
+    /// The change of phase per sample.
+    pub slope: f32,
+}
+
+/// The start and the middle of a symbol, for each context: bit 3 is the symbol two before, bit 0 the next.
+pub(super) static POINTS: LazyLock<[[Point; 2]; 16]> =
+    LazyLock::new(|| std::array::from_fn(|context| [0.0, 0.5].map(|time| point(context, time))));
+
+/// The start of a symbol, knowing only it and the one before.
+#[derive(Clone, Copy)]
+pub(super) struct EdgeModel {
+    /// The amplitude if they are alike.
+    pub steady: f32,
+    /// The amplitude if they differ.
+    pub turning: f32,
+    /// The phase if a 1 follows a 0.
+    pub turning_phase: f32,
+}
+
+pub(super) static EDGE: LazyLock<EdgeModel> = LazyLock::new(|| {
+    let mean = |pair: usize, value: fn(&Point) -> f32| {
+        [0, 1, 8, 9].map(|outer| value(&POINTS[pair << 1 | outer][0])).iter().sum::<f32>() / 4.0
+    };
+    EdgeModel {
+        steady: mean(0b11, |point| point.amplitude),
+        turning: mean(0b01, |point| point.amplitude),
+        turning_phase: mean(0b01, |point| point.phase),
+    }
+});
+
+/// The share of a symbol's phase that has built up `time` symbols after its start.
+fn phase_pulse(time: f64) -> f64 {
+    let sigma = LN_2.sqrt() / (2.0 * PI * BANDWIDTH_TIME);
+    let offsets = (-40..=40).map(|step| f64::from(step) / 10.0);
+    let weight = |offset: f64| (-offset * offset / 2.0).exp();
+    let smoothed: f64 = offsets.clone().map(|offset| weight(offset) * (time + offset * sigma).clamp(0.0, 1.0)).sum();
+    smoothed / offsets.map(weight).sum::<f64>()
+}
+
+/// The filter's output `time` symbols into a symbol, averaged over the symbols outside `context`.
+fn filtered(context: usize, time: f64) -> Complex64 {
+    let taps = matched::taps(0.0);
+    let term = |(tap, &weight): (usize, &f32)| {
+        let time = time + (tap as f64 - matched::LEAD as f64) / 2.0;
+        let factor = |symbol: i32| {
+            let angle = PI * NOMINAL_INDEX * (phase_pulse(time - f64::from(symbol)) - f64::from(u8::from(symbol < 0)));
+            match symbol {
+                -2..=1 if context >> (1 - symbol) & 1 == 1 => Complex64::cis(angle),
+                -2..=1 => Complex64::cis(-angle),
+                _ => Complex64::from(angle.cos()),
+            }
+        };
+        (-4..=4).map(factor).product::<Complex64>() * f64::from(weight)
+    };
+    taps.iter().enumerate().map(term).sum()
+}
+
+fn point(context: usize, time: f64) -> Point {
+    const STEP: f64 = 0.05;
+    let (here, unit) = (filtered(context, time), PI * NOMINAL_INDEX);
+    let turn_per_symbol = (filtered(context, time + STEP) / filtered(context, time - STEP)).arg() / (2.0 * STEP);
+    Point {
+        amplitude: here.norm() as f32,
+        phase: (here.arg() / unit) as f32,
+        slope: (turn_per_symbol / 2.0 / unit) as f32,
+    }
+}
+
+/// The expected samples of a run of symbols, two a symbol, padded with zeros to whole vectors.
+#[derive(Default)]
+pub(super) struct Reference {
+    pub amplitude: Vec<f32>,
+    /// Zero where no symbol has added to it.
+    pub phase: Vec<f32>,
+    pub slope: Vec<f32>,
+    /// Samples that carry weight.
+    pub len: usize,
+}
+
+impl Reference {
+    /// Becomes that of `symbols[range]`. Samples whose neighbouring symbols are not known get no weight.
+    pub fn set(&mut self, symbols: &[u8], range: std::ops::Range<usize>) {
+        let padded = crate::simd::whole_vectors(2 * range.len());
+        for part in [&mut self.amplitude, &mut self.phase, &mut self.slope] {
+            part.clear();
+            part.resize(padded, 0.0);
+        }
+        let (first, end) = (range.start.max(1), range.end.min(symbols.len() - 1));
+        self.len = 2 * end.saturating_sub(first);
+        // Whatever precedes a packet counts as more of its preamble.
+        let two_before = symbols[if first >= 2 { first - 2 } else { first }];
+        let mut context = usize::from(two_before << 2 | symbols[first - 1] << 1 | symbols[first]);
+        let (mut sum, points) = (sum_of(&symbols[range.start..first]), &*POINTS);
+        for symbol in first..end {
+            context = (context << 1 | usize::from(symbols[symbol + 1])) & 0xF;
+            let ([edge, middle], at) = (points[context], 2 * (symbol - range.start));
+            self.amplitude[at..at + 2].copy_from_slice(&[edge.amplitude, middle.amplitude]);
+            self.phase[at..at + 2].copy_from_slice(&[sum as f32 + edge.phase, sum as f32 + middle.phase]);
+            self.slope[at..at + 2].copy_from_slice(&[edge.slope, middle.slope]);
+            sum += i32::from(symbols[symbol]) * 2 - 1;
+        }
+    }
+}
+
+/// Ones less zeros.
+pub(super) fn sum_of(symbols: &[u8]) -> i32 {
+    symbols.iter().map(|&symbol| i32::from(symbol) * 2 - 1).sum()
+}

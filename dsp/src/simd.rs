@@ -1,0 +1,142 @@
+//! The instruction set chosen at run time, and what the kernels share.
+
+use std::sync::OnceLock;
+
+pub(crate) use fearless_simd::prelude::*;
+use fearless_simd::{Level, f32x16};
+pub(crate) use fearless_simd_macros::simd;
+
+/// Floats in a [`Vector`]. Narrower machines use several registers for one.
+pub(crate) const LANES: usize = 16;
+
+pub(crate) type Vector<S> = f32x16<S>;
+
+/// Calls a `#[simd]` kernel with the instruction set in use.
+macro_rules! vectorized {
+    ($kernel:ident($($argument:expr),* $(,)?)) => {
+        fearless_simd::dispatch!($crate::simd::level(), simd => $kernel(simd, $($argument),*))
+    };
+}
+pub(crate) use vectorized;
+
+/// The instruction sets that this processor has, best first.
+pub(crate) fn available() -> Vec<(&'static str, Level)> {
+    let best = Level::new();
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    let levels = [
+        ("avx512", best.as_avx512().map(Level::Avx512)),
+        ("avx2", best.as_avx2().map(Level::Avx2)),
+        ("sse4.2", best.as_sse4_2().map(Level::Sse4_2)),
+    ];
+    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+    let levels = [("neon", cfg!(target_arch = "aarch64").then_some(best))];
+    let found = levels.into_iter().filter_map(|(name, level)| Some((name, level?)));
+    found.chain([("baseline", Level::baseline())]).collect()
+}
+
+fn chosen() -> (&'static str, Level) {
+    static CHOSEN: OnceLock<(&str, Level)> = OnceLock::new();
+    *CHOSEN.get_or_init(|| {
+        let (levels, wanted) = (available(), std::env::var("HOPCAST_SIMD").unwrap_or_default());
+        *levels.iter().find(|(name, _)| *name == wanted).unwrap_or(&levels[0])
+    })
+}
+
+/// The instruction set in use: the best one present, unless `HOPCAST_SIMD` names a lesser one.
+pub fn simd_name() -> &'static str {
+    chosen().0
+}
+
+#[inline]
+pub(crate) fn level() -> Level {
+    #[cfg(test)]
+    if let Some(level) = crate::testing::FORCED_LEVEL.get() {
+        return level;
+    }
+    chosen().1
+}
+
+pub(crate) fn whole_vectors(len: usize) -> usize {
+    len.next_multiple_of(LANES)
+}
+
+#[inline(always)]
+pub(crate) fn splat<S: Simd>(simd: S, value: f32) -> Vector<S> {
+    Vector::splat(simd, value)
+}
+
+#[inline(always)]
+pub(crate) fn load<S: Simd>(simd: S, values: &[f32], at: usize) -> Vector<S> {
+    Vector::from_slice(simd, &values[at..at + LANES])
+}
+
+#[inline(always)]
+pub(crate) fn store<S: Simd>(vector: Vector<S>, values: &mut [f32], at: usize) {
+    vector.store_slice(&mut values[at..at + LANES]);
+}
+
+/// 0, 1, 2, …
+#[inline(always)]
+pub(crate) fn ramp<S: Simd>(simd: S) -> Vector<S> {
+    Vector::from_fn(simd, |lane| lane as f32)
+}
+
+/// A complex number in each lane.
+#[derive(Clone, Copy)]
+pub(crate) struct Phasors<S: Simd> {
+    pub re: Vector<S>,
+    pub im: Vector<S>,
+}
+
+impl<S: Simd> Phasors<S> {
+    /// The unit phasors at these angles, in turns, good to a few parts in a million.
+    #[inline(always)]
+    pub fn from_turns(turns: Vector<S>) -> Self {
+        // Taylor series of half the angle, which lies within a quarter turn, then the double angle.
+        let half = (turns - turns.round_ties_even()) * std::f32::consts::PI;
+        let square = half * half;
+        let sine = square.mul_add(1.0 / 362_880.0, -1.0 / 5040.0).mul_add(square, 1.0 / 120.0);
+        let sine = sine.mul_add(square, -1.0 / 6.0).mul_add(square, 1.0) * half;
+        let cosine = square.mul_add(-1.0 / 3_628_800.0, 1.0 / 40_320.0).mul_add(square, -1.0 / 720.0);
+        let cosine = cosine.mul_add(square, 1.0 / 24.0).mul_add(square, -0.5).mul_add(square, 1.0);
+        Self { re: cosine.mul_sub(cosine, sine * sine), im: sine * cosine * 2.0 }
+    }
+
+    #[inline(always)]
+    pub fn times(self, other: Self) -> Self {
+        Self { re: self.re.mul_sub(other.re, self.im * other.im), im: self.re.mul_add(other.im, self.im * other.re) }
+    }
+
+    #[inline(always)]
+    pub fn times_conjugate(self, other: Self) -> Self {
+        Self { re: self.re.mul_add(other.re, self.im * other.im), im: self.im.mul_sub(other.re, self.re * other.im) }
+    }
+
+    #[inline(always)]
+    pub fn power(self) -> Vector<S> {
+        self.re.mul_add(self.re, self.im * self.im)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::on_every_level;
+
+    #[simd]
+    fn phasor<S: Simd>(simd: S, turns: f32) -> (f32, f32) {
+        let phasors = Phasors::from_turns(splat(simd, turns));
+        (phasors.re[0], phasors.im[0])
+    }
+
+    #[test]
+    fn phasors_match_the_standard_library() {
+        on_every_level(|| {
+            for turns in (-300..300).map(|step| step as f32 * 0.0137) {
+                let (re, im) = vectorized!(phasor(turns));
+                let (sine, cosine) = (f64::from(turns) * std::f64::consts::TAU).sin_cos();
+                assert!((f64::from(re) - cosine).hypot(f64::from(im) - sine) < 1e-5, "{turns}");
+            }
+        });
+    }
+}
