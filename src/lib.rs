@@ -44,6 +44,7 @@ pub use forecast::{Access, forecast};
 pub use num_complex::Complex;
 pub use observation::Observation;
 pub use packet::{CrcStatus, Packet, Role};
+pub use receiver::{Receiver, SamplePart};
 pub use samples::Tuning;
 pub use time::Time;
 pub use track::public::*;

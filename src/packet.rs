@@ -82,6 +82,24 @@ impl Packet {
         }
     }
 
+    /// Splits de-whitened bytes, from the header on, into PDU and CRC, and checks them against `preset`.
+    pub(crate) fn set_body(&mut self, mut bytes: Vec<u8>, preset: Option<CrcInit>) {
+        let crc_after = |len: usize| bytes.get(len..)?.first_chunk().copied();
+        let is_good =
+            |len: &usize| preset.zip(crc_after(*len)).is_some_and(|(preset, crc)| preset.crc(&bytes[..*len]) == crc);
+        if let Some(header) = Header::of_opening(self.access_address, &bytes) {
+            // The second length is for a broadcast stream, which gives the CP bit another meaning.
+            let good = [header.pdu_len(), Header::MIN_LEN + usize::from(header.payload_len)].into_iter().find(is_good);
+            let len = good.unwrap_or(header.pdu_len());
+            self.crc_bytes = crc_after(len);
+            if preset.is_some() && self.crc_bytes.is_some() {
+                self.crc = if good.is_some() { CrcStatus::Ok } else { CrcStatus::Bad };
+            }
+            bytes.truncate(len);
+        }
+        (self.pdu, self.crc_init) = (bytes, preset);
+    }
+
     pub(crate) fn header(&self) -> Option<Header> {
         Header::parse(self.access_address, &self.pdu)
     }

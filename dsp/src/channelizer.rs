@@ -43,6 +43,7 @@ pub struct Cells {
 }
 
 /// Turns wideband samples into [`Cells`].
+#[derive(Clone)]
 pub struct Channelizer {
     hop: usize,
     window: usize,
@@ -58,6 +59,7 @@ pub struct Channelizer {
 }
 
 /// Eight complex taps, laid out to multiply interleaved samples.
+#[derive(Clone)]
 #[repr(align(64))]
 struct Taps {
     real: [f32; LANES],

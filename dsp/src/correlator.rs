@@ -13,6 +13,9 @@ use crate::simd::*;
 /// Keeps 0.6 of the symbol rate on each side: the signal, and room for an offset.
 const PREFILTER: LowPass = LowPass { cutoff: 0.3, taps: 7, beta: 2.0 };
 
+/// Bursts come at unit power. Turns much weaker than theirs are noise beside them, however well they match.
+const LEAST_TURN_POWER: f32 = 0.25;
+
 /// Symbols prepared for correlation.
 #[derive(Clone, Debug)]
 pub struct Template {
@@ -126,6 +129,7 @@ impl Correlator {
             self.energies.resize(self.positions, 0.0);
             self.scores.resize(self.positions, 0.0);
             filter::apply(&self.turn_powers, &self.ones, 2, &mut self.energies);
+            self.energies.iter_mut().for_each(|energy| *energy = energy.max(LEAST_TURN_POWER * symbols as f32));
         }
     }
 }
@@ -148,7 +152,7 @@ fn template_scores<S: Simd>(simd: S, turns: &Planar, weights: &[f32], energies: 
             sum = Phasors { re: turn.re.mul_add(weight, sum.re), im: turn.im.mul_add(weight, sum.im) };
         }
         // A 1 turns forwards, and no allowed offset adds a quarter turn to that.
-        let score = sum.power() / (load(simd, energies, at) + f32::MIN_POSITIVE);
+        let score = sum.power() / load(simd, energies, at);
         store(sum.im.simd_gt(0.0).select(score, splat(simd, 0.0)), scores, at);
     }
 }
@@ -165,7 +169,7 @@ fn alternation_scores<S: Simd>(simd: S, turns: &Planar, symbols: usize, energies
         }
         // The even symbols' turn against the odd ones', in which the offset cancels.
         let swing = sums[0].times_conjugate(sums[1]).im * (2.0 / symbols as f32);
-        store(swing / (load(simd, energies, at) + f32::MIN_POSITIVE), scores, at);
+        store(swing / load(simd, energies, at), scores, at);
     }
 }
 

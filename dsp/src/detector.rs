@@ -65,8 +65,8 @@ pub struct Detector {
 }
 
 impl Detector {
-    /// Cells must come in multiples of this.
-    pub const CELL_MULTIPLE: usize = COARSENESS;
+    /// A burst is reported at most this many cells after its end.
+    pub const DELAY_CELLS: usize = 16 * COARSENESS;
 
     /// A burst that lasts `longest_burst` cells is reported without waiting for its end.
     pub fn new(channels: usize, longest_burst: usize) -> Self {
@@ -81,7 +81,7 @@ impl Detector {
         }
     }
 
-    /// Takes the next cells, a few hundred, and appends the bursts that have ended. Only the first
+    /// Takes the next cells, a few hundred in a multiple of eight, and appends the bursts that have ended. Only the first
     /// `real` cells measure the noise; the rest are padding after the end of the stream.
     pub fn push(&mut self, cells: &Cells, real: usize, onsets: &mut Vec<Onset>) {
         let channels = self.floors.len();

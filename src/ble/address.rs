@@ -27,11 +27,16 @@ impl AccessAddress {
         self == Self::ADVERTISING
     }
 
+    /// The number of bits in which two addresses differ.
+    pub(crate) fn distance(self, other: Self) -> u32 {
+        (self.0 ^ other.0).count_ones()
+    }
+
     /// Whether a device may choose it for a link. Two thirds of all words qualify.
     pub(crate) fn is_allowed_for_link(self) -> bool {
         let changes = self.transitions();
         let has_run_of_seven = (0..=25).any(|shift| (changes >> shift) & 0x3F == 0);
-        (self.0 ^ Self::ADVERTISING.0).count_ones() >= 2
+        self.distance(Self::ADVERTISING) >= 2
             && !has_run_of_seven
             && self.0 != self.0.rotate_left(8)
             && changes.count_ones() <= 24

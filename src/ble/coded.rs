@@ -1,13 +1,17 @@
 //! LE Coded: its preamble, convolutional code and pattern mapper.
 
 /// Sent ten times.
-pub(crate) const PREAMBLE_PATTERN: [u8; 8] = [0, 0, 1, 1, 1, 1, 0, 0];
+const PREAMBLE_PATTERN: [u8; 8] = [0, 0, 1, 1, 1, 1, 0, 0];
 pub(crate) const PREAMBLE_SYMBOLS: usize = 80;
 /// The zeros that return the encoder to its first state.
 pub(crate) const TERMINATION_BITS: usize = 3;
 /// Access address, coding indicator and termination.
 pub(crate) const FIRST_BLOCK_BITS: usize = 32 + 2 + TERMINATION_BITS;
 pub(crate) const FIRST_BLOCK_SYMBOLS: usize = 8 * FIRST_BLOCK_BITS;
+
+pub(crate) fn preamble() -> impl Iterator<Item = u8> {
+    PREAMBLE_PATTERN.into_iter().cycle().take(PREAMBLE_SYMBOLS)
+}
 
 /// The two coded bits for a register that holds the newest bit in bit 0 and three older ones above it.
 pub(crate) fn coded_pair(register: u8) -> [u8; 2] {

@@ -17,8 +17,7 @@ pub(crate) fn lead(phy: Phy, address: AccessAddress) -> Vec<u8> {
     let address = address.value().to_le_bytes();
     if phy.is_coded() {
         let coding_indicator = [u8::from(phy == Phy::CodedS2), 0];
-        let preamble = coded::PREAMBLE_PATTERN.into_iter().cycle().take(coded::PREAMBLE_SYMBOLS);
-        preamble.chain(coded::encode(bits(&address).chain(coding_indicator), 8)).collect()
+        coded::preamble().chain(coded::encode(bits(&address).chain(coding_indicator), 8)).collect()
     } else {
         let first = address[0] & 1;
         let preamble = [first, first ^ 1].into_iter().cycle().take(phy.lead_symbols() - 32);

@@ -20,8 +20,17 @@ pub(crate) struct Header {
 impl Header {
     pub const MIN_LEN: usize = 2;
 
+    /// The header of a PDU. A broadcast stream gives the CP bit another meaning, which shows in a
+    /// PDU that has no room for CTEInfo.
     pub fn parse(address: AccessAddress, pdu: &[u8]) -> Option<Self> {
-        let (&[flags, payload_len], rest) = pdu.split_first_chunk()?;
+        let header = Self::of_opening(address, pdu)?;
+        let is_whole_without = pdu.len() == Self::MIN_LEN + usize::from(header.payload_len);
+        Some(Self { cte_info: header.cte_info.filter(|_| !is_whole_without), ..header })
+    }
+
+    /// The header that some first bytes announce, taking the CP bit at its word.
+    pub fn of_opening(address: AccessAddress, bytes: &[u8]) -> Option<Self> {
+        let (&[flags, payload_len], rest) = bytes.split_first_chunk()?;
         let has_cte_info = !address.is_advertising() && flags & CTE_PRESENT != 0;
         Some(Self { flags, payload_len, cte_info: has_cte_info.then(|| rest.first().copied().unwrap_or(0)) })
     }

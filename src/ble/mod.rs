@@ -4,7 +4,7 @@ mod address;
 mod channel;
 pub(crate) mod coded;
 pub(crate) mod control;
-mod crc;
+pub(crate) mod crc;
 pub(crate) mod frame;
 mod header;
 pub(crate) mod hopping;

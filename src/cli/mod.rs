@@ -78,7 +78,7 @@ impl Command {
 fn version() -> String {
     let features = [("soapy", cfg!(feature = "soapy")), ("hdf5", cfg!(feature = "hdf5"))]
         .map(|(name, built_in)| format!("{}{name}", if built_in { '+' } else { '-' }));
-    format!("{}\nfeatures: {}", env!("CARGO_PKG_VERSION"), features.join(" "))
+    format!("{}\nfeatures: {}\nsimd: {}", env!("CARGO_PKG_VERSION"), features.join(" "), hopcast_dsp::simd_name())
 }
 
 /// Runs the command that the process's arguments name.

@@ -43,7 +43,8 @@ impl Log for Logger {
 /// Sends `log` warnings and notes to standard error.
 pub(super) fn install_logger() {
     if log::set_logger(&Logger).is_ok() {
-        log::set_max_level(LevelFilter::Info);
+        let detailed = std::env::var_os("HOPCAST_DEBUG").is_some();
+        log::set_max_level(if detailed { LevelFilter::Debug } else { LevelFilter::Info });
     }
 }
 

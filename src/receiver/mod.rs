@@ -1,8 +1,34 @@
 //! From samples to packets.
+//!
+//! ```text
+//! samples ─▶ cut ─▶ survey ─▶ detect ─▶ decode ─▶ sequence ─▶ observations
+//!             ▲    (parallel)          (parallel)     │
+//!             └────── empty batches, with the confirmed addresses ──┘
+//! ```
+//!
+//! A fixed number of batches circulates. That bounds memory, and makes the moment at which a new
+//! address reaches the decoders, and so the result, independent of threads and block sizes.
+
+mod addresses;
+mod band;
+mod batch;
+mod bitstream;
+mod cutter;
+mod decoder;
+mod detection;
+mod inline;
+mod roster;
+mod sequencer;
+mod store;
+mod survey;
+mod threads;
+
+pub(crate) use bitstream::BitstreamReceiver;
+pub use inline::{Receiver, SamplePart};
+pub(crate) use threads::receive;
 
 use crate::error::Result;
 use crate::observation::Observation;
-use crate::samples::{BitBlock, SampleSource};
 
 /// How long packets may be held back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,26 +39,5 @@ pub(crate) enum Pace {
     Live,
 }
 
-/// Runs `source` to its end on worker threads, handing `sink` each observation in order of time,
-/// on the calling thread. `Elapsed` follows every batch of samples. The first error ends the run.
-pub(crate) fn receive(
-    _source: &mut dyn SampleSource,
-    _pace: Pace,
-    _sink: &mut dyn FnMut(Observation) -> Result<()>,
-) -> Result<()> {
-    unimplemented!()
-}
-
-/// Finds packets in a chip's raw bits. It gives `Listening` and `Elapsed` too.
-#[derive(Default)]
-pub(crate) struct BitstreamReceiver;
-
-impl BitstreamReceiver {
-    pub fn push(&mut self, _block: &BitBlock, _sink: &mut dyn FnMut(Observation) -> Result<()>) -> Result<()> {
-        unimplemented!()
-    }
-
-    pub fn finish(self, _sink: &mut dyn FnMut(Observation) -> Result<()>) -> Result<()> {
-        unimplemented!()
-    }
-}
+/// Where observations go. An error ends the run.
+pub(crate) type Sink<'a> = &'a mut dyn FnMut(Observation) -> Result<()>;

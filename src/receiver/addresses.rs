@@ -1,0 +1,251 @@
+//! Addresses are earned: any bits give some address and some CRC preset, so packets must agree on both.
+
+use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::roster::Roster;
+use crate::ble::{AccessAddress, CrcInit};
+use crate::packet::{CrcStatus, Packet};
+use crate::time::Time;
+
+/// Beyond this, the links with the least to show make room.
+const MOST_LINKS: usize = 4096;
+/// Two generations of this many unconfirmed addresses are remembered.
+const CANDIDATE_GENERATION: usize = 1 << 16;
+
+/// Two strong sightings confirm an address, or three weak ones, if they differ in content or channel.
+const STRONG_WEIGHT: u32 = 3;
+const WEAK_WEIGHT: u32 = 2;
+const CONFIRMING_WEIGHT: u32 = 6;
+/// A misreading can repeat when the packet does, so copies of one packet need more.
+const CONFIRMING_WEIGHT_OF_COPIES: u32 = 15;
+
+/// An address this near a confirmed one, with the same preset, is that one with bit errors.
+const MOST_ADDRESS_ERRORS: u32 = 4;
+/// The preamble runs on into the address, so a reading can be this many bits early or late.
+const LARGEST_SLIP: u32 = 8;
+/// So many failed packets in a row that agree on another preset show that the address was reused.
+const RELEARNING_PACKETS: u32 = 4;
+
+/// How often the roster's choice of recent links is made anew.
+const ROSTER_REFRESH: Duration = Duration::from_secs(1);
+/// A link silent for longer than any supervision timeout gives way first.
+const STALE: Duration = Duration::from_secs(300);
+
+/// A packet whose address may not be confirmed yet.
+pub(super) struct Sighting {
+    pub packet: Packet,
+    /// Whether the signal was clean enough to make bit errors unlikely.
+    pub strong: bool,
+}
+
+struct Link {
+    preset: CrcInit,
+    last_heard: Time,
+    packets: u64,
+    /// The preset that the latest failed packets agree on, and how many they are.
+    dissent: Option<(CrcInit, u32)>,
+}
+
+#[derive(Clone, Copy)]
+struct Candidate {
+    weight: u32,
+    first_content: u64,
+    varies: bool,
+}
+
+#[derive(Default)]
+pub(super) struct AddressBook {
+    links: HashMap<AccessAddress, Link>,
+    /// The current generation, and the one before.
+    candidates: [HashMap<(AccessAddress, CrcInit), Candidate>; 2],
+    roster: Option<(Time, Arc<Roster>)>,
+    has_shed: bool,
+}
+
+impl AddressBook {
+    /// Takes a sighting as evidence.
+    pub fn learn(&mut self, Sighting { packet, strong }: &Sighting) {
+        let address = packet.access_address;
+        let Some(preset) = recovered_preset(packet).filter(|_| !address.is_advertising()) else { return };
+        if let Some(link) = self.links.get_mut(&address) {
+            if link.hear(packet.time, preset) {
+                self.roster = None;
+            }
+        } else if self.weigh(packet, preset, *strong) && !self.is_misreading(address, preset) {
+            self.make_room(packet.time);
+            self.links.insert(address, Link { preset, last_heard: packet.time, packets: 1, dissent: None });
+            self.roster = None;
+        }
+    }
+
+    /// If the packet's address is confirmed, checks its CRC and gives `true`.
+    pub fn judge(&self, packet: &mut Packet) -> bool {
+        let recovered = recovered_preset(packet);
+        let address = packet.access_address;
+        let known = self.preset(address).map(|preset| (address, preset));
+        let Some((address, preset)) = known.or_else(|| Some((self.intended(address, recovered?)?, recovered?))) else {
+            return false;
+        };
+        (packet.access_address, packet.crc_init) = (address, Some(preset));
+        if let Some(recovered) = recovered {
+            packet.crc = if recovered == preset { CrcStatus::Ok } else { CrcStatus::Bad };
+        }
+        true
+    }
+
+    pub fn roster(&mut self, now: Time) -> Arc<Roster> {
+        self.roster.take_if(|(made, _)| now > *made + ROSTER_REFRESH);
+        let (_, roster) = self.roster.get_or_insert_with(|| {
+            let mut links: Vec<_> = self.links.iter().map(|(&address, link)| (address, link.preset)).collect();
+            links.sort_by_cached_key(|(address, _)| std::cmp::Reverse((self.links[address].last_heard, *address)));
+            (now, Arc::new(Roster::new(&links)))
+        });
+        roster.clone()
+    }
+
+    fn preset(&self, address: AccessAddress) -> Option<CrcInit> {
+        let advertising = address.is_advertising().then_some(CrcInit::ADVERTISING);
+        advertising.or_else(|| self.links.get(&address).map(|link| link.preset))
+    }
+
+    /// The confirmed address of which `word` is a copy with bit errors.
+    fn intended(&self, word: AccessAddress, preset: CrcInit) -> Option<AccessAddress> {
+        let links = self.links.iter().map(|(&address, link)| (address, link.preset));
+        let all = links.chain([(AccessAddress::ADVERTISING, CrcInit::ADVERTISING)]);
+        let near = all.filter(|&(address, own)| own == preset && address.distance(word) <= MOST_ADDRESS_ERRORS);
+        near.map(|(address, _)| address).min_by_key(|address| (address.distance(word), *address))
+    }
+
+    /// A known link's mirror image or slipped reading agrees with itself as well as the link does.
+    fn is_misreading(&self, word: AccessAddress, preset: CrcInit) -> bool {
+        let is_slip_of = |a: u32, b: u32| (1..=LARGEST_SLIP).any(|slip| (a >> slip ^ b) << slip == 0);
+        let mut known = self.links.keys().chain([&AccessAddress::ADVERTISING]).map(|address| address.value());
+        self.intended(word, preset).is_some()
+            || known.any(|known| {
+                known == !word.value() || is_slip_of(known, word.value()) || is_slip_of(word.value(), known)
+            })
+    }
+
+    /// Adds to the evidence for an unknown address, and says whether it is enough.
+    fn weigh(&mut self, packet: &Packet, preset: CrcInit, strong: bool) -> bool {
+        let [current, older] = &mut self.candidates;
+        if current.len() >= CANDIDATE_GENERATION {
+            std::mem::swap(current, older);
+            current.clear();
+        }
+        let mut hasher = DefaultHasher::new();
+        (packet.channel, &packet.pdu).hash(&mut hasher);
+        let (key, content) = ((packet.access_address, preset), hasher.finish());
+        let first = Candidate { weight: 0, first_content: content, varies: false };
+        let candidate = current.entry(key).or_insert_with(|| older.remove(&key).unwrap_or(first));
+        candidate.weight = candidate.weight.saturating_add(if strong { STRONG_WEIGHT } else { WEAK_WEIGHT });
+        candidate.varies |= content != candidate.first_content;
+        candidate.weight >= if candidate.varies { CONFIRMING_WEIGHT } else { CONFIRMING_WEIGHT_OF_COPIES }
+    }
+
+    fn make_room(&mut self, now: Time) {
+        if self.links.len() < MOST_LINKS {
+            return;
+        }
+        let merit =
+            |(&address, link): (_, &Link)| (link.last_heard + STALE > now, link.packets, link.last_heard, address);
+        if let Some((is_current, _, _, address)) = self.links.iter().map(merit).min() {
+            self.links.remove(&address);
+            if is_current && !std::mem::replace(&mut self.has_shed, true) {
+                log::warn!("more than {MOST_LINKS} addresses are in use; those heard least are forgotten");
+            }
+        }
+    }
+}
+
+impl Link {
+    /// Takes in the preset that a packet implies, and says whether the link's own has changed.
+    fn hear(&mut self, time: Time, preset: CrcInit) -> bool {
+        (self.last_heard, self.packets) = (time, self.packets + 1);
+        let agreeing = self.dissent.filter(|(other, _)| *other == preset).map_or(1, |(_, count)| count + 1);
+        self.dissent = (preset != self.preset).then_some((preset, agreeing));
+        let relearned = self.dissent.take_if(|_| agreeing >= RELEARNING_PACKETS).is_some();
+        if relearned {
+            self.preset = preset;
+        }
+        relearned
+    }
+}
+
+fn recovered_preset(packet: &Packet) -> Option<CrcInit> {
+    packet.crc_bytes.map(|crc| CrcInit::recover(&packet.pdu, crc))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ble::Channel;
+
+    const ADDRESS: u32 = 0x5065_5491;
+
+    fn sighting(address: u32, preset: u32, flags: u8) -> Sighting {
+        let mut packet = Packet::new(Time::ZERO, Channel::new(3).unwrap(), AccessAddress::new(address));
+        packet.pdu = vec![flags, 0];
+        packet.crc_bytes = Some(CrcInit::new(preset).crc(&packet.pdu));
+        Sighting { packet, strong: true }
+    }
+
+    fn verdict(book: &AddressBook, address: u32, preset: u32) -> Option<(u32, CrcStatus)> {
+        let mut packet = sighting(address, preset, 1).packet;
+        book.judge(&mut packet).then_some((packet.access_address.value(), packet.crc))
+    }
+
+    fn hear_exchange(book: &mut AddressBook, address: u32, preset: u32) {
+        [1, 5].into_iter().for_each(|flags| book.learn(&sighting(address, preset, flags)));
+    }
+
+    #[test]
+    fn packets_must_agree_on_the_preset() {
+        let mut book = AddressBook::default();
+        (0..20).for_each(|preset| book.learn(&sighting(ADDRESS, preset + 100, 1)));
+        assert_eq!(verdict(&book, ADDRESS, 100), None);
+        hear_exchange(&mut book, ADDRESS, 7);
+        assert_eq!(verdict(&book, ADDRESS, 7), Some((ADDRESS, CrcStatus::Ok)));
+        assert_eq!(verdict(&book, ADDRESS, 8), Some((ADDRESS, CrcStatus::Bad)));
+    }
+
+    #[test]
+    fn copies_of_one_packet_take_five() {
+        let mut book = AddressBook::default();
+        for copy in 1..=5 {
+            book.learn(&sighting(ADDRESS, 7, 1));
+            assert_eq!(verdict(&book, ADDRESS, 7).is_some(), copy == 5);
+        }
+    }
+
+    #[test]
+    fn misreadings_of_a_link_are_no_new_links() {
+        let mut book = AddressBook::default();
+        hear_exchange(&mut book, ADDRESS, 7);
+        hear_exchange(&mut book, ADDRESS ^ 0x100, 7);
+        assert_eq!(verdict(&book, ADDRESS ^ 0x100, 7), Some((ADDRESS, CrcStatus::Ok)));
+        for word in [!ADDRESS, ADDRESS >> 2, ADDRESS << 1] {
+            hear_exchange(&mut book, word, 9);
+            assert_eq!(verdict(&book, word, 9), None, "{word:08x}");
+        }
+    }
+
+    #[test]
+    fn a_reused_address_gets_its_new_preset() {
+        let mut book = AddressBook::default();
+        [7, 9, 9].into_iter().for_each(|preset| hear_exchange(&mut book, ADDRESS, preset));
+        assert_eq!(verdict(&book, ADDRESS, 9), Some((ADDRESS, CrcStatus::Ok)));
+    }
+
+    #[test]
+    fn a_flood_of_addresses_does_not_push_out_a_busy_link() {
+        let mut book = AddressBook::default();
+        (0..5).for_each(|_| hear_exchange(&mut book, ADDRESS, 7));
+        (1..4300u32).for_each(|index| hear_exchange(&mut book, index.wrapping_mul(0x9E37_79B9), index + 7));
+        assert_eq!(book.links.len(), MOST_LINKS);
+        assert_eq!(verdict(&book, ADDRESS, 7), Some((ADDRESS, CrcStatus::Ok)));
+    }
+}

@@ -1,0 +1,48 @@
+//! The filters that one tuning needs.
+
+use hopcast_dsp::{Channelizer, Resampler};
+
+use crate::ble::{Channel, Phy};
+use crate::samples::Tuning;
+
+/// Cells that share one estimate of DC and of the noise: about 2.5 ms.
+pub(super) const TILE_CELLS: usize = 512;
+
+/// Header, CTEInfo and the longest payload.
+const LONGEST_PDU: usize = 3 + 255;
+
+/// Shared by all threads.
+pub(super) struct Band {
+    pub tuning: Tuning,
+    /// In the order of the channelizer's outputs.
+    pub channels: Vec<Channel>,
+    /// Each thread works on its own copy.
+    pub channelizer: Channelizer,
+    pub resampler: Resampler,
+}
+
+impl Band {
+    pub fn new(tuning: Tuning) -> Self {
+        let channels: Vec<Channel> = tuning.channels().iter().collect();
+        let offsets_hz: Vec<f64> = channels.iter().map(|channel| channel.frequency_hz() - tuning.center_hz()).collect();
+        let channelizer = Channelizer::new(tuning.rate_hz(), &offsets_hz);
+        Self { tuning, channels, channelizer, resampler: Resampler::new(tuning.rate_hz()) }
+    }
+
+    pub fn cell_len(&self) -> i64 {
+        self.channelizer.cell_len() as i64
+    }
+
+    pub fn tile_len(&self) -> i64 {
+        TILE_CELLS as i64 * self.cell_len()
+    }
+
+    pub fn samples_in(&self, seconds: f64) -> i64 {
+        (seconds * self.tuning.rate_hz()).ceil() as i64
+    }
+
+    /// In samples.
+    pub fn longest_packet(&self) -> i64 {
+        self.samples_in(Phy::CodedS8.air_time(LONGEST_PDU).as_secs_f64())
+    }
+}

@@ -1,0 +1,102 @@
+//! From a lock to the end of the packet, on any PHY.
+
+use std::ops::RangeInclusive;
+
+use hopcast_dsp::gfsk::Lock;
+
+use super::{Attempt, Reading};
+use crate::ble::{AccessAddress, Header, Phy, coded, crc, frame, whitening};
+use crate::packet::CrcStatus;
+
+/// Carrier loop bandwidths, tried in turn while the CRC fails: the usual, for a steady transmitter,
+/// and for a drifting one.
+const AGILITIES: [f32; 3] = [1.0, 0.55, 1.8];
+
+/// The specification's 0.45 to 0.55, and room for error. Bluetooth BR has 0.32.
+const INDICES: RangeInclusive<f32> = 0.38..=0.64;
+
+const SHORTEST_BODY_BITS: usize = 8 * (Header::MIN_LEN + crc::LEN);
+/// Bits read between looks at whether the signal is still there.
+const STRIDE_BITS: usize = 96;
+
+/// What is known of a packet before it is read.
+#[derive(Clone, Copy)]
+pub(super) enum Lead<'a> {
+    /// Its preamble and address, as these symbols.
+    Uncoded(Phy, AccessAddress, &'a [u8]),
+    /// Only its preamble.
+    Coded,
+}
+
+impl Attempt<'_> {
+    /// `None` unless the address is known, or the packet is fit to be evidence for a new one.
+    pub(super) fn read_packet(&mut self, lock: Lock, lead: Lead) -> Option<Reading> {
+        let first = self.read_once(lock, lead, AGILITIES[0])?;
+        if !first.is_known {
+            return self.is_evidence(&first).then_some(first);
+        }
+        if first.packet.crc == CrcStatus::Bad && !self.tools.demodulator.was_disturbed() {
+            let mut retries = AGILITIES[1..].iter().filter_map(|&agility| self.read_once(lock, lead, agility));
+            if let Some(good) = retries.find(|reading| reading.packet.crc == CrcStatus::Ok) {
+                return Some(good);
+            }
+        }
+        (first.packet.crc == CrcStatus::Ok || INDICES.contains(&first.lock.index())).then_some(first)
+    }
+
+    fn is_evidence(&self, Reading { packet, lock, .. }: &Reading) -> bool {
+        packet.access_address.is_allowed_for_link()
+            && INDICES.contains(&lock.index())
+            && self.view.overrun(lock.position(0), packet.air_time().as_secs_f64()).is_some()
+    }
+
+    fn read_once(&mut self, lock: Lock, lead: Lead, agility: f32) -> Option<Reading> {
+        let (phy, address) = match lead {
+            Lead::Uncoded(phy, address, symbols) => {
+                self.tools.demodulator.start(lock, symbols, agility);
+                (phy, address)
+            }
+            Lead::Coded => self.read_first_block(lock, agility)?,
+        };
+        let (bytes, has_vanished) = self.read_body(phy, address, &lock);
+        let lock = self.tools.demodulator.finish()?;
+        let (mut packet, preset) = (self.view.packet(phy, address, &lock)?, self.roster.preset(address));
+        packet.set_body(bytes, preset);
+        if has_vanished {
+            packet.crc = CrcStatus::Bad;
+        }
+        Some(Reading { packet, lock, is_known: preset.is_some() })
+    }
+
+    /// The PDU and CRC, or what there is of them, and whether the signal ended before they did.
+    fn read_body(&mut self, phy: Phy, address: AccessAddress, lock: &Lock) -> (Vec<u8>, bool) {
+        let (demodulator, code) = (&mut self.tools.demodulator, self.tools.codes.of(phy));
+        let (start, channel) = (demodulator.bits().len(), self.view.channel());
+        let bytes = |bits: &[u8]| frame::bytes(bits).zip(whitening::mask(channel)).map(|(a, b)| a ^ b).collect();
+        let bits_until = |position: f64| {
+            let symbols = (position - lock.position(phy.lead_symbols() as isize)) / 2.0;
+            (symbols / phy.symbols_per_bit() as f64).round() as usize
+        };
+        let (available, on_air) = (bits_until(self.view.limit()), bits_until(self.view.end()));
+
+        let mut done = SHORTEST_BODY_BITS.min(available);
+        demodulator.read(self.signal, code, done);
+        let opening: Vec<u8> = bytes(&demodulator.bits()[start..]);
+        let body_bits = Header::of_opening(address, &opening)
+            .map_or(SHORTEST_BODY_BITS, |header| 8 * (header.pdu_len() + crc::LEN));
+        let wanted = body_bits + if phy.is_coded() { coded::TERMINATION_BITS } else { 0 };
+        while done < wanted.min(available) {
+            if done > on_air && demodulator.has_lost_signal() {
+                return (bytes(&demodulator.bits()[start..start + on_air.max(SHORTEST_BODY_BITS)]), true);
+            }
+            let left = wanted.min(available) - done;
+            let now = if left < 2 * STRIDE_BITS { left } else { STRIDE_BITS };
+            demodulator.read(self.signal, code, now);
+            done += now;
+        }
+        if phy.is_coded() && done == wanted {
+            demodulator.terminate(code);
+        }
+        (bytes(&demodulator.bits()[start..start + done.min(body_bits)]), false)
+    }
+}

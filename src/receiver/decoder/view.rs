@@ -1,0 +1,108 @@
+//! Where a burst lies, in the samples of its channel's signal, and what those samples mean.
+
+use std::ops::RangeInclusive;
+
+use hopcast_dsp::gfsk::Lock;
+use hopcast_dsp::{Baseband, SymbolRate};
+
+use crate::ble::{AccessAddress, Channel, Phy};
+use crate::packet::Packet;
+use crate::receiver::batch::{Burst, Span};
+
+/// Seconds from an onset to its packet's start. A transmitter may send a plain carrier first.
+const START_S: RangeInclusive<f64> = -16e-6..=44e-6;
+const FAINT_START_S: RangeInclusive<f64> = -120e-6..=120e-6;
+/// Seconds from a burst's end to its packet's. A transmitter may linger.
+const END_S: RangeInclusive<f64> = -30e-6..=10e-6;
+const FAINT_END_S: RangeInclusive<f64> = -200e-6..=200e-6;
+/// What the filters need in front of the first symbol.
+const SETTLING_S: f64 = 6e-6;
+
+/// No packet is found this long before its onset.
+pub(in crate::receiver) const EARLIEST_START_S: f64 = -*FAINT_START_S.start() + 10e-6;
+
+/// The specification's 150 kHz, its 50 kHz of drift, and a radio that is 20 ppm off.
+const LARGEST_OFFSET_HZ: f64 = 260e3;
+
+/// The time of a packet that starts on the first sample may be measured this much earlier.
+const TIMING_SLACK_S: f64 = 0.5e-6;
+
+#[derive(Clone, Copy)]
+pub(super) struct View<'a> {
+    span: &'a Span,
+    burst: &'a Burst,
+    sample_rate_hz: f64,
+    /// The input sample on which the signal's first lies.
+    origin: i64,
+}
+
+impl<'a> View<'a> {
+    pub fn new(span: &'a Span, burst: &'a Burst, rate: SymbolRate) -> Self {
+        let lead_s = SETTLING_S - if burst.onset.faint { FAINT_START_S } else { START_S }.start();
+        let origin = burst.onset.start * span.band.cell_len() - span.band.samples_in(lead_s);
+        Self { span, burst, sample_rate_hz: rate.sample_rate_hz(), origin }
+    }
+
+    /// Tunes `baseband` to the burst, at unit power.
+    pub fn select(&self, baseband: &mut Baseband) {
+        let offset_hz = self.channel().frequency_hz() - self.span.band.tuning.center_hz();
+        baseband.select(self.origin, offset_hz, self.burst.dc, self.burst.onset.power.sqrt().recip());
+    }
+
+    pub fn channel(&self) -> Channel {
+        self.span.band.channels[self.burst.onset.channel]
+    }
+
+    pub fn is_faint(&self) -> bool {
+        self.burst.onset.faint
+    }
+
+    /// The first position at which a packet may start, and how many there are.
+    pub fn starts(&self) -> (isize, usize) {
+        let range = if self.is_faint() { FAINT_START_S } else { START_S };
+        ((SETTLING_S * self.sample_rate_hz) as isize, ((range.end() - range.start()) * self.sample_rate_hz) as usize)
+    }
+
+    /// Where the power falls.
+    pub fn end(&self) -> f64 {
+        self.position_of(self.burst.onset.end * self.span.band.cell_len())
+    }
+
+    /// Where the samples run out.
+    pub fn limit(&self) -> f64 {
+        self.position_of(self.span.store.range.end)
+    }
+
+    /// How many seconds after the burst's end a packet from `start` would end, if that is credible.
+    pub fn overrun(&self, start: f64, air_time_s: f64) -> Option<f64> {
+        let overrun_s = (start - self.end()) / self.sample_rate_hz + air_time_s;
+        let range = if self.is_faint() { FAINT_END_S } else { END_S };
+        let is_cut_short = (self.limit() - self.end()) / self.sample_rate_hz < *range.end();
+        (range.contains(&overrun_s) || is_cut_short && overrun_s > 0.0).then_some(overrun_s)
+    }
+
+    /// In turns per sample.
+    pub fn largest_offset(&self) -> f64 {
+        LARGEST_OFFSET_HZ / self.sample_rate_hz
+    }
+
+    /// A packet with all that the lock measured. `None` if it began before the samples did.
+    pub fn packet(&self, phy: Phy, address: AccessAddress, lock: &Lock) -> Option<Packet> {
+        let (onset, first) = (self.burst.onset, self.span.time_of(0));
+        let time = self.span.time_of(self.origin).plus_seconds(lock.position(0) / self.sample_rate_hz);
+        let power = lock.amplitude().powi(2) * onset.power;
+        let noise_in_a_megahertz = onset.floor * (1e6 / self.span.band.channelizer.noise_bandwidth_hz()) as f32;
+        let decibels = |ratio: f32| Some(10.0 * ratio.log10()).filter(|decibels| decibels.is_finite());
+        (time.seconds_since(first) > -TIMING_SLACK_S).then(|| Packet {
+            phy,
+            level_db: decibels(power),
+            snr_db: decibels(power / noise_in_a_megahertz),
+            carrier_offset_hz: Some((lock.frequency() * self.sample_rate_hz) as f32),
+            ..Packet::new(time.max(first), self.channel(), address)
+        })
+    }
+
+    fn position_of(&self, sample: i64) -> f64 {
+        (sample - self.origin) as f64 * self.sample_rate_hz / self.span.band.tuning.rate_hz()
+    }
+}

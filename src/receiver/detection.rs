@@ -1,0 +1,34 @@
+//! The stage that finds bursts in the envelopes. It sees the tiles in order.
+
+use hopcast_dsp::{Detector, Onset};
+
+use super::band::TILE_CELLS;
+use super::batch::{Batch, Burst, Span};
+use super::decoder::EARLIEST_START_S;
+
+#[derive(Default)]
+pub(super) struct Detection {
+    detector: Option<Detector>,
+    onsets: Vec<Onset>,
+}
+
+impl Detection {
+    /// Fills the batch's bursts.
+    pub fn run(&mut self, span: &Span, batch: &mut Batch) {
+        let (band, cell_len) = (&span.band, span.band.cell_len());
+        let longest_burst = (band.longest_packet() / cell_len) as usize + Detector::DELAY_CELLS;
+        let detector = self.detector.get_or_insert_with(|| Detector::new(band.channels.len(), longest_burst));
+        batch.bursts.clear();
+        for (number, tile) in span.tiles.clone().zip(&batch.tiles) {
+            let real_cells = (span.store.range.end - number * band.tile_len()) / cell_len;
+            detector.push(&tile.cells, real_cells.clamp(0, TILE_CELLS as i64) as usize, &mut self.onsets);
+            batch.bursts.extend(self.onsets.drain(..).map(|onset| Burst { onset, dc: tile.dc }));
+        }
+        batch.complete_until = span.time_of(if span.ends_stretch {
+            span.store.range.end
+        } else {
+            (detector.reported_until() * cell_len - band.samples_in(EARLIEST_START_S)).max(0)
+        });
+        self.detector.take_if(|_| span.ends_stretch);
+    }
+}

@@ -1,0 +1,165 @@
+//! The last stage: puts sightings in order, drops their ghosts, and passes on those with a confirmed address.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::addresses::{AddressBook, Sighting};
+use super::batch::{Batch, Span};
+use super::roster::Roster;
+use super::{Pace, Sink};
+use crate::ble::Channel;
+use crate::error::Result;
+use crate::observation::Observation;
+use crate::packet::{CrcStatus, Packet};
+use crate::time::Time;
+
+/// How long a recording's packet waits for its address to be confirmed, and how many may wait with it.
+const LONGEST_HOLD: Duration = Duration::from_secs(60);
+const MOST_HELD: usize = 100_000;
+
+/// Two readings of one transmission are no further apart than this.
+const SIMULTANEOUS: Duration = Duration::from_micros(3);
+
+struct Held {
+    observation: Observation,
+    is_settled: bool,
+}
+
+pub(super) struct Sequencer {
+    pace: Pace,
+    book: AddressBook,
+    /// Sightings that an earlier one may still overtake.
+    unsorted: Vec<Sighting>,
+    held: VecDeque<Held>,
+    /// For each channel, the end of its last good packet.
+    busy_until: [Time; Channel::COUNT],
+    complete_until: Time,
+}
+
+impl Sequencer {
+    pub fn new(pace: Pace) -> Self {
+        Self {
+            pace,
+            book: AddressBook::default(),
+            unsorted: Vec::new(),
+            held: VecDeque::new(),
+            busy_until: [Time::MIN; Channel::COUNT],
+            complete_until: Time::MIN,
+        }
+    }
+
+    /// Takes the batch's sightings, and gives it the latest roster.
+    pub fn run(&mut self, span: Span, batch: &mut Batch, sink: Sink) -> Result<()> {
+        span.notices.into_iter().for_each(|notice| self.announce(notice));
+        self.unsorted.append(&mut batch.sightings);
+        self.advance(batch.complete_until, span.ends_stretch);
+        batch.roster = self.roster();
+        self.release(sink)
+    }
+
+    /// Adds something other than a packet, after all that has been admitted.
+    pub fn announce(&mut self, observation: Observation) {
+        self.complete_until = self.complete_until.max(observation.time());
+        self.held.push_back(Held { observation, is_settled: true });
+    }
+
+    pub fn add(&mut self, sighting: Sighting) {
+        self.unsorted.push(sighting);
+    }
+
+    pub fn complete_until(&self) -> Time {
+        self.complete_until
+    }
+
+    pub fn roster(&mut self) -> Arc<Roster> {
+        self.book.roster(self.complete_until)
+    }
+
+    /// Admits the sightings before `until`, or all of them at the end of a stretch.
+    pub fn advance(&mut self, until: Time, ends_stretch: bool) {
+        let mut sightings = std::mem::take(&mut self.unsorted);
+        sightings.sort_by_key(|sighting| sighting.packet.time);
+        let until = if ends_stretch { until } else { until - SIMULTANEOUS };
+        let mut count = sightings.partition_point(|sighting| ends_stretch || sighting.packet.time < until);
+        // A packet and its ghost are judged together.
+        while (1..sightings.len()).contains(&count) && are_simultaneous(&sightings[count - 1], &sightings[count]) {
+            count -= 1;
+        }
+        self.unsorted = sightings.split_off(count);
+        for sighting in &mut sightings {
+            self.book.judge(&mut sighting.packet);
+        }
+        let ghosts: Vec<bool> = sightings
+            .chunk_by(are_simultaneous)
+            .flat_map(|group| (0..group.len()).map(|index| is_ghost(group, index)))
+            .collect();
+        for (sighting, _) in sightings.into_iter().zip(ghosts).filter(|(_, is_ghost)| !is_ghost) {
+            self.admit(sighting);
+        }
+        let waiting = self.unsorted.first().map_or(Time::MAX, |sighting| sighting.packet.time);
+        self.complete_until = self.complete_until.max(until.min(waiting));
+    }
+
+    /// Passes on all that need wait no longer, then how far the stream is complete.
+    pub fn release(&mut self, sink: Sink) -> Result<()> {
+        let patience = if self.pace == Pace::Recording { LONGEST_HOLD } else { Duration::ZERO };
+        self.release_older_than(self.complete_until - patience, sink)
+    }
+
+    pub fn finish(mut self, sink: Sink) -> Result<()> {
+        if self.complete_until == Time::MIN {
+            self.complete_until = Time::ZERO;
+        }
+        self.release_older_than(Time::MAX, sink)
+    }
+
+    fn admit(&mut self, mut sighting: Sighting) {
+        let busy_until = &mut self.busy_until[usize::from(sighting.packet.channel.index())];
+        if sighting.packet.time < *busy_until {
+            return;
+        }
+        self.book.learn(&sighting);
+        let packet = &mut sighting.packet;
+        let is_settled = self.book.judge(packet);
+        if packet.crc == CrcStatus::Ok {
+            *busy_until = packet.time + packet.phy.air_time(packet.pdu.len()) - SIMULTANEOUS;
+        }
+        packet.time = packet.time.max(self.complete_until);
+        self.complete_until = packet.time;
+        self.held.push_back(Held { observation: Observation::Packet(sighting.packet), is_settled });
+    }
+
+    fn release_older_than(&mut self, deadline: Time, sink: Sink) -> Result<()> {
+        while let Some(mut held) = self.held.pop_front() {
+            let is_confirmed = match &mut held.observation {
+                Observation::Packet(packet) if !held.is_settled => self.book.judge(packet),
+                _ => true,
+            };
+            let time = held.observation.time();
+            if is_confirmed {
+                sink(held.observation)?;
+            } else if time > deadline && self.held.len() < MOST_HELD {
+                self.held.push_front(held);
+                return sink(Observation::Elapsed(time));
+            }
+        }
+        sink(Observation::Elapsed(self.complete_until))
+    }
+}
+
+fn are_simultaneous(earlier: &Sighting, later: &Sighting) -> bool {
+    later.packet.time <= earlier.packet.time + SIMULTANEOUS
+}
+
+/// Whether another of the group is a better reading of the same transmission. An image or a leak has
+/// the address, or its inverse, on another channel, where the whitening makes its CRC fail.
+fn is_ghost(group: &[Sighting], index: usize) -> bool {
+    let merit = |packet: &Packet| (packet.crc == CrcStatus::Ok, packet.level_db.unwrap_or(0.0));
+    let own = &group[index].packet;
+    let address = own.access_address.value();
+    own.crc != CrcStatus::Ok
+        && group.iter().map(|other| &other.packet).enumerate().any(|(rank, other)| {
+            [address, !address].contains(&other.access_address.value()) && (merit(other), rank) > (merit(own), index)
+        })
+}
