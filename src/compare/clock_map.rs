@@ -92,6 +92,16 @@ impl ClockMap {
         Duration::try_from_secs_f64(self.noise.jitter).unwrap_or_default()
     }
 
+    /// At each tie's reference time, how many seconds the own clock is ahead of a steady one that
+    /// takes the same steps.
+    pub(super) fn wander(&self) -> impl Iterator<Item = (Time, f64)> {
+        let (mut steps, mut stepped_s) = (self.steps.iter().peekable(), 0.0);
+        self.path.iter().map(move |tie| {
+            stepped_s += steps.next_if(|step| step.time_s <= tie.reference).map_or(0.0, |step| step.size_s);
+            (tie.reference, self.beyond(self.path[0], tie.own).seconds_since(tie.reference) - stepped_s)
+        })
+    }
+
     pub(super) fn noise(&self) -> Noise {
         self.noise
     }

@@ -146,8 +146,8 @@ impl Probe<'_> {
     /// A few empty packets of one link fit just as well one period later, beyond the other capture's
     /// end, where no rival can be seen.
     fn is_distinctive(&self, guess: &Guess) -> bool {
-        let kinds: Vec<_> =
-            self.by_kind(guess).into_iter().filter(|(_, tally)| tally.paired > PACKETS_PER_EXCHANGE).collect();
+        let is_paired = |tally: &Tally| tally.paired > PACKETS_PER_EXCHANGE && tally.share() >= LEAST_PAIRED_SHARE;
+        let kinds: Vec<_> = self.by_kind(guess).into_iter().filter(|(_, tally)| is_paired(tally)).collect();
         kinds.len() >= 2
             || kinds.iter().any(|((_, has_payload), _)| *has_payload)
             || (self.tallies(guess, |sighting| sighting.place).values())

@@ -1,0 +1,171 @@
+//! What two aligned captures agree on: packets, bits and timestamps.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::clock_map::{ClockMap, Step};
+use super::matching::{Matching, Pair};
+use super::side::Side;
+use super::statistics::{self, Distribution};
+use super::{Alignment, Basis};
+use crate::ble::{AccessAddress, Channel, ChannelSet};
+use crate::packet::{CrcStatus, Packet};
+use crate::time::Time;
+
+/// Enough points to draw the wander.
+const MOST_WANDER_POINTS: usize = 1000;
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Agreement {
+    pub clock: Clock,
+    pub overlap: Overlap,
+    pub packets: Counts,
+    pub by_connection: BTreeMap<AccessAddress, Counts>,
+    pub by_channel: BTreeMap<Channel, Counts>,
+    pub bits: Bits,
+    pub timestamps: Timestamps,
+}
+
+/// B's clock against A's.
+#[derive(Debug, Serialize)]
+pub(crate) struct Clock {
+    pub aligned_by: Basis,
+    /// B's reading less A's, where they were first tied. Any constant bias of the stamps is in it.
+    pub offset_s: Time,
+    /// When that was, on A's clock.
+    pub offset_at_s: Time,
+    /// How much faster B's runs.
+    pub skew_ppm: f64,
+    pub steps: Vec<Step>,
+}
+
+/// When, on A's clock, and where both were listening.
+#[derive(Debug, Serialize)]
+pub(crate) struct Overlap {
+    pub start_s: Time,
+    pub end_s: Time,
+    pub channels: ChannelSet,
+}
+
+#[derive(Debug, Default, Serialize)]
+pub(crate) struct Counts {
+    pub both: usize,
+    pub missed_by_a: usize,
+    pub missed_by_b: usize,
+    /// How much later B stamps these packets than it does the rest; the median.
+    pub bias_us: Option<f64>,
+}
+
+/// Over the bytes that both hold of each packet that both heard.
+#[derive(Debug, Default, Serialize)]
+pub(crate) struct Bits {
+    pub packets_compared: usize,
+    pub packets_differing: usize,
+    pub bits_compared: usize,
+    pub bits_differing: usize,
+    /// Of the packets that differ, those whose CRC shows that side to be wrong.
+    pub damaged_in_a: usize,
+    pub damaged_in_b: usize,
+}
+
+/// B's stamps less A's, once offset and skew are taken out.
+#[derive(Debug, Serialize)]
+pub(crate) struct Timestamps {
+    /// How the difference grows with a packet's length: 8 on LE 1M if B stamps its end.
+    pub bias_us_per_byte: Option<f64>,
+    pub scatter_us: f64,
+    pub wander_us_per_root_s: f64,
+    /// The greatest distance from a steady clock.
+    pub peak_wander_us: f64,
+    /// Of what is left when the wander is taken out too.
+    pub distribution: Distribution,
+    /// Seconds on A's clock, and microseconds of wander.
+    #[serde(skip)]
+    pub wander: Vec<(f64, f64)>,
+}
+
+impl Agreement {
+    pub(super) fn new(a: &Side, alignment: &Alignment, matching: &Matching) -> Self {
+        let (clock, b) = (&alignment.clock, &matching.coverage_b);
+        let first = clock.path()[0];
+        Self {
+            clock: Clock {
+                aligned_by: alignment.basis,
+                offset_s: Time::from_nanos(first.own.as_nanos().saturating_sub(first.reference.as_nanos())),
+                offset_at_s: first.reference,
+                skew_ppm: clock.skew_ppm(),
+                steps: clock.steps().to_vec(),
+            },
+            overlap: Overlap {
+                start_s: a.coverage.start().max(b.start()),
+                end_s: a.coverage.end().min(b.end()),
+                channels: a.coverage.channels() & b.channels(),
+            },
+            packets: counts_by(matching, |_| ()).remove(&()).unwrap_or_default(),
+            by_connection: counts_by(matching, |packet| packet.access_address),
+            by_channel: counts_by(matching, |packet| packet.channel),
+            bits: matching.pairs.iter().fold(Bits::default(), Bits::with),
+            timestamps: Timestamps::new(clock, &matching.pairs),
+        }
+    }
+}
+
+fn counts_by<K: Ord>(matching: &Matching, key: impl Fn(&Packet) -> K) -> BTreeMap<K, Counts> {
+    let mut residuals_us = BTreeMap::<K, Vec<f64>>::new();
+    for pair in &matching.pairs {
+        residuals_us.entry(key(pair.a)).or_default().push(1e6 * pair.residual_s);
+    }
+    let paired = |us: Vec<f64>| Counts { both: us.len(), bias_us: statistics::median(us), ..Counts::default() };
+    let mut counts: BTreeMap<_, _> = residuals_us.into_iter().map(|(key, us)| (key, paired(us))).collect();
+    matching.only_a.iter().for_each(|packet| counts.entry(key(packet)).or_default().missed_by_b += 1);
+    matching.only_b.iter().for_each(|packet| counts.entry(key(packet)).or_default().missed_by_a += 1);
+    counts
+}
+
+impl Bits {
+    fn with(mut self, &Pair { a, b, .. }: &Pair) -> Self {
+        // After a wrong length, the two took their CRCs from different places.
+        let crcs = a.crc_bytes.zip(b.crc_bytes).filter(|_| a.pdu.len() == b.pdu.len());
+        let crcs = crcs.into_iter().flat_map(|(a, b)| a.into_iter().zip(b));
+        let bytes = a.pdu.iter().copied().zip(b.pdu.iter().copied()).chain(crcs);
+        let (compared, differing) = bytes
+            .fold((0, 0), |(compared, differing), (a, b)| (compared + 8, differing + (a ^ b).count_ones() as usize));
+        self.packets_compared += usize::from(compared > 0);
+        self.bits_compared += compared;
+        self.bits_differing += differing;
+        if differing > 0 {
+            let is_damaged = |one: &Packet, other: &Packet| one.crc == CrcStatus::Bad || other.crc == CrcStatus::Ok;
+            self.packets_differing += 1;
+            self.damaged_in_a += usize::from(is_damaged(a, b));
+            self.damaged_in_b += usize::from(is_damaged(b, a));
+        }
+        self
+    }
+}
+
+impl Timestamps {
+    fn new(clock: &ClockMap, pairs: &[Pair]) -> Self {
+        let wander: Vec<_> = clock.wander().map(|(time, seconds)| (time.as_secs_f64(), 1e6 * seconds)).collect();
+        Self {
+            bias_us_per_byte: bias_us_per_byte(pairs),
+            scatter_us: 1e6 * clock.noise().jitter,
+            wander_us_per_root_s: 1e6 * clock.noise().wander,
+            peak_wander_us: wander.iter().map(|(_, us)| us.abs()).fold(0.0, f64::max),
+            distribution: pairs.iter().map(|pair| 1e6 * pair.residual_s).collect(),
+            wander: wander.iter().copied().step_by(wander.len().div_ceil(MOST_WANDER_POINTS)).collect(),
+        }
+    }
+}
+
+/// The least-squares slope, over the packets whose length both agree on.
+fn bias_us_per_byte(pairs: &[Pair]) -> Option<f64> {
+    let point = |pair: &Pair| {
+        let length = pair.a.header()?.payload_len;
+        (length == pair.b.header()?.payload_len).then_some((f64::from(length), 1e6 * pair.residual_s))
+    };
+    let points = pairs.iter().filter_map(point);
+    let mean = statistics::mean(points.clone().map(|(length, _)| length))?;
+    let spread: f64 = points.clone().map(|(length, _)| (length - mean).powi(2)).sum();
+    (spread >= 1.0).then(|| points.map(|(length, us)| (length - mean) * us).sum::<f64>() / spread)
+}

@@ -1,0 +1,94 @@
+//! The whole answer, in the form that `compare --json` prints.
+
+use serde::Serialize;
+
+use super::agreement::Agreement;
+use super::clock_map::ClockMap;
+use super::drift::{Drift, RatePrior, Tie};
+use super::matching::Matching;
+use super::parameters::{self, LinkParameters};
+use super::regularity::{Noisier, Regularity};
+use super::side::Side;
+use super::{Alignment, Basis, Unaligned, align};
+use crate::ble::ChannelSet;
+use crate::time::Time;
+
+/// So many packets heard by both tie the clocks better than event counters do.
+const PAIRS_THAT_TIE: usize = 8;
+/// If each side heard so many packets that the other should have, and they hardly pair, counters
+/// that agree have merely wrapped in between.
+const UNPAIRED_THAT_REFUTE: usize = 32;
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Comparison {
+    pub a: SideSummary,
+    pub b: SideSummary,
+    /// Why there is no `agreement`.
+    pub unaligned: Option<Unaligned>,
+    pub agreement: Option<Agreement>,
+    pub noisier: Option<Noisier>,
+    pub connections: Vec<LinkParameters>,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct SideSummary {
+    pub input: String,
+    pub start_s: Time,
+    pub end_s: Time,
+    pub channels: ChannelSet,
+    pub packets: usize,
+    #[serde(flatten)]
+    pub regularity: Regularity,
+}
+
+impl SideSummary {
+    fn new(side: &Side) -> Self {
+        Self {
+            input: side.name.clone(),
+            start_s: side.coverage.start(),
+            end_s: side.coverage.end(),
+            channels: side.coverage.channels(),
+            packets: side.packets.len(),
+            regularity: Regularity::of(side),
+        }
+    }
+}
+
+impl Comparison {
+    pub fn new(a: &Side, b: &Side) -> Self {
+        let agreement = agreement(a, b);
+        let connections = parameters::compare(&a.connections, &b.connections);
+        let (a, b) = (SideSummary::new(a), SideSummary::new(b));
+        Self {
+            unaligned: agreement.as_ref().err().copied(),
+            agreement: agreement.ok(),
+            noisier: Regularity::noisier(a.regularity, b.regularity),
+            connections,
+            a,
+            b,
+        }
+    }
+}
+
+fn agreement(a: &Side, b: &Side) -> Result<Agreement, Unaligned> {
+    let mut alignment = align(&a.traffic, &b.traffic)?;
+    let mut matching = Matching::new(a, b, &alignment.clock);
+    if alignment.basis == Basis::EventCounters {
+        let unpaired = matching.only_a.len().min(matching.only_b.len());
+        if unpaired >= UNPAIRED_THAT_REFUTE * (1 + matching.pairs.len()) {
+            return Err(Unaligned::NothingInCommon);
+        }
+        if let Some(clock) = tied_by_pairs(&matching) {
+            matching = Matching::new(a, b, &clock);
+            alignment = Alignment { clock, basis: Basis::Packets };
+        }
+    }
+    let agreement = Agreement::new(a, &alignment, &matching);
+    if agreement.overlap.start_s < agreement.overlap.end_s { Ok(agreement) } else { Err(Unaligned::NothingInCommon) }
+}
+
+fn tied_by_pairs(matching: &Matching) -> Option<ClockMap> {
+    let mut ties: Vec<_> = matching.pairs.iter().map(|pair| Tie { own: pair.b.time, reference: pair.a.time }).collect();
+    ties.sort();
+    ClockMap::join(&[Drift::fit(&ties, RatePrior::UNKNOWN).filter(|_| ties.len() >= PAIRS_THAT_TIE)?])
+}

@@ -1,0 +1,105 @@
+//! How good one capture's timestamps are, judged by what the links themselves keep regular.
+
+use serde::Serialize;
+
+use super::drift::{Drift, RatePrior, Tie};
+use super::events::{Event, EventLog};
+use super::side::Side;
+use super::statistics;
+use crate::ble::INTER_FRAME_SPACE;
+use crate::time::Time;
+use crate::track::{ChangeKind, Connection};
+
+/// Fewer anchors do not tell jitter from wander.
+const LEAST_ANCHORS: usize = 12;
+/// A space further than this from T_IFS has a missed packet in it.
+const SPACE_TOLERANCE_S: f64 = 75e-6;
+/// Jitter and wander are weighed by the error that they make together over this long.
+const HORIZON_S: f64 = 0.1;
+/// One side is the noisier if its error is this many times the other's.
+const NOISIER_RATIO: f64 = 1.25;
+
+/// The transmitters' own jitter is in these figures, equally for both sides.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(crate) struct Regularity {
+    /// Of anchors about their link's grid; the median over links.
+    pub anchor_jitter_us: Option<f64>,
+    pub anchor_wander_us_per_root_s: Option<f64>,
+    /// How much longer than 150 µs the space before an answer is.
+    pub space_bias_us: Option<f64>,
+    pub space_scatter_us: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Noisier {
+    A,
+    B,
+    Neither,
+}
+
+impl Regularity {
+    pub(super) fn of(side: &Side) -> Self {
+        let mut log = EventLog::default();
+        side.packets.iter().for_each(|packet| log.add(packet));
+        let events = log.finish();
+        let noises: Vec<_> = (side.connections.iter())
+            .filter_map(|link| Some(fit_grid(link, events.get(&link.access_address)?.iter())?.noise))
+            .collect();
+        let excesses_us: Vec<_> = (events.values().flatten().filter_map(|event| event.first_space_s))
+            .map(|space| f64::from(space) - INTER_FRAME_SPACE.as_secs_f64())
+            .filter(|excess| excess.abs() < SPACE_TOLERANCE_S)
+            .map(|excess| 1e6 * excess)
+            .collect();
+        let space_bias_us = statistics::mean(excesses_us.iter().copied());
+        Self {
+            anchor_jitter_us: statistics::median(noises.iter().map(|noise| 1e6 * noise.jitter)),
+            anchor_wander_us_per_root_s: statistics::median(noises.iter().map(|noise| 1e6 * noise.wander)),
+            space_bias_us,
+            space_scatter_us: space_bias_us.and_then(|bias| statistics::rms(excesses_us.iter().map(|us| us - bias))),
+        }
+    }
+
+    fn anchor_error_us(self) -> Option<f64> {
+        Some(self.anchor_jitter_us?.hypot(self.anchor_wander_us_per_root_s? * HORIZON_S.sqrt()))
+    }
+
+    /// By the anchors where both have enough, else by the spaces.
+    pub(super) fn noisier(a: Self, b: Self) -> Option<Noisier> {
+        let (a, b) = a.anchor_error_us().zip(b.anchor_error_us()).or(a.space_scatter_us.zip(b.space_scatter_us))?;
+        Some(if a > NOISIER_RATIO * b {
+            Noisier::A
+        } else if b > NOISIER_RATIO * a {
+            Noisier::B
+        } else {
+            Noisier::Neither
+        })
+    }
+}
+
+fn fit_grid<'a>(link: &Connection, events: impl Iterator<Item = &'a Event>) -> Option<Drift> {
+    let ties = grid_ties(link, events.filter(|event| event.is_anchor).map(|event| event.time));
+    Drift::fit(&ties, RatePrior::UNKNOWN).filter(|_| ties.len() >= LEAST_ANCHORS)
+}
+
+/// Ties each anchor since the link's grid last moved to its place on an even grid that starts at zero.
+pub(crate) fn grid_ties(link: &Connection, anchors: impl Iterator<Item = Time>) -> Vec<Tie> {
+    let Some(interval_s) = link.measured_interval.map(|interval| interval.as_secs_f64()) else { return Vec::new() };
+    let moved = link.history.iter().rfind(|change| matches!(change.kind, ChangeKind::Interval | ChangeKind::TimeStep));
+    let mut ties: Vec<Tie> = Vec::new();
+    for anchor in anchors.filter(|&anchor| moved.is_none_or(|change| anchor > change.time)) {
+        let Some(last) = ties.last() else {
+            ties.push(Tie { own: Time::ZERO, reference: anchor });
+            continue;
+        };
+        let gap_s = anchor.seconds_since(last.reference);
+        let on_grid_s = (gap_s / interval_s).round() * interval_s;
+        // Later subevents of a stream lie between the grid's points.
+        let is_subevent =
+            link.subevent_interval.is_some_and(|step| (gap_s - on_grid_s).abs() > step.as_secs_f64() / 2.0);
+        if on_grid_s > 0.0 && !is_subevent {
+            ties.push(Tie { own: last.own.plus_seconds(on_grid_s), reference: anchor });
+        }
+    }
+    ties
+}
