@@ -1,11 +1,68 @@
 //! `hopcast evaluate`.
 
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::input::{INPUT_HELP, InputArgs};
+use super::quantity;
 use crate::error::Result;
+use crate::evaluate::{Method, Settings, evaluate};
+use crate::output::file::{print, print_json};
+use crate::output::report::{AnalysisPage, Form, ReportFiles, evaluation, shown_to};
 
-/// The command's help goes here
+const EXAMPLES: &str = "\
+Examples:
+  hopcast evaluate dataset_ubertooth/set_1 --train 100s
+  hopcast evaluate dataset_ubertooth/set_1 --method paper -o errors.svg
+  hopcast evaluate capture.sigmf-meta --train 2s --lead 500ms -o report.html";
+
+/// Score the forecast against what the input goes on to show
+///
+/// The input is replayed in order. Each event is held against a forecast that was made before it,
+/// from earlier packets alone.
 #[derive(clap::Args)]
-pub(super) struct Args {}
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    #[arg(help = INPUT_HELP)]
+    input: PathBuf,
 
-pub(super) fn run(_args: Args) -> Result<()> {
-    unimplemented!()
+    /// How much of the input's start is not scored
+    #[arg(long, value_name = "TIME", default_value = "100s", value_parser = quantity::duration)]
+    train: Duration,
+
+    /// Make each forecast this much earlier, as for a scheduler that plans ahead
+    #[arg(long, value_name = "TIME", default_value = "0s", value_parser = quantity::duration)]
+    lead: Duration,
+
+    /// Whose forecast to score
+    #[arg(long, value_enum, default_value_t = Method::Hopcast)]
+    method: Method,
+
+    /// Print JSON instead of tables
+    #[arg(long)]
+    json: bool,
+
+    /// Write a page (.html), the error distribution (.svg) or the figures (.json); may be repeated
+    #[arg(short, long, value_name = "FILE")]
+    output: Vec<PathBuf>,
+
+    #[command(flatten)]
+    settings: InputArgs,
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let capture = args.settings.open(&args.input)?;
+    let input = capture.description().clone();
+    let mut files = ReportFiles::create(&args.output, &[Form::Html, Form::Svg, Form::Json], &input.files)?;
+    let mut page = files.wants(Form::Html).then(|| AnalysisPage::new(&input.name));
+    let settings = Settings { method: args.method, train: args.train, lead: args.lead };
+    let result = evaluate(shown_to(&mut page, capture), settings).map_err(|error| error.about(&input.name))?;
+    if let Some(page) = page {
+        files.put(Form::Html, &evaluation::html(&result, page))?;
+    }
+    if files.wants(Form::Svg) {
+        files.put(Form::Svg, &evaluation::svg(&result))?;
+    }
+    files.finish(&result)?;
+    if args.json { print_json(&result) } else { print(&evaluation::summary(&result).to_string()) }
 }

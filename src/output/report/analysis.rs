@@ -1,0 +1,182 @@
+//! The page of one capture, whose parts the other pages use too.
+
+use std::cmp::Reverse;
+
+use maud::{Markup, html};
+
+use super::digest::Digest;
+use super::figures::{self, Colours};
+use super::page::{self, MOST_ROWS, coloured, figure};
+use super::plot::HALF;
+use super::summary::{Table, known, number, with_unit};
+use crate::ble::ChannelSet;
+use crate::error::Result;
+use crate::observation::Observation;
+use crate::output::table::channel_list;
+use crate::track::{ChangeKind, Connection, LinkState};
+
+/// Gathers, in bounded memory, what a page shows of one input.
+pub(crate) struct AnalysisPage {
+    name: String,
+    digest: Digest,
+}
+
+impl AnalysisPage {
+    pub fn new(name: &str) -> Self {
+        Self { name: name.to_owned(), digest: Digest::default() }
+    }
+
+    pub fn observe(&mut self, observation: &Observation) {
+        self.digest.observe(observation);
+    }
+
+    pub fn render(self) -> String {
+        let parts = self.parts();
+        let body = html! {
+            (parts.tiles()) (parts.links()) (parts.timeline())
+            .pair { (parts.drift()) (parts.errors()) }
+            (parts.activity()) (parts.changes())
+        };
+        page::page("analysis", &parts.name, body)
+    }
+
+    pub(super) fn parts(self) -> Parts {
+        let Self { name, mut digest } = self;
+        let mut links = digest.tracker.connections();
+        links.sort_by_key(|link| Reverse(link.packets));
+        Parts { name, digest, colours: Colours::new(&links), links }
+    }
+}
+
+/// Passes `observations` on, and shows each to the page if there is one.
+pub(crate) fn shown_to(
+    page: &mut Option<AnalysisPage>,
+    observations: impl Iterator<Item = Result<Observation>>,
+) -> impl Iterator<Item = Result<Observation>> {
+    observations.inspect(move |observation| {
+        if let (Some(page), Ok(observation)) = (page.as_mut(), observation) {
+            page.observe(observation);
+        }
+    })
+}
+
+pub(super) struct Parts {
+    pub name: String,
+    digest: Digest,
+    /// The busiest first.
+    links: Vec<Connection>,
+    colours: Colours,
+}
+
+impl Parts {
+    fn tiles(&self) -> Markup {
+        let locked = self.links.iter().filter(|link| link.state == LinkState::Locked).count();
+        let channels = self.digest.coverage.channels();
+        let list = Some(channel_list(channels)).filter(|list| list.matches(',').count() <= 1);
+        let clock = self.digest.tracker.receiver_clock();
+        page::tiles(&[
+            ("Links locked", format!("{locked} of {}", self.links.len())),
+            ("Packets", self.digest.packets.to_string()),
+            ("Length", with_unit(self.digest.length_s(), "s")),
+            ("Channels heard", list.unwrap_or_else(|| format!("{} of 40", channels.len()))),
+            ("Clock against links", with_unit(clock.map(|clock| clock.skew_ppm), "ppm")),
+            ("Clock wander", with_unit(clock.map(|clock| 1e6 * clock.wander), "µs/√s")),
+        ])
+    }
+
+    fn address(&self, link: &Connection) -> Markup {
+        html! { span.swatch style=(coloured(self.colours.of(link.access_address))) {} code { (link.access_address) } }
+    }
+
+    fn map(&self, link: &Connection, map: Option<ChannelSet>) -> Markup {
+        html! {
+            code { (known(map)) }
+            @if let Some(map) = map {
+                span.map style=(coloured(self.colours.of(link.access_address))) title=(channel_list(map)) {
+                    @for channel in ChannelSet::DATA.iter() { @if map.contains(channel) { b {} } @else { i {} } }
+                }
+            }
+        }
+    }
+
+    pub fn links(&self) -> Markup {
+        let row = |link: &Connection| {
+            let hop = link.hop_increment.map(|hop| format!(", hop {hop}")).unwrap_or_default();
+            let values = [
+                known(link.kind),
+                link.state.to_string(),
+                link.phy.to_string(),
+                known(link.algorithm.map(|algorithm| format!("#{}{hop}", algorithm.number()))),
+                known(link.interval.map(milliseconds)),
+                number(link.locked_at.map(|time| time.seconds_since(link.first_heard))),
+                link.packets.to_string(),
+            ];
+            let values = values.into_iter().map(|value| html! { (value) });
+            [self.address(link)].into_iter().chain(values).chain([self.map(link, link.channel_map)]).collect()
+        };
+        let table = Table {
+            title: "Connections",
+            headers: &[
+                "Address",
+                "Kind",
+                "State",
+                "PHY",
+                "CSA",
+                "Interval ms",
+                "Lock after s",
+                "Packets",
+                "Channel map, 0 to 36",
+            ],
+            rows: self.links.iter().take(MOST_ROWS + 1).map(row).collect(),
+            note: "As last heard, the busiest first. A dash marks what the input cannot tell.",
+        };
+        html! { @if self.links.is_empty() { h2 { "Connections" } p { "None was heard." } } @else { (page::table(&table)) } }
+    }
+
+    fn changes(&self) -> Markup {
+        let mut changes: Vec<_> =
+            self.links.iter().flat_map(|link| link.history.iter().map(move |change| (link, change))).collect();
+        changes.retain(|(_, change)| change.kind != ChangeKind::Locked);
+        changes.sort_by_key(|(_, change)| change.time);
+        let rows = changes.into_iter().take(MOST_ROWS + 1).map(|(link, change)| {
+            vec![
+                self.address(link),
+                html! { (format!("{:.3}", change.time.as_secs_f64())) },
+                html! { (change.kind) @if change.announced { ", announced" } },
+                html! { (known(change.interval.map(milliseconds))) },
+                self.map(link, change.channel_map),
+            ]
+        });
+        page::table(&Table {
+            title: "Changes",
+            headers: &["Address", "Time s", "Change", "Interval ms", "Channel map, 0 to 36"],
+            rows: rows.collect(),
+            note: "With the values in force after each.",
+        })
+    }
+
+    pub fn timeline(&self) -> Markup {
+        let caption = "Dots are packets heard, and rings accesses foretold; those left of zero were foretold from before \
+                       the plot begins. The shaded channels were listened to.";
+        figure("Heard and predicted", figures::timeline(&self.digest, &self.links, &self.colours), caption)
+    }
+
+    pub fn drift(&self) -> Markup {
+        let caption =
+            "How late each link's anchors are against an even grid. What all lines share is the receiver's clock.";
+        figure("Clock drift", figures::drift(&self.digest, &self.links, &self.colours), caption)
+    }
+
+    fn errors(&self) -> Markup {
+        let caption = "How far each anchor lay from where it was expected, given the packets before it.";
+        figure("Forecast error", figures::errors(HALF, &[("anchors", &self.digest.errors)]), caption)
+    }
+
+    fn activity(&self) -> Markup {
+        figure("Activity", figures::activity(&self.digest), "Packets heard over the whole input; darker is busier.")
+    }
+}
+
+fn milliseconds(duration: std::time::Duration) -> f64 {
+    duration.as_nanos() as f64 / 1e6
+}

@@ -1,0 +1,170 @@
+//! The one place that draws: lines, dots and boxes between two axes, as SVG.
+
+use std::error::Error;
+use std::ops::Range;
+
+use plotters::prelude::*;
+
+pub(super) type Point = (f64, f64);
+pub(super) type Colour = RGBColor;
+
+/// Colours that people with any common kind of colour blindness can tell apart.
+pub(super) const PALETTE: [Colour; 8] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+    RGBColor(102, 68, 170),
+    RGBColor(136, 102, 51),
+];
+pub(super) const GREY: Colour = RGBColor(140, 149, 159);
+const INK: Colour = RGBColor(70, 79, 89);
+const GRID: Colour = RGBColor(232, 235, 239);
+
+/// Sizes in pixels: across the page, and across half of it.
+pub(super) const WIDE: (u32, u32) = (1040, 360);
+pub(super) const HALF: (u32, u32) = (510, 320);
+/// Labels keep this many decimals, so that rounding noise does not show.
+const LABEL_SCALE: f64 = 1e9;
+
+pub(super) struct Axis {
+    label: &'static str,
+    /// In powers of ten if logarithmic.
+    range: Range<f64>,
+    scale: Scale,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Scale {
+    Linear,
+    Whole,
+    Logarithmic,
+}
+
+impl Axis {
+    pub fn linear(label: &'static str, range: Range<f64>) -> Self {
+        // The search for ticks does not end on a range that has no width.
+        let has_width = range.end - range.start > f64::EPSILON.sqrt() * range.end.abs().max(1.0);
+        let range = if has_width { range } else { range.start - 1.0..range.start + range.start.abs().max(1.0) };
+        Self { label, range, scale: Scale::Linear }
+    }
+
+    /// Wide enough for `values` and zero, with some air.
+    pub fn around(label: &'static str, values: impl Iterator<Item = f64>) -> Self {
+        let (low, high) = values.fold((0.0, 0.0), |(low, high), value| (value.min(low), value.max(high)));
+        Self::linear(label, 1.1 * low..1.1 * high)
+    }
+
+    /// A row or column for each whole number from `first` to `last`.
+    pub fn whole(label: &'static str, first: u8, last: u8) -> Self {
+        Self { label, range: f64::from(first) - 0.9..f64::from(last) + 0.9, scale: Scale::Whole }
+    }
+
+    /// The whole decades that hold `range`.
+    pub fn logarithmic(label: &'static str, range: Range<f64>) -> Self {
+        let high = range.end.log10().ceil();
+        Self { label, range: range.start.log10().floor().min(high - 1.0)..high, scale: Scale::Logarithmic }
+    }
+
+    fn place(&self, value: f64) -> f64 {
+        let place = if self.scale == Scale::Logarithmic { value.log10() } else { value };
+        place.clamp(self.range.start, self.range.end)
+    }
+
+    fn ticks(&self) -> usize {
+        let whole_numbers = (self.range.end - self.range.start) as usize + 1;
+        if self.scale == Scale::Linear { 9 } else { whole_numbers.min(10) }
+    }
+
+    fn tick_label(&self, place: f64) -> String {
+        let is_whole = (place - place.round()).abs() < 1.0 / LABEL_SCALE;
+        let value = match self.scale {
+            Scale::Whole | Scale::Logarithmic if !is_whole => return String::new(),
+            Scale::Logarithmic => 10f64.powf(place.round()),
+            Scale::Linear | Scale::Whole => place,
+        };
+        ((value * LABEL_SCALE).round() / LABEL_SCALE + 0.0).to_string()
+    }
+}
+
+pub(super) enum Mark {
+    /// A line, with its name in the legend if it has one.
+    Line(Vec<Point>, Option<&'static str>),
+    Dot(Point),
+    Ring(Point),
+    /// Two opposite corners, and an opacity.
+    Box(Point, Point, f64),
+}
+
+/// Marks are drawn in the order given.
+pub(super) fn plot(size: (u32, u32), x: &Axis, y: &Axis, marks: &[(Mark, Colour)]) -> String {
+    let mut svg = String::new();
+    draw(&mut svg, size, (x, y), marks).expect("drawing into a string cannot fail");
+    svg
+}
+
+fn draw(
+    svg: &mut String,
+    size: (u32, u32),
+    (x, y): (&Axis, &Axis),
+    marks: &[(Mark, Colour)],
+) -> Result<(), Box<dyn Error>> {
+    let area = SVGBackend::with_string(svg, size).into_drawing_area();
+    area.fill(&WHITE)?;
+    let font = ("sans-serif", 15).into_font().color(&INK);
+    let mut frame = ChartBuilder::on(&area);
+    frame.margin_top(10).margin_right(20).x_label_area_size(44).y_label_area_size(66);
+    let mut chart = frame.build_cartesian_2d(x.range.clone(), y.range.clone())?;
+    (chart.configure_mesh().max_light_lines(0).bold_line_style(GRID).axis_style(GREY).label_style(font.clone()))
+        .x_desc(x.label)
+        .y_desc(y.label)
+        .x_labels(x.ticks())
+        .y_labels(y.ticks())
+        .x_label_formatter(&|&place| x.tick_label(place))
+        .y_label_formatter(&|&place| y.tick_label(place))
+        .draw()?;
+    let at = |&(across, up): &Point| (x.place(across), y.place(up));
+    for &(ref mark, colour) in marks {
+        match mark {
+            Mark::Dot(point) => chart.plotting_area().draw(&Circle::new(at(point), 2.5, colour.filled()))?,
+            Mark::Ring(point) => chart.plotting_area().draw(&Circle::new(at(point), 4, colour))?,
+            Mark::Box(one, other, opacity) => {
+                chart.plotting_area().draw(&Rectangle::new([at(one), at(other)], colour.mix(*opacity).filled()))?;
+            }
+            Mark::Line(points, name) => {
+                let style = colour.stroke_width(if name.is_some() { 2 } else { 1 });
+                let series = chart.draw_series(LineSeries::new(points.iter().map(at), style))?;
+                if let Some(name) = name {
+                    series.label(*name).legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], style));
+                }
+            }
+        }
+    }
+    if marks.iter().any(|(mark, _)| matches!(mark, Mark::Line(_, Some(_)))) {
+        chart.configure_series_labels().position(SeriesLabelPosition::LowerLeft).label_font(font).draw()?;
+    }
+    Ok(area.present()?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn draws_ranges_that_have_no_width() {
+        let marks = [(Mark::Dot((0.0, 1.0)), GREY)];
+        for x in
+            [Axis::linear("x", 0.0..0.0), Axis::linear("x", 1.8e9..1.8e9 + 1e-6), Axis::around("x", [].into_iter())]
+        {
+            assert!(plot(HALF, &x, &Axis::logarithmic("y", 1.0..1.0), &marks).contains("<circle"));
+        }
+    }
+
+    #[test]
+    fn labels_a_logarithmic_axis_at_its_decades() {
+        let axis = Axis::logarithmic("", 0.002..40.0);
+        assert_eq!([-3.0, -0.5, 2.0].map(|place| axis.tick_label(place)), ["0.001", "", "100"]);
+    }
+}
