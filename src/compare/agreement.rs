@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::clock_map::{ClockMap, Step};
+use super::drift::Tie;
 use super::matching::{Matching, Pair};
 use super::side::Side;
 use super::statistics::{self, Distribution};
@@ -37,6 +38,8 @@ pub(crate) struct Clock {
     pub offset_at_s: Time,
     /// How much faster B's runs.
     pub skew_ppm: f64,
+    /// The standard deviation of that, since wander and scatter pass for some skew.
+    pub skew_sigma_ppm: Option<f64>,
     pub steps: Vec<Step>,
 }
 
@@ -89,12 +92,14 @@ impl Agreement {
     pub(super) fn new(a: &Side, alignment: &Alignment, matching: &Matching) -> Self {
         let (clock, b) = (&alignment.clock, &matching.coverage_b);
         let first = clock.path()[0];
+        let timestamps = Timestamps::new(clock, &matching.pairs);
         Self {
             clock: Clock {
                 aligned_by: alignment.basis,
                 offset_s: Time::from_nanos(first.own.as_nanos().saturating_sub(first.reference.as_nanos())),
                 offset_at_s: first.reference,
                 skew_ppm: clock.skew_ppm(),
+                skew_sigma_ppm: timestamps.skew_sigma_ppm(clock.path()),
                 steps: clock.steps().to_vec(),
             },
             overlap: Overlap {
@@ -106,7 +111,7 @@ impl Agreement {
             by_connection: counts_by(matching, |packet| packet.access_address),
             by_channel: counts_by(matching, |packet| packet.channel),
             bits: matching.pairs.iter().fold(Bits::default(), Bits::with),
-            timestamps: Timestamps::new(clock, &matching.pairs),
+            timestamps,
         }
     }
 }
@@ -150,11 +155,18 @@ impl Timestamps {
         Self {
             bias_us_per_byte: bias_us_per_byte(pairs),
             scatter_us: 1e6 * clock.noise().jitter,
-            wander_us_per_root_s: 1e6 * clock.noise().wander,
+            wander_us_per_root_s: statistics::walk_per_root_second(&wander).unwrap_or(1e6 * clock.noise().wander),
             peak_wander_us: wander.iter().map(|(_, us)| us.abs()).fold(0.0, f64::max),
             distribution: pairs.iter().map(|pair| 1e6 * pair.residual_s).collect(),
             wander: wander.iter().copied().step_by(wander.len().div_ceil(MOST_WANDER_POINTS)).collect(),
         }
+    }
+
+    /// The doubt that a random walk leaves in a slope, and that which scatter leaves in a fitted line.
+    fn skew_sigma_ppm(&self, path: &[Tie]) -> Option<f64> {
+        let span_s = Some(path.last()?.own.seconds_since(path[0].own)).filter(|&span_s| span_s > 0.0)?;
+        let by_scatter = self.scatter_us * (12.0 / path.len() as f64).sqrt() / span_s;
+        Some(by_scatter.hypot(self.wander_us_per_root_s / span_s.sqrt()))
     }
 }
 

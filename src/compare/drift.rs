@@ -159,14 +159,17 @@ impl Drift {
         Some(Self::fit_all(&kept, rate)?.0)
     }
 
+    /// How far the path strays from its rate in one second, in seconds.
+    pub fn wander(&self) -> Option<f64> {
+        statistics::walk_per_root_second(&walk(&self.path, self.rate))
+    }
+
     /// Also gives each tie's distance from what its neighbours say, in standard deviations.
     fn fit_all(ties: &[Tie], prior: RatePrior) -> Option<(Self, Vec<f64>)> {
         let shape = |jitter, ratio| Noise { jitter, wander: jitter * ratio, rate_wander: 0.0 };
         let (noise, filter) = likeliest_noise(ties, prior, shape)?;
-        let (first, rate) = (ties[0], filter.rate());
-        let walk: Vec<_> = (ties.iter().map(|tie| (tie.own.seconds_since(first.own), tie.reference)))
-            .map(|(elapsed, reference)| (elapsed, reference.seconds_since(first.reference) - elapsed * (1.0 + rate)))
-            .collect();
+        let rate = filter.rate();
+        let walk = walk(ties, rate);
         let from_before = one_sided_beliefs(walk.iter(), noise);
         let from_after = one_sided_beliefs(walk.iter().rev(), noise).into_iter().rev();
         let smoothed = ties.iter().zip(&walk).zip(from_before.into_iter().zip(from_after));
@@ -180,6 +183,15 @@ impl Drift {
             .unzip();
         Some((Self { path, rate, noise }, misfits))
     }
+}
+
+/// For each tie, the own seconds since the first, and what the reference has gained beyond `rate`.
+fn walk(ties: &[Tie], rate: f64) -> Vec<(f64, f64)> {
+    let point = |tie: &Tie| {
+        let elapsed = tie.own.seconds_since(ties[0].own);
+        (elapsed, tie.reference.seconds_since(ties[0].reference) - elapsed * (1.0 + rate))
+    };
+    ties.iter().map(point).collect()
 }
 
 /// A normal belief, whose weight is the inverse of its variance.
@@ -239,6 +251,7 @@ mod tests {
         let drift = Drift::fit(&ties(2e-6, 50e-6), RatePrior::UNKNOWN).unwrap();
         assert!((drift.noise.jitter / 2e-6 - 1.0).abs() < 0.1, "{:?}", drift.noise);
         assert!((drift.noise.wander / 50e-6 - 1.0).abs() < 0.1, "{:?}", drift.noise);
+        assert!((drift.wander().unwrap() / 50e-6 - 1.0).abs() < 0.15, "{:?}", drift.wander());
         assert!((drift.rate - 190e-6).abs() < 15e-6, "{}", drift.rate);
     }
 

@@ -13,7 +13,10 @@ use crate::track::{ChangeKind, Connection};
 /// Fewer anchors do not tell jitter from wander.
 const LEAST_ANCHORS: usize = 12;
 /// A space further than this from T_IFS has a missed packet in it.
-const SPACE_TOLERANCE_S: f64 = 75e-6;
+const SPACE_TOLERANCE_US: f64 = 75.0;
+/// A space is left out if it is both this far from the usual one, and that many standard deviations.
+const HALF_A_BYTE_US: f64 = 4.0;
+const OUTLIER_SIGMAS: f64 = 5.0;
 /// Jitter and wander are weighed by the error that they make together over this long.
 const HORIZON_S: f64 = 0.1;
 /// One side is the noisier if its error is this many times the other's.
@@ -43,18 +46,16 @@ impl Regularity {
         let mut log = EventLog::default();
         side.packets.iter().for_each(|packet| log.add(packet));
         let events = log.finish();
-        let noises: Vec<_> = (side.connections.iter())
-            .filter_map(|link| Some(fit_grid(link, events.get(&link.access_address)?.iter())?.noise))
+        let drifts: Vec<_> = (side.connections.iter())
+            .filter_map(|link| fit_grid(link, events.get(&link.access_address)?.iter()))
             .collect();
-        let excesses_us: Vec<_> = (events.values().flatten().filter_map(|event| event.first_space_s))
-            .map(|space| f64::from(space) - INTER_FRAME_SPACE.as_secs_f64())
-            .filter(|excess| excess.abs() < SPACE_TOLERANCE_S)
-            .map(|excess| 1e6 * excess)
-            .collect();
+        let excesses_us = space_excesses_us(events.values().flatten());
         let space_bias_us = statistics::mean(excesses_us.iter().copied());
         Self {
-            anchor_jitter_us: statistics::median(noises.iter().map(|noise| 1e6 * noise.jitter)),
-            anchor_wander_us_per_root_s: statistics::median(noises.iter().map(|noise| 1e6 * noise.wander)),
+            anchor_jitter_us: statistics::median(drifts.iter().map(|drift| 1e6 * drift.noise.jitter)),
+            anchor_wander_us_per_root_s: statistics::median(
+                drifts.iter().filter_map(|drift| Some(1e6 * drift.wander()?)),
+            ),
             space_bias_us,
             space_scatter_us: space_bias_us.and_then(|bias| statistics::rms(excesses_us.iter().map(|us| us - bias))),
         }
@@ -75,6 +76,17 @@ impl Regularity {
             Noisier::Neither
         })
     }
+}
+
+/// How much longer than T_IFS each event's first space is, less those that a damaged length spoils.
+fn space_excesses_us<'a>(events: impl Iterator<Item = &'a Event>) -> Vec<f64> {
+    let excess_us = |space: f32| 1e6 * (f64::from(space) - INTER_FRAME_SPACE.as_secs_f64());
+    let mut excesses: Vec<_> = events.filter_map(|event| event.first_space_s).map(excess_us).collect();
+    excesses.retain(|us| us.abs() < SPACE_TOLERANCE_US);
+    let usual = statistics::median(excesses.iter().copied()).unwrap_or_default();
+    let sigma = statistics::robust_sigma(excesses.iter().map(|us| us - usual)).unwrap_or_default();
+    excesses.retain(|us| (us - usual).abs() <= HALF_A_BYTE_US.max(OUTLIER_SIGMAS * sigma));
+    excesses
 }
 
 fn fit_grid<'a>(link: &Connection, events: impl Iterator<Item = &'a Event>) -> Option<Drift> {

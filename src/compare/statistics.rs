@@ -32,6 +32,21 @@ pub(crate) fn robust_sigma(values: impl IntoIterator<Item = f64>) -> Option<f64>
     median(values.into_iter().map(f64::abs)).map(|median| median / MEDIAN_ABSOLUTE_NORMAL)
 }
 
+/// The standard deviation of a random walk after one second, from (seconds, value) in order of time.
+///
+/// Steps of about that length are measured, since real clocks are smoother than a walk over
+/// milliseconds. The walk's mean slope has been taken out, which shortens long steps.
+pub(crate) fn walk_per_root_second(walk: &[(f64, f64)]) -> Option<f64> {
+    const LEAST_STEPS: f64 = 16.0;
+    let span_s = walk.last()?.0 - walk[0].0;
+    let lag_s = (span_s / LEAST_STEPS).min(1.0);
+    rms(walk.iter().filter_map(|&(time_s, value)| {
+        let (later_s, later) = walk.get(walk.partition_point(|point| point.0 <= time_s + lag_s))?;
+        let share_of_span = (later_s - time_s) / span_s;
+        (share_of_span < 0.5).then(|| (later - value) / ((later_s - time_s) * (1.0 - share_of_span)).sqrt())
+    }))
+}
+
 pub(crate) fn share(part: usize, whole: usize) -> Option<f64> {
     (whole > 0).then(|| part as f64 / whole as f64)
 }

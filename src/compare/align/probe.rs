@@ -12,8 +12,10 @@ use crate::ble::AccessAddress;
 use crate::compare::drift::Tie;
 
 pub(super) const LEAST_PAIRS: usize = 8;
-/// Seeds spread evenly over a probe, ends included; as many again are chosen for being rare.
-const SPREAD_SEEDS: usize = 4;
+/// Where seeds are taken, as shares of a probe: most near its ends, where a short overlap lies.
+const SEED_PLACES: [f64; 8] = [0.0, 0.01, 0.04, 0.33, 0.67, 0.96, 0.99, 1.0];
+/// This many more are chosen for being rare.
+const RARE_SEEDS: usize = 4;
 /// A seed's guesses beyond this many cost time and add nothing: its traffic is merely periodic.
 const MOST_GUESSES_KEPT: usize = 2048;
 /// A guess is dropped once it has missed this many packets, plus two for each that it paired.
@@ -99,8 +101,10 @@ impl Probe<'_> {
     fn seeds(&self) -> Vec<usize> {
         let mut seeds: Vec<_> = (0..self.sightings.len()).collect();
         seeds.sort_by_cached_key(|&seed| self.twins(seed).count().checked_sub(1).unwrap_or(usize::MAX));
-        seeds.truncate(SPREAD_SEEDS);
-        seeds.extend((0..SPREAD_SEEDS).map(|place| place * (self.sightings.len() - 1) / (SPREAD_SEEDS - 1)));
+        seeds.truncate(RARE_SEEDS);
+        seeds.extend(SEED_PLACES.map(|place| (place * (self.sightings.len() - 1) as f64).round() as usize));
+        seeds.sort_unstable();
+        seeds.dedup();
         seeds
     }
 

@@ -9,7 +9,7 @@ use super::plot::{Axis, HALF, Mark, PALETTE, WIDE, plot};
 use super::summary::{Summary, Table, known, number, percent, with_unit};
 use crate::compare::statistics::share;
 use crate::compare::{Agreement, Basis, Comparison, Counts, LinkParameters, Noisier, SideSummary, Unaligned};
-use crate::output::table::channel_list;
+use crate::output::table::{channel_list, count};
 use crate::track::Connection;
 
 /// More steps of the clock than this are only counted.
@@ -54,9 +54,11 @@ pub(crate) fn summary(comparison: &Comparison) -> Summary {
 
 fn unaligned(reason: Unaligned) -> &'static str {
     match reason {
-        Unaligned::NothingInCommon => "The captures have nothing in common: no offset makes their traffic agree.",
+        Unaligned::NothingInCommon => {
+            "The captures have nothing in common, or too little: no offset makes their traffic agree."
+        }
         Unaligned::Ambiguous => {
-            "The captures cannot be aligned: what they share repeats exactly, so several offsets fit equally well."
+            "The captures cannot be aligned: what they share is too short or too regular, and several offsets fit."
         }
     }
 }
@@ -73,11 +75,12 @@ fn clock_findings(agreement: &Agreement) -> Vec<String> {
     let mut findings = vec![
         format!("They overlap from {start:.3} s to {end:.3} s on A's clock; shared channels: {shared}."),
         format!(
-            "By {basis}, B's clock is {:.6} s {} at {:.3} s and runs {} ppm {}.",
+            "By {basis}, B's clock is {:.6} s {} at {:.3} s and runs {} ± {} ppm {}.",
             ahead.abs(),
             if ahead < 0.0 { "behind" } else { "ahead" },
             clock.offset_at_s.as_secs_f64(),
             number(fast.abs()),
+            number(clock.skew_sigma_ppm),
             if fast < 0.0 { "slow" } else { "fast" },
         ),
         format!(
@@ -105,13 +108,16 @@ fn packet_findings(Agreement { packets, bits, overlap, .. }: &Agreement) -> Vec<
     let mut findings = Vec::new();
     if !overlap.channels.is_empty() {
         let [by_a, by_b] = missed(packets);
-        findings.push(format!("Both heard {} packets; A missed {by_a} and B missed {by_b}.", packets.both));
+        findings
+            .push(format!("Both heard {}; A missed {by_a} and B missed {by_b}.", count(packets.both as u64, "packet")));
     }
     if bits.bits_compared > 0 {
         let (differing, compared) = (bits.bits_differing, bits.bits_compared);
         let blame = format!(
-            ", in {} packets; the CRC shows {} damaged in A and {} in B",
-            bits.packets_differing, bits.damaged_in_a, bits.damaged_in_b
+            ", in {}; the CRC shows {} damaged in A and {} in B",
+            count(bits.packets_differing as u64, "packet"),
+            bits.damaged_in_a,
+            bits.damaged_in_b
         );
         findings.push(format!("{differing} of {compared} bits differ{}.", if differing > 0 { &blame } else { "" }));
     }

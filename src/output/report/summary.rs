@@ -22,7 +22,8 @@ pub(super) struct Table<Cell> {
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.findings.iter().try_for_each(|finding| writeln!(f, "{finding}"))?;
+        // A file's name must not steer the terminal.
+        self.findings.iter().try_for_each(|finding| writeln!(f, "{}", finding.replace(char::is_control, "?")))?;
         let mut tables = self.tables.iter().filter(|table| !table.rows.is_empty());
         tables.try_for_each(|table| {
             writeln!(f, "\n{}\n{}", table.title, grid(table.headers, table.rows.clone()).trim_end())
