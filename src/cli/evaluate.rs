@@ -26,9 +26,9 @@ pub(super) struct Args {
     #[arg(help = INPUT_HELP)]
     input: PathBuf,
 
-    /// How much of the input's start is not scored
-    #[arg(long, value_name = "TIME", default_value = "100s", value_parser = quantity::duration)]
-    train: Duration,
+    /// How much of the input's start is not scored [default: 100s, or a quarter of a shorter input]
+    #[arg(long, value_name = "TIME", value_parser = quantity::duration)]
+    train: Option<Duration>,
 
     /// Make each forecast this much earlier, as for a scheduler that plans ahead
     #[arg(long, value_name = "TIME", default_value = "0s", value_parser = quantity::duration)]

@@ -29,6 +29,7 @@ pub(super) struct Ledger {
     /// The method may be shown observations up to this time before it must forecast again.
     renewal: Option<Time>,
     links: u32,
+    entries: usize,
 }
 
 impl Ledger {
@@ -41,7 +42,13 @@ impl Ledger {
             last_predicted: HashMap::new(),
             renewal: None,
             links: 0,
+            entries: 0,
         }
+    }
+
+    /// How many packets and predictions have been written down.
+    pub fn entries(&self) -> usize {
+        self.entries
     }
 
     /// Has `forecaster` commit itself beyond the time of `observation`, and only then shows it that.
@@ -59,6 +66,7 @@ impl Ledger {
         self.coverage.observe(observation);
         if let Observation::Packet(packet) = observation {
             self.events.add(packet);
+            self.entries += 1;
         }
         forecaster.observe(observation);
     }
@@ -72,6 +80,7 @@ impl Ledger {
             let last = self.last_predicted.entry((access.access_address, access.channel)).or_insert(Time::MIN);
             if access.time > *last + TOLERANCE {
                 *last = access.time;
+                self.entries += 1;
                 self.predictions.entry(access.access_address).or_default().push(Prediction { access, made: now });
             }
         }

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-pub(crate) use score::{Errors, Evaluation, LinkScore, Score};
+pub(crate) use score::{Errors, Evaluation, Score};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::forecast::{Access, forecast};
@@ -18,6 +18,13 @@ use crate::time::Time;
 use crate::track::Tracker;
 use ledger::Ledger;
 use paper::PaperMethod;
+
+/// The paper's choice.
+const USUAL_TRAINING: Duration = Duration::from_secs(100);
+/// An input no longer than that is trained on this share of it, which is the paper's too.
+const SHORT_TRAINING_SHARE: f64 = 0.25;
+/// Events and predictions together: some hours of a busy band, and about 2 GB of memory.
+const MOST_ENTRIES: usize = 20_000_000;
 
 /// Whose forecast is scored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, clap::ValueEnum)]
@@ -32,8 +39,8 @@ pub(crate) enum Method {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Settings {
     pub method: Method,
-    /// How much of the input's start is not scored.
-    pub train: Duration,
+    /// How much of the input's start is not scored, if the user has said.
+    pub train: Option<Duration>,
     /// How long before an event, at least, its forecast is made.
     pub lead: Duration,
 }
@@ -62,19 +69,29 @@ pub(crate) fn evaluate(
     observations: impl Iterator<Item = Result<Observation>>,
     settings: Settings,
 ) -> Result<Evaluation> {
+    let train = settings.train.unwrap_or(USUAL_TRAINING);
     let mut forecaster: Box<dyn Forecaster> = match settings.method {
         Method::Hopcast => Box::new(Tracker::new()),
-        Method::Paper => Box::new(PaperMethod::new(settings.train)),
+        Method::Paper => Box::new(PaperMethod::new(train)),
     };
     let mut ledger = Ledger::new(settings.lead);
     for observation in observations {
         ledger.replay(&observation?, forecaster.as_mut());
+        if ledger.entries() > MOST_ENTRIES {
+            let cause = format!("it gives more than {MOST_ENTRIES} packets and predictions, the most that are scored");
+            return Err(Error::new(ErrorKind::Limit, cause, "evaluate a part of it, or fewer --channels"));
+        }
     }
     let (coverage, links) = ledger.settle();
     let length_s = coverage.end().seconds_since(coverage.start());
-    if length_s <= settings.train.as_secs_f64() && !links.is_empty() {
-        let cause = format!("it lasts {length_s:.3} s, which leaves nothing to score after training");
+    let train = if length_s > train.as_secs_f64() {
+        train
+    } else if links.is_empty() || (settings.train.is_none() && settings.method == Method::Hopcast) {
+        // The tracker never stops learning, so where its training ends can be settled afterwards.
+        Duration::from_millis((1e3 * SHORT_TRAINING_SHARE * length_s) as u64)
+    } else {
+        let cause = format!("it lasts {length_s:.3} s, which leaves nothing to score after {train:?} of training");
         return Err(Error::new(ErrorKind::Settings, cause, "give a shorter --train"));
-    }
-    Ok(Evaluation::new(settings, &coverage, &links))
+    };
+    Ok(Evaluation::new(settings, train, &coverage, &links))
 }

@@ -1,5 +1,7 @@
 //! The figures of an evaluation, in the form that `evaluate --json` prints.
 
+use std::time::Duration;
+
 use serde::Serialize;
 
 use super::outcome::{EventOutcome, LinkOutcomes};
@@ -71,8 +73,8 @@ pub(crate) struct Reliability {
 }
 
 impl Evaluation {
-    pub(super) fn new(settings: Settings, coverage: &Coverage, links: &[LinkOutcomes]) -> Self {
-        let from = coverage.start() + settings.train;
+    pub(super) fn new(settings: Settings, train: Duration, coverage: &Coverage, links: &[LinkOutcomes]) -> Self {
+        let from = coverage.start() + train;
         let link_score = |link: &LinkOutcomes| LinkScore {
             access_address: link.address,
             time_to_lock_s: link.time_to_lock_s(),
@@ -80,7 +82,7 @@ impl Evaluation {
         };
         Self {
             method: settings.method,
-            train_s: settings.train.as_secs_f64(),
+            train_s: train.as_secs_f64(),
             lead_s: settings.lead.as_secs_f64(),
             scored_s: coverage.end().seconds_since(from).max(0.0),
             total: Score::new(links, from),

@@ -57,10 +57,19 @@ pub(super) fn estimate(address: AccessAddress, sniffed: Channel, times: &[Time])
         events.push(events[events.len() - 1] + gap / units);
     }
     // Its second is gaps that repeat, which through missed events shows as few places in the period.
-    let pattern = events.iter().fold(0u64, |pattern, event| pattern | 1 << (event % CSA1_PERIOD));
-    let repeats = 2 * pattern.count_ones() as usize <= events.len().min(Channel::DATA_COUNT);
-    let hopping = if repeats { Hopping::Csa1 { pattern, sniffed } } else { csa2(Csa2::new(address), sniffed, &events) };
+    let mut sightings = [0; Channel::DATA_COUNT];
+    events.iter().for_each(|event| sightings[(event % CSA1_PERIOD) as usize] += 1);
+    let repeats = 2 * sightings.iter().filter(|&&count| count > 0).count() <= events.len().min(Channel::DATA_COUNT);
+    let hopping = if repeats { csa1(sniffed, &sightings) } else { csa2(Csa2::new(address), sniffed, &events) };
     Some(Estimate { interval_s: units as f64 * UNIT_S, events, hopping })
+}
+
+/// The paper takes the pattern from one period. A typical one is taken here, so that it is not held
+/// to a stray packet from anywhere in its training.
+fn csa1(sniffed: Channel, sightings: &[usize]) -> Hopping {
+    let most = sightings.iter().copied().max().unwrap_or_default();
+    let pattern = sightings.iter().rev().fold(0, |pattern, &count| pattern << 1 | u64::from(2 * count >= most));
+    Hopping::Csa1 { pattern, sniffed }
 }
 
 fn greatest_common_divisor(a: u64, b: u64) -> u64 {
