@@ -27,6 +27,7 @@ fn fixed_plan(start: Time) -> Vec<Time> {
 
 /// The same, in the slots that are likeliest to be clear.
 fn informed_plan(start: Time, search: &FreeSearch, tracker: &mut Tracker) -> Vec<Time> {
+    tracker.observe(&Observation::Elapsed(start));
     let windows = search.windows(&tracker.connections(), start, SLOT * SLOTS);
     let chance = |slot: &Time| {
         let around = windows.iter().find(|window| window.time <= *slot && *slot + FRAME <= window.end());
