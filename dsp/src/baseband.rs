@@ -3,10 +3,11 @@
 use num_complex::Complex32;
 
 use crate::filter::LowPass;
+use crate::mixer::{Mixer, Selection};
 use crate::planar::Planar;
-use crate::resampler::{self, Resampler, Selection};
+use crate::resampler::{self, Resampler};
 use crate::sample::SampleStore;
-use crate::simd::LANES;
+use crate::simd::*;
 
 /// From 4 to 2 MS/s: flat to 0.7 MHz, and 45 dB down from 1.3 MHz, where the next channel begins.
 const HALVING: LowPass = LowPass { cutoff: 0.25, taps: 19, beta: 4.0 };
@@ -42,9 +43,10 @@ pub struct Baseband {
     wide: Planar,
     narrow: Planar,
     halving: Vec<f32>,
-    scratch: resampler::Scratch,
+    mixer: Mixer,
     unfiltered: Planar,
-    filtered: Planar,
+    /// The even and the odd samples of one part.
+    phases: Planar,
 }
 
 impl Default for Baseband {
@@ -54,19 +56,19 @@ impl Default for Baseband {
             wide: Planar::default(),
             narrow: Planar::default(),
             halving: HALVING.symmetric(),
-            scratch: resampler::Scratch::default(),
+            mixer: Mixer::default(),
             unfiltered: Planar::default(),
-            filtered: Planar::default(),
+            phases: Planar::default(),
         }
     }
 }
 
 impl Baseband {
-    /// Starts over on the channel at `offset_hz`, with sample 0 on input sample `origin`.
-    pub fn select(&mut self, origin: i64, offset_hz: f64, dc: Complex32, gain: f32) {
-        self.selection = Selection { origin, offset_hz, dc, gain };
-        self.wide.resize(0);
-        self.narrow.resize(0);
+    /// Starts over on the channel at `frequency`, in turns per input sample, with sample 0 on input sample `origin`.
+    pub fn select(&mut self, origin: i64, frequency: f64, dc: Complex32, gain: f32) {
+        self.selection = Selection { origin, frequency, dc, gain };
+        self.wide.set_len(0);
+        self.narrow.set_len(0);
     }
 
     /// The selected channel, for one symbol rate.
@@ -91,7 +93,7 @@ impl View<'_> {
     fn extend_wide(&mut self, len: usize) {
         let baseband = &mut *self.baseband;
         while baseband.wide.len() < len {
-            self.resampler.extend(self.store, baseband.selection, &mut baseband.scratch, &mut baseband.wide);
+            self.resampler.extend(self.store, baseband.selection, &mut baseband.mixer, &mut baseband.wide);
         }
     }
 
@@ -100,13 +102,31 @@ impl View<'_> {
         if len <= done {
             return;
         }
-        let (span, reach) = ((2 * (len - done)).next_multiple_of(LANES), HALVING.taps / 2);
-        self.extend_wide(2 * done + span + reach);
-        let Baseband { wide, narrow, halving, unfiltered, filtered, .. } = &mut *self.baseband;
-        unfiltered.copy_padded(wide, 2 * done as isize - reach as isize, span + 2 * reach);
-        filtered.filter_from(unfiltered, halving, 1, span);
-        narrow.re.extend(filtered.re.chunks_exact(2).map(|pair| pair[0]));
-        narrow.im.extend(filtered.im.chunks_exact(2).map(|pair| pair[0]));
+        let (count, reach) = (whole_vectors(len - done), HALVING.taps / 2);
+        self.extend_wide(2 * (done + count) + reach);
+        let Baseband { wide, narrow, halving, unfiltered, phases, .. } = &mut *self.baseband;
+        unfiltered.copy_padded(wide, 2 * done as isize - reach as isize, 2 * (count + reach));
+        unfiltered.pad_to(2 * (count + LANES));
+        phases.set_len(count + LANES);
+        vectorized!(halve(&unfiltered.re, halving, phases, narrow.re.append(count)));
+        vectorized!(halve(&unfiltered.im, halving, phases, narrow.im.append(count)));
+    }
+}
+
+/// Every second output of a half-band filter, whose odd taps are zero but for the middle one.
+#[simd]
+fn halve<S: Simd>(simd: S, input: &[f32], taps: &[f32], phases: &mut Planar, output: &mut [f32]) {
+    for at in (0..phases.len()).step_by(LANES) {
+        let (re, im) = load(simd, input, 2 * at).deinterleave(load(simd, input, 2 * at + LANES));
+        phases.store(at, Phasors { re, im });
+    }
+    let (even, odd, middle) = (&*phases.re, &*phases.im, HALVING.taps / 2);
+    for at in (0..output.len()).step_by(LANES) {
+        let (even, mut sum) = (&even[at..][..LANES + middle], load(simd, odd, at + middle / 2) * taps[middle]);
+        for tap in 0..middle.div_ceil(2) {
+            sum = (load(simd, even, tap) + load(simd, even, middle - tap)).mul_add(taps[2 * tap], sum);
+        }
+        store(sum, output, at);
     }
 }
 
@@ -135,7 +155,7 @@ mod tests {
     fn narrow(tone_hz: f64) -> Planar {
         let (samples, resampler, mut baseband) =
             (tone(tone_hz / 20e6, 9000), Resampler::new(20e6), Baseband::default());
-        baseband.select(0, 3e6, Complex32::ZERO, 1.0);
+        baseband.select(0, 3e6 / 20e6, Complex32::ZERO, 1.0);
         let (mut signal, mut output) = (baseband.signal(&resampler, &samples, SymbolRate::One), Planar::default());
         signal.read(0, 77, &mut output);
         signal.read(20, 200, &mut output);

@@ -11,6 +11,7 @@ use fearless_simd::u8x64;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
+use crate::buffer::Buffer;
 use crate::filter::LowPass;
 use crate::sample::SampleStore;
 use crate::simd::*;
@@ -42,6 +43,13 @@ pub struct Cells {
     pub(crate) amplitude: Vec<f32>,
 }
 
+impl Cells {
+    fn resize(&mut self, len: usize) {
+        self.power.resize(len, 0.0);
+        self.amplitude.resize(len, 0.0);
+    }
+}
+
 /// Turns wideband samples into [`Cells`].
 #[derive(Clone)]
 pub struct Channelizer {
@@ -52,10 +60,12 @@ pub struct Channelizer {
     fft: Arc<dyn Fft<f32>>,
     bins: Vec<usize>,
     noise_bandwidth_hz: f64,
-    input: Vec<Complex32>,
-    spectra: Vec<Complex32>,
+    input: Buffer<Complex32>,
+    folded: Buffer<Complex32>,
+    spectra: Buffer<Complex32>,
     scratch: Vec<Complex32>,
-    envelopes: Cells,
+    /// Every bin's, where the channels are not simply the first bins.
+    envelopes: Option<Cells>,
 }
 
 /// Eight complex taps, laid out to multiply interleaved samples.
@@ -68,7 +78,7 @@ struct Taps {
 }
 
 impl Channelizer {
-    /// Plans for channels at `offsets_hz` from the centre.
+    /// Plans for channels at `offsets_hz` from the centre. It is quickest if they ascend.
     ///
     /// # Panics
     ///
@@ -81,13 +91,14 @@ impl Channelizer {
             hop: ((rate_hz * FRAME_SPACING_S) as usize).max(1),
             window: prototype.len(),
             columns: columns(&prototype, grid.size, grid.shift_hz / rate_hz),
-            scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
+            scratch: vec![Complex32::ZERO; fft.get_outofplace_scratch_len()],
             fft,
+            envelopes: (!grid.bins.iter().copied().eq(0..offsets_hz.len())).then(Cells::default),
             bins: grid.bins,
             noise_bandwidth_hz: rate_hz * prototype.iter().map(|&tap| f64::from(tap * tap)).sum::<f64>(),
-            input: Vec::new(),
-            spectra: Vec::new(),
-            envelopes: Cells::default(),
+            input: Buffer::default(),
+            folded: Buffer::default(),
+            spectra: Buffer::default(),
         }
     }
 
@@ -109,26 +120,34 @@ impl Channelizer {
     /// Replaces `cells` with `count` cells, the first of which starts at sample `first`.
     pub fn process(&mut self, store: &dyn SampleStore, first: i64, count: usize, dc: Complex32, cells: &mut Cells) {
         let (size, channels) = (self.fft.len(), self.bins.len());
-        cells.power.resize(count * channels, 0.0);
-        cells.amplitude.resize(count * channels, 0.0);
+        cells.resize(count * channels + LANES);
         let cells_per_pass = (SAMPLES_PER_PASS / self.cell_len()).max(1);
         let lead = (self.window as i64 - self.hop as i64) / 2;
         for done in (0..count).step_by(cells_per_pass) {
             let pass = cells_per_pass.min(count - done);
             let input_len = (pass * FRAMES_PER_CELL - 1) * self.hop + self.window.next_multiple_of(size);
-            self.input.resize(input_len + LANES, Complex32::ZERO);
-            store.read(first + (done * self.cell_len()) as i64 - lead, dc, &mut self.input[..input_len]);
+            self.input.set_len((input_len + LANES / 2).next_multiple_of(2 * LANES));
+            store.read(first + (done * self.cell_len()) as i64 - lead, dc, &mut self.input);
 
             let spectra_len = pass * FRAMES_PER_CELL * size;
-            self.spectra.resize(spectra_len + LANES, Complex32::ZERO);
+            self.folded.set_len(spectra_len + LANES);
+            self.spectra.set_len(spectra_len + LANES);
             vectorized!(fold(self, pass));
-            self.fft.process_with_scratch(&mut self.spectra[..spectra_len], &mut self.scratch);
-            vectorized!(envelopes(cast_slice(&self.spectra), size, pass, &mut self.envelopes));
+            let (folded, spectra) = (&mut self.folded[..spectra_len], &mut self.spectra[..spectra_len]);
+            self.fft.process_outofplace_with_scratch(folded, spectra, &mut self.scratch);
 
-            let wanted = done * channels..(done + pass) * channels;
-            pick(&self.envelopes.power, whole_vectors(size), &self.bins, &mut cells.power[wanted.clone()]);
-            pick(&self.envelopes.amplitude, whole_vectors(size), &self.bins, &mut cells.amplitude[wanted]);
+            let (spectra, at) = (cast_slice(&self.spectra), done * channels);
+            let (power, amplitude) = (&mut cells.power[at..], &mut cells.amplitude[at..]);
+            if let Some(all) = &mut self.envelopes {
+                all.resize(pass * size + LANES);
+                vectorized!(envelopes(spectra, size, size, pass, [&mut all.power, &mut all.amplitude]));
+                pick(&all.power[..pass * size], size, &self.bins, power);
+                pick(&all.amplitude[..pass * size], size, &self.bins, amplitude);
+            } else {
+                vectorized!(envelopes(spectra, size, channels, pass, [power, amplitude]));
+            }
         }
+        cells.resize(count * channels);
     }
 }
 
@@ -182,7 +201,7 @@ fn columns(prototype: &[f32], size: usize, shift: f64) -> Vec<Vec<Taps>> {
 #[simd]
 fn fold<S: Simd>(simd: S, bank: &mut Channelizer, cells: usize) {
     let (width, hop) = (2 * bank.fft.len(), 2 * bank.hop);
-    let (input, output): (&[f32], &mut [f32]) = (cast_slice(&bank.input), cast_slice_mut(&mut bank.spectra));
+    let (input, output): (&[f32], &mut [f32]) = (cast_slice(&bank.input), cast_slice_mut(&mut bank.folded));
     let swap_parts = u8x64::from_fn(simd, |byte| (byte % 16) as u8 ^ 4);
     for frame in (0..cells).map(|cell| cell * FRAMES_PER_CELL) {
         // Backwards, because the last column spills into the next frame's first.
@@ -205,14 +224,12 @@ fn fold<S: Simd>(simd: S, bank: &mut Channelizer, cells: usize) {
     }
 }
 
-/// Averages each bin's power and amplitude over each cell, in rows of whole vectors.
+/// Averages the power and amplitude of the first `bins` over each cell. It overwrites up to a vector more.
 #[simd]
-fn envelopes<S: Simd>(simd: S, spectra: &[f32], size: usize, cells: usize, output: &mut Cells) {
-    let row = whole_vectors(size);
-    output.power.resize(cells * row, 0.0);
-    output.amplitude.resize(cells * row, 0.0);
+fn envelopes<S: Simd>(simd: S, spectra: &[f32], size: usize, bins: usize, cells: usize, outputs: [&mut [f32]; 2]) {
+    let [powers, amplitudes] = outputs;
     for cell in 0..cells {
-        for bin in (0..size).step_by(LANES) {
+        for bin in (0..bins).step_by(LANES) {
             let (mut power_sum, mut amplitude_sum) = (splat(simd, 0.0), splat(simd, 0.0));
             for frame in cell * FRAMES_PER_CELL..(cell + 1) * FRAMES_PER_CELL {
                 let at = 2 * (frame * size + bin);
@@ -221,8 +238,8 @@ fn envelopes<S: Simd>(simd: S, spectra: &[f32], size: usize, cells: usize, outpu
                 power_sum += power;
                 amplitude_sum += power.sqrt();
             }
-            store(power_sum * (1.0 / FRAMES_PER_CELL as f32), &mut output.power, cell * row + bin);
-            store(amplitude_sum * (1.0 / FRAMES_PER_CELL as f32), &mut output.amplitude, cell * row + bin);
+            store(power_sum * (1.0 / FRAMES_PER_CELL as f32), powers, cell * bins + bin);
+            store(amplitude_sum * (1.0 / FRAMES_PER_CELL as f32), amplitudes, cell * bins + bin);
         }
     }
 }

@@ -7,7 +7,7 @@ use num_complex::Complex32;
 
 use crate::baseband::Signal;
 use crate::filter::{self, LowPass};
-use crate::planar::Planar;
+use crate::planar::{Parts, Planar};
 use crate::simd::*;
 
 /// Keeps 0.6 of the symbol rate on each side: the signal, and room for an offset.
@@ -15,6 +15,8 @@ const PREFILTER: LowPass = LowPass { cutoff: 0.3, taps: 7, beta: 2.0 };
 
 /// Bursts come at unit power. Turns much weaker than theirs are noise beside them, however well they match.
 const LEAST_TURN_POWER: f32 = 0.25;
+
+const POSITIONS_TOGETHER: usize = 2 * LANES;
 
 /// Symbols prepared for correlation.
 #[derive(Clone, Debug)]
@@ -77,29 +79,29 @@ impl Default for Correlator {
 impl Correlator {
     /// Prepares to search `positions` starts from sample `first`, for patterns of up to `symbols`.
     pub fn load(&mut self, signal: &mut dyn Signal, first: isize, positions: usize, symbols: usize) {
-        (self.first, self.positions, self.energy_symbols) = (first, whole_vectors(positions), 0);
+        (self.first, self.positions, self.energy_symbols) = (first, positions.next_multiple_of(POSITIONS_TOGETHER), 0);
         let (len, reach) = (self.positions + whole_vectors(2 * symbols), PREFILTER.taps / 2);
         let [raw, filtered] = &mut self.scratch;
         signal.read(first - reach as isize, len + 2 + 2 * reach, raw);
-        raw.resize(len + LANES + 2 * reach);
-        filtered.filter_from(raw, &self.prefilter, 1, len + LANES);
-        self.turns.resize(len);
+        raw.pad_to(len + LANES + 2 * reach);
+        filtered.filter_from(raw, &self.prefilter, len + LANES);
+        self.turns.set_len(len);
         self.turn_powers.resize(len, 0.0);
-        vectorized!(turns(filtered, &mut self.turns, &mut self.turn_powers));
+        vectorized!(turns(filtered.parts(), &mut self.turns, &mut self.turn_powers));
     }
 
     /// Scores `template` at every position: the share, 0 to 1, of the turns' energy that it explains.
     /// The template's inverse scores nothing.
     pub fn correlate(&mut self, template: &Template) {
         self.sum_energies(template.weights.len());
-        vectorized!(template_scores(&self.turns, &template.weights, &self.energies, &mut self.scores));
+        vectorized!(template_scores(self.turns.parts(), &template.weights, &self.energies, &mut self.scores));
     }
 
     /// Scores `symbols` alternating symbols at every position. A clean run scores about ±0.47,
     /// positive if it starts with a 1.
     pub fn correlate_alternation(&mut self, symbols: usize) {
         self.sum_energies(symbols);
-        vectorized!(alternation_scores(&self.turns, symbols, &self.energies, &mut self.scores));
+        vectorized!(alternation_scores(self.turns.parts(), symbols, &self.energies, &mut self.scores));
     }
 
     /// The last scores' local maxima in size that reach `threshold`, earliest first.
@@ -128,14 +130,14 @@ impl Correlator {
             self.ones.resize(symbols, 1.0);
             self.energies.resize(self.positions, 0.0);
             self.scores.resize(self.positions, 0.0);
-            filter::apply(&self.turn_powers, &self.ones, 2, &mut self.energies);
+            filter::apply([&self.turn_powers], &self.ones, 2, [&mut self.energies]);
             self.energies.iter_mut().for_each(|energy| *energy = energy.max(LEAST_TURN_POWER * symbols as f32));
         }
     }
 }
 
 #[simd]
-fn turns<S: Simd>(simd: S, input: &Planar, turns: &mut Planar, powers: &mut [f32]) {
+fn turns<S: Simd>(simd: S, input: Parts<'_>, turns: &mut Planar, powers: &mut [f32]) {
     for at in (0..powers.len()).step_by(LANES) {
         let turn = input.load(simd, at + 2).times_conjugate(input.load(simd, at));
         turns.store(at, turn);
@@ -144,21 +146,28 @@ fn turns<S: Simd>(simd: S, input: &Planar, turns: &mut Planar, powers: &mut [f32
 }
 
 #[simd]
-fn template_scores<S: Simd>(simd: S, turns: &Planar, weights: &[f32], energies: &[f32], scores: &mut [f32]) {
-    for at in (0..scores.len()).step_by(LANES) {
-        let mut sum = Phasors { re: splat(simd, 0.0), im: splat(simd, 0.0) };
+fn template_scores<S: Simd>(simd: S, turns: Parts<'_>, weights: &[f32], energies: &[f32], scores: &mut [f32]) {
+    // Several sums side by side, so that no multiplication waits for the one before.
+    for first in (0..scores.len()).step_by(POSITIONS_TOGETHER) {
+        let mut sums = [Phasors { re: splat(simd, 0.0), im: splat(simd, 0.0) }; POSITIONS_TOGETHER / LANES];
         for (symbol, &weight) in weights.iter().enumerate() {
-            let turn = turns.load(simd, at + 2 * symbol);
-            sum = Phasors { re: turn.re.mul_add(weight, sum.re), im: turn.im.mul_add(weight, sum.im) };
+            let at = first + 2 * symbol;
+            let turns = Parts { re: &turns.re[at..][..POSITIONS_TOGETHER], im: &turns.im[at..][..POSITIONS_TOGETHER] };
+            for (vector, sum) in sums.iter_mut().enumerate() {
+                let turn = turns.load(simd, vector * LANES);
+                *sum = Phasors { re: turn.re.mul_add(weight, sum.re), im: turn.im.mul_add(weight, sum.im) };
+            }
         }
-        // A 1 turns forwards, and no allowed offset adds a quarter turn to that.
-        let score = sum.power() / load(simd, energies, at);
-        store(sum.im.simd_gt(0.0).select(score, splat(simd, 0.0)), scores, at);
+        for (at, sum) in (first..).step_by(LANES).zip(sums) {
+            // A 1 turns forwards, and no allowed offset adds a quarter turn to that.
+            let score = sum.power() / load(simd, energies, at);
+            store(sum.im.simd_gt(0.0).select(score, splat(simd, 0.0)), scores, at);
+        }
     }
 }
 
 #[simd]
-fn alternation_scores<S: Simd>(simd: S, turns: &Planar, symbols: usize, energies: &[f32], scores: &mut [f32]) {
+fn alternation_scores<S: Simd>(simd: S, turns: Parts<'_>, symbols: usize, energies: &[f32], scores: &mut [f32]) {
     for at in (0..scores.len()).step_by(LANES) {
         let mut sums = [Phasors { re: splat(simd, 0.0), im: splat(simd, 0.0) }; 2];
         for pair in (0..symbols).step_by(2) {

@@ -15,6 +15,7 @@ const FINE: Rule = Rule {
     over_before: 2.0,
     over_last: 6.0,
     steadiness: 0.835,
+    clean_steadiness: 0.88,
     long_window: 14,
 };
 
@@ -26,6 +27,7 @@ const COARSE: Rule = Rule {
     over_before: 1.25,
     over_last: f32::INFINITY,
     steadiness: 0.76,
+    clean_steadiness: 0.76,
     long_window: 10,
 };
 

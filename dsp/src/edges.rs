@@ -25,12 +25,17 @@ pub(crate) struct Rule {
     pub over_last: f32,
     /// Least squared mean amplitude over mean power: 1 for a constant envelope, π/4 for noise and OFDM.
     pub steadiness: f32,
+    /// The same where the power rises so far that noise cannot be what makes it unsteady.
+    pub clean_steadiness: f32,
     /// Cells in a second window that may show steadiness, for weak bursts that are long enough.
     pub long_window: usize,
 }
 
 /// Noise does not rise this far beyond a rule's ratios, so the floor need not be known yet.
 const UNMISTAKABLE: f32 = 4.0;
+
+/// From this ratio to the cells before, an edge is clean.
+const CLEAN: f32 = 12.0;
 
 /// A rising edge.
 #[derive(Clone, Copy)]
@@ -124,9 +129,11 @@ impl Edges {
     fn is_steady(&self, at: usize) -> bool {
         // The edge's own cell is only partly filled.
         let next = at + self.channels;
+        let before = self.mean(&self.cells.power, at - self.rule.before * self.channels, self.rule.before);
+        let is_clean = self.mean(&self.cells.power, at, AFTER) > CLEAN * before;
+        let least = if is_clean { self.rule.clean_steadiness } else { self.rule.steadiness };
         [(at, AFTER), (next, AFTER), (next, self.rule.long_window)].into_iter().any(|(at, cells)| {
-            self.mean(&self.cells.amplitude, at, cells).powi(2)
-                > self.rule.steadiness * self.mean(&self.cells.power, at, cells)
+            self.mean(&self.cells.amplitude, at, cells).powi(2) > least * self.mean(&self.cells.power, at, cells)
         })
     }
 }

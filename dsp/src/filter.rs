@@ -49,19 +49,29 @@ pub(crate) fn root_raised_cosine(time: f64, roll_off: f64) -> f64 {
     (1.0 - roll_off) * sinc((1.0 - roll_off) * time) + roll_off * (side(1.0) + side(-1.0))
 }
 
-/// `output[i] = Σ taps[j] · input[i + j · spacing]`, for a whole number of vectors.
-pub(crate) fn apply(input: &[f32], taps: &[f32], spacing: usize, output: &mut [f32]) {
-    vectorized!(apply_kernel(input, taps, spacing, output));
+/// `output[i] = Σ taps[j] · input[i + j · spacing]` for each input, for a whole number of vectors.
+pub(crate) fn apply<const N: usize>(inputs: [&[f32]; N], taps: &[f32], spacing: usize, outputs: [&mut [f32]; N]) {
+    vectorized!(apply_kernel(inputs, taps, spacing, outputs));
 }
 
 #[simd]
-fn apply_kernel<S: Simd>(simd: S, input: &[f32], taps: &[f32], spacing: usize, output: &mut [f32]) {
-    for at in (0..output.len()).step_by(LANES) {
-        let mut sum = splat(simd, 0.0);
+fn apply_kernel<S: Simd, const N: usize>(
+    simd: S,
+    inputs: [&[f32]; N],
+    taps: &[f32],
+    spacing: usize,
+    mut outputs: [&mut [f32]; N],
+) {
+    for at in (0..outputs[0].len()).step_by(LANES) {
+        let mut sums = [splat(simd, 0.0); N];
         for (index, &tap) in taps.iter().enumerate() {
-            sum = load(simd, input, at + index * spacing).mul_add(tap, sum);
+            for (sum, input) in sums.iter_mut().zip(inputs) {
+                *sum = load(simd, input, at + index * spacing).mul_add(tap, *sum);
+            }
         }
-        store(sum, output, at);
+        for (sum, output) in sums.into_iter().zip(&mut outputs) {
+            store(sum, output, at);
+        }
     }
 }
 
@@ -76,7 +86,7 @@ mod tests {
         let taps = [0.5, -1.0, 2.0, 0.25, 3.0];
         on_every_level(|| {
             let mut output = [0.0; 48];
-            apply(&input, &taps, 2, &mut output);
+            apply([&input], &taps, 2, [&mut output]);
             for (i, output) in output.iter().enumerate() {
                 let plain: f32 = taps.iter().enumerate().map(|(j, tap)| tap * input[i + 2 * j]).sum();
                 assert!((output - plain).abs() < 1e-5);

@@ -10,6 +10,7 @@
 //! Positions are in samples, with every filter's delay taken out.
 
 mod baseband;
+mod buffer;
 mod channelizer;
 mod correlator;
 mod dc;
@@ -17,6 +18,7 @@ mod detector;
 mod edges;
 mod filter;
 pub mod gfsk;
+mod mixer;
 mod noise_floor;
 mod planar;
 mod resampler;

@@ -2,14 +2,15 @@
 
 use num_complex::Complex32;
 
+use crate::buffer::Buffer;
 use crate::filter;
 use crate::simd::*;
 
 /// A run of complex samples.
 #[derive(Clone, Default)]
 pub struct Planar {
-    pub(crate) re: Vec<f32>,
-    pub(crate) im: Vec<f32>,
+    pub(crate) re: Buffer<f32>,
+    pub(crate) im: Buffer<f32>,
 }
 
 impl Planar {
@@ -17,18 +18,25 @@ impl Planar {
         self.re.len()
     }
 
-    pub(crate) fn resize(&mut self, len: usize) {
-        self.re.resize(len, 0.0);
-        self.im.resize(len, 0.0);
+    /// New samples are left over from earlier use.
+    pub(crate) fn set_len(&mut self, len: usize) {
+        self.re.set_len(len);
+        self.im.set_len(len);
+    }
+
+    /// Appends zeros until there are `len` samples.
+    pub(crate) fn pad_to(&mut self, len: usize) {
+        let missing = len - self.len();
+        self.re.append(missing).fill(0.0);
+        self.im.append(missing).fill(0.0);
     }
 
     pub(crate) fn get(&self, index: usize) -> Complex32 {
         Complex32::new(self.re[index], self.im[index])
     }
 
-    #[inline(always)]
-    pub(crate) fn load<S: Simd>(&self, simd: S, at: usize) -> Phasors<S> {
-        Phasors { re: load(simd, &self.re, at), im: load(simd, &self.im, at) }
+    pub(crate) fn parts(&self) -> Parts<'_> {
+        Parts { re: &self.re, im: &self.im }
     }
 
     #[inline(always)]
@@ -40,19 +48,41 @@ impl Planar {
     /// Becomes `len` samples of `source` from `first`, with zeros where it has none.
     pub(crate) fn copy_padded(&mut self, source: &Self, first: isize, len: usize) {
         let [from, to] = [first, first + len as isize].map(|index| index.clamp(0, source.len() as isize) as usize);
-        let lead = (-first).clamp(0, len as isize) as usize;
-        for (part, source) in [(&mut self.re, &source.re), (&mut self.im, &source.im)] {
-            part.clear();
-            part.resize(lead, 0.0);
-            part.extend_from_slice(&source[from..to]);
-            part.resize(len, 0.0);
-        }
+        self.set_len(0);
+        self.pad_to((-first).clamp(0, len as isize) as usize);
+        self.re.append(to - from).copy_from_slice(&source.re[from..to]);
+        self.im.append(to - from).copy_from_slice(&source.im[from..to]);
+        self.pad_to(len);
     }
 
     /// Becomes `len` outputs, a whole number of vectors, of [`filter::apply`] on both parts of `input`.
-    pub(crate) fn filter_from(&mut self, input: &Self, taps: &[f32], spacing: usize, len: usize) {
-        self.resize(len);
-        filter::apply(&input.re, taps, spacing, &mut self.re);
-        filter::apply(&input.im, taps, spacing, &mut self.im);
+    pub(crate) fn filter_from(&mut self, input: &Self, taps: &[f32], len: usize) {
+        self.set_len(len);
+        filter::apply([&input.re, &input.im], taps, 1, [&mut self.re, &mut self.im]);
+    }
+}
+
+/// A [`Planar`] as slices, which a loop need not look up again.
+#[derive(Clone, Copy)]
+pub(crate) struct Parts<'a> {
+    pub re: &'a [f32],
+    pub im: &'a [f32],
+}
+
+impl Parts<'_> {
+    #[inline(always)]
+    pub fn load<S: Simd>(self, simd: S, at: usize) -> Phasors<S> {
+        Phasors { re: load(simd, self.re, at), im: load(simd, self.im, at) }
+    }
+}
+
+#[cfg(test)]
+impl FromIterator<Complex32> for Planar {
+    fn from_iter<I: IntoIterator<Item = Complex32>>(samples: I) -> Self {
+        let mut planar = Self::default();
+        for sample in samples {
+            (planar.re.append(1)[0], planar.im.append(1)[0]) = (sample.re, sample.im);
+        }
+        planar
     }
 }

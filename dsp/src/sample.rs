@@ -1,6 +1,7 @@
 //! Samples as radios give them. They become floats only inside the filters' own small buffers.
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
+use fearless_simd::{i8x64, i16x32};
 use num_complex::{Complex, Complex32};
 
 use crate::simd::*;
@@ -17,42 +18,74 @@ pub trait SampleStore {
 
 /// The type of I and of Q.
 pub trait RawSample: Pod {
-    /// The value at a full scale of 1, less `dc`; zero if it is not a usable number.
-    fn less(self, dc: f32) -> f32;
-
-    /// Converts `input` into `output`, less `dc`.
+    /// Converts `input` into `output`, at a full scale of 1 and less `dc`. What is not a usable number becomes zero.
     fn convert(input: &[Complex<Self>], dc: Complex32, output: &mut [Complex32]);
 }
 
-macro_rules! raw_sample {
-    ($type:ty, |$value:ident, $dc:ident| $less:expr) => {
-        impl RawSample for $type {
-            #[inline(always)]
-            fn less(self, $dc: f32) -> f32 {
-                let $value = self;
-                $less
-            }
+/// Values converted at a time: one vector of the narrowest type.
+const GROUP: usize = 4 * LANES;
 
+type Group = [[f32; LANES]; 4];
+
+macro_rules! raw_sample {
+    ($type:ty, $kernel:ident) => {
+        impl RawSample for $type {
             fn convert(input: &[Complex<Self>], dc: Complex32, output: &mut [Complex32]) {
-                vectorized!(convert_kernel(cast_slice::<_, Self>(input), dc, cast_slice_mut(output)));
+                let dc: [f32; LANES] = bytemuck::cast([dc; LANES / 2]);
+                let (inputs, input_rest) = cast_slice::<_, Self>(input).as_chunks::<GROUP>();
+                let (outputs, output_rest) = cast_slice_mut::<_, f32>(output).as_chunks_mut::<GROUP>();
+                vectorized!($kernel(inputs, &dc, cast_slice_mut(outputs)));
+                if !input_rest.is_empty() {
+                    let (mut padded, mut last) = ([[0 as Self; GROUP]], [Group::default()]);
+                    padded[0][..input_rest.len()].copy_from_slice(input_rest);
+                    vectorized!($kernel(&padded, &dc, &mut last));
+                    output_rest.copy_from_slice(&last[0].as_flattened()[..output_rest.len()]);
+                }
             }
         }
     };
 }
 
-raw_sample!(i8, |value, dc| f32::from(value) / 128.0 - dc);
-raw_sample!(i16, |value, dc| f32::from(value) / 32768.0 - dc);
-raw_sample!(f32, |value, dc| if value.abs() < LARGEST_FLOAT { value - dc } else { 0.0 });
+raw_sample!(i8, from_bytes);
+raw_sample!(i16, from_words);
+raw_sample!(f32, from_floats);
+
+#[inline(always)]
+fn store_words<S: Simd>(words: i16x32<S>, scale: f32, dc: Vector<S>, output: &mut [[f32; LANES]]) {
+    let (low, high) = words.widen();
+    Vector::float_from(low).mul_sub(scale, dc).store_array(&mut output[0]);
+    Vector::float_from(high).mul_sub(scale, dc).store_array(&mut output[1]);
+}
 
 #[simd]
-fn convert_kernel<S: Simd, T: RawSample>(simd: S, input: &[T], dc: Complex32, output: &mut [f32]) {
-    let dc: [f32; LANES] = std::array::from_fn(|lane| if lane % 2 == 0 { dc.re } else { dc.im });
-    let ((inputs, input_rest), (outputs, output_rest)) = (input.as_chunks::<LANES>(), output.as_chunks_mut::<LANES>());
+fn from_bytes<S: Simd>(simd: S, inputs: &[[i8; GROUP]], dc: &[f32; LANES], outputs: &mut [Group]) {
+    let dc = Vector::load_array_ref(simd, dc);
     for (input, output) in inputs.iter().zip(outputs) {
-        Vector::from_fn(simd, |lane| input[lane].less(dc[lane])).store_array(output);
+        prefetch_beyond(input);
+        let (low, high) = i8x64::load_array_ref(simd, input).widen();
+        store_words(low, 1.0 / 128.0, dc, &mut output[..2]);
+        store_words(high, 1.0 / 128.0, dc, &mut output[2..]);
     }
-    for ((input, output), dc) in input_rest.iter().zip(output_rest).zip(dc) {
-        *output = input.less(dc);
+}
+
+#[simd]
+fn from_words<S: Simd>(simd: S, inputs: &[[i16; GROUP]], dc: &[f32; LANES], outputs: &mut [Group]) {
+    let dc = Vector::load_array_ref(simd, dc);
+    for (input, output) in inputs.iter().zip(outputs) {
+        prefetch_beyond(input);
+        prefetch_beyond(&input[GROUP / 2]);
+        store_words(i16x32::from_slice(simd, &input[..GROUP / 2]), 1.0 / 32768.0, dc, &mut output[..2]);
+        store_words(i16x32::from_slice(simd, &input[GROUP / 2..]), 1.0 / 32768.0, dc, &mut output[2..]);
+    }
+}
+
+#[simd]
+fn from_floats<S: Simd>(simd: S, inputs: &[[f32; GROUP]], dc: &[f32; LANES], outputs: &mut [Group]) {
+    let dc = Vector::load_array_ref(simd, dc);
+    for (input, output) in inputs.as_flattened().as_chunks().0.iter().zip(outputs.as_flattened_mut()) {
+        prefetch_beyond(input);
+        let values = Vector::load_array_ref(simd, input);
+        values.abs().simd_lt(LARGEST_FLOAT).select(values - dc, splat(simd, 0.0)).store_array(output);
     }
 }
 
@@ -63,12 +96,16 @@ mod tests {
 
     #[test]
     fn integers_are_scaled_and_lose_their_dc() {
-        let input: Vec<Complex<i8>> = (0..21).map(|i| Complex::new(i * 6, -i)).collect();
+        let input: Vec<Complex<i8>> = (0..77).map(|i| Complex::new(i + 50, -i)).collect();
+        let words: Vec<Complex<i16>> = input.iter().map(|x| Complex::new(x.re.into(), x.im.into()) * 256).collect();
         on_every_level(|| {
-            let mut output = [Complex32::ZERO; 21];
+            let mut output = [Complex32::ZERO; 77];
+            let mut of_words = output;
             i8::convert(&input, Complex32::new(0.5, -0.25), &mut output);
+            i16::convert(&words, Complex32::new(0.5, -0.25), &mut of_words);
+            assert_eq!(output, of_words);
             for (i, output) in output.iter().enumerate() {
-                assert_eq!(*output, Complex32::new(i as f32 * 6.0 / 128.0 - 0.5, 0.25 - i as f32 / 128.0));
+                assert_eq!(*output, Complex32::new((i + 50) as f32 / 128.0 - 0.5, 0.25 - i as f32 / 128.0));
             }
         });
     }

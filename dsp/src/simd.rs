@@ -75,6 +75,20 @@ pub(crate) fn store<S: Simd>(vector: Vector<S>, values: &mut [f32], at: usize) {
     vector.store_slice(&mut values[at..at + LANES]);
 }
 
+/// Asks for the memory a page beyond `value`. Samples are read in bursts too short for the processor to guess it.
+#[inline(always)]
+pub(crate) fn prefetch_beyond<T>(value: &T) {
+    let ahead = std::ptr::from_ref(value).cast::<i8>().wrapping_add(4096);
+    #[cfg(target_arch = "x86_64")]
+    #[allow(unused_unsafe, reason = "it is a safe function in newer compilers")]
+    // SAFETY: a prefetch is only a hint, which cannot fault whatever the address, and every x86-64 has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(ahead);
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = ahead;
+}
+
 /// 0, 1, 2, …
 #[inline(always)]
 pub(crate) fn ramp<S: Simd>(simd: S) -> Vector<S> {

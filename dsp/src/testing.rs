@@ -97,7 +97,6 @@ impl Transmission {
                 near.map(|near| near[0] + (near[1] - near[0]) * at.fract() + TAU * self.offset * n as f64 + 1.0);
             phase.map_or(Complex32::ZERO, |phase| Complex32::cis((phase % TAU) as f32)) + noise * noise_gain
         });
-        let (re, im) = samples.map(|sample| (sample.re, sample.im)).unzip();
-        Planar { re, im }
+        samples.collect()
     }
 }

@@ -23,7 +23,7 @@ const CONFIRMING_WEIGHT: u32 = 6;
 const CONFIRMING_WEIGHT_OF_COPIES: u32 = 15;
 
 /// An address this near a confirmed one, with the same preset, is that one with bit errors.
-const MOST_ADDRESS_ERRORS: u32 = 4;
+pub(super) const MOST_ADDRESS_ERRORS: u32 = 4;
 /// The preamble runs on into the address, so a reading can be this many bits early or late.
 const LARGEST_SLIP: u32 = 8;
 /// So many failed packets in a row that agree on another preset show that the address was reused.

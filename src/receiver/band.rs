@@ -23,7 +23,8 @@ pub(super) struct Band {
 
 impl Band {
     pub fn new(tuning: Tuning) -> Self {
-        let channels: Vec<Channel> = tuning.channels().iter().collect();
+        let mut channels: Vec<Channel> = tuning.channels().iter().collect();
+        channels.sort_by_key(|channel| channel.rf_channel());
         let offsets_hz: Vec<f64> = channels.iter().map(|channel| channel.frequency_hz() - tuning.center_hz()).collect();
         let channelizer = Channelizer::new(tuning.rate_hz(), &offsets_hz);
         Self { tuning, channels, channelizer, resampler: Resampler::new(tuning.rate_hz()) }

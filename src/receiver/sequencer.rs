@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::addresses::{AddressBook, Sighting};
+use super::addresses::{AddressBook, MOST_ADDRESS_ERRORS, Sighting};
 use super::batch::{Batch, Span};
 use super::roster::Roster;
 use super::{Pace, Sink};
@@ -157,9 +157,11 @@ fn are_simultaneous(earlier: &Sighting, later: &Sighting) -> bool {
 fn is_ghost(group: &[Sighting], index: usize) -> bool {
     let merit = |packet: &Packet| (packet.crc == CrcStatus::Ok, packet.level_db.unwrap_or(0.0));
     let own = &group[index].packet;
-    let address = own.access_address.value();
+    let is_alike = |other: &Packet| {
+        let distance = other.access_address.distance(own.access_address);
+        distance.min(u32::BITS - distance) <= MOST_ADDRESS_ERRORS
+    };
+    let mut others = group.iter().map(|other| &other.packet).enumerate();
     own.crc != CrcStatus::Ok
-        && group.iter().map(|other| &other.packet).enumerate().any(|(rank, other)| {
-            [address, !address].contains(&other.access_address.value()) && (merit(other), rank) > (merit(own), index)
-        })
+        && others.any(|(rank, other)| is_alike(other) && (merit(other), rank) > (merit(own), index))
 }

@@ -6,7 +6,7 @@ use num_complex::Complex32;
 
 use super::lock::Estimate;
 use super::waveform::Reference;
-use crate::planar::Planar;
+use crate::planar::{Parts, Planar};
 use crate::simd::*;
 
 /// Carrier phase, carrier frequency, modulation index and delay.
@@ -51,7 +51,7 @@ struct Sums {
 /// One Gauss–Newton step. `None` if the block holds nothing to fit.
 pub(super) fn fit(samples: &Planar, reference: &Reference, guess: Guess) -> Option<Fit> {
     let middle = reference.len as f32 / 2.0;
-    let Sums { products, mut normal, energy } = vectorized!(accumulate(samples, reference, guess, middle));
+    let Sums { products, mut normal, energy } = vectorized!(accumulate(samples.parts(), reference, guess, middle));
     let weight = normal[0][0];
     let gain = products[0] / weight;
     if !gain.norm_sqr().is_normal() {
@@ -78,7 +78,7 @@ pub(super) fn fit(samples: &Planar, reference: &Reference, guess: Guess) -> Opti
 }
 
 #[simd]
-fn accumulate<S: Simd>(simd: S, samples: &Planar, reference: &Reference, guess: Guess, middle: f32) -> Sums {
+fn accumulate<S: Simd>(simd: S, samples: Parts<'_>, reference: &Reference, guess: Guess, middle: f32) -> Sums {
     let zero = splat(simd, 0.0);
     let (mut products, mut normal, mut energy) = ([[zero; 2]; UNKNOWNS], [[zero; UNKNOWNS]; UNKNOWNS], zero);
     for at in (0..reference.amplitude.len()).step_by(LANES) {
@@ -134,8 +134,7 @@ mod tests {
 
     #[test]
     fn sums_match_their_plain_twin() {
-        let (re, im) = noise(1, 80).into_iter().map(|sample| (sample.re, sample.im)).unzip();
-        let (samples, mut reference) = (Planar { re, im }, Reference::default());
+        let (samples, mut reference) = (Planar::from_iter(noise(1, 80)), Reference::default());
         reference.set(&random_bits(1, 60), 10..47);
         let guess = Guess { frequency: 0.01, index: 0.47, index_prior: Estimate::NOMINAL_INDEX };
         let regressors = |i: usize| {
@@ -145,7 +144,7 @@ mod tests {
         let stripped =
             |i: usize| samples.get(i) * Complex32::cis(-PI * 0.47 * reference.phase[i] - TAU * 0.01 * i as f32);
         on_every_level(|| {
-            let sums = vectorized!(accumulate(&samples, &reference, guess, 30.0));
+            let sums = vectorized!(accumulate(samples.parts(), &reference, guess, 30.0));
             for row in 0..UNKNOWNS {
                 let product: Complex32 = (0..74).map(|i| stripped(i) * regressors(i)[row]).sum();
                 assert!((sums.products[row] - product).norm() < 1e-2);

@@ -54,11 +54,11 @@ impl MatchedFilter {
     ) {
         let first = position.floor() - LEAD as f64;
         signal.read(first as isize, len + TAPS, &mut self.input);
-        self.input.resize(whole_vectors(len) + whole_vectors(TAPS));
+        self.input.pad_to(whole_vectors(len) + whole_vectors(TAPS));
         let turns = (carrier.frequency * (first - carrier.origin)).fract();
         vectorized!(derotate(&mut self.input, turns as f32, carrier.frequency as f32));
         let taps = &BANK[((position - position.floor()) * PHASES as f64).round() as usize];
-        output.filter_from(&self.input, taps, 1, whole_vectors(len));
+        output.filter_from(&self.input, taps, whole_vectors(len));
     }
 }
 
@@ -66,7 +66,7 @@ impl MatchedFilter {
 fn derotate<S: Simd>(simd: S, samples: &mut Planar, first_turns: f32, frequency: f32) {
     for at in (0..samples.len()).step_by(LANES) {
         let carrier = Phasors::from_turns((ramp(simd) + at as f32).mul_add(frequency, first_turns));
-        samples.store(at, samples.load(simd, at).times_conjugate(carrier));
+        samples.store(at, samples.parts().load(simd, at).times_conjugate(carrier));
     }
 }
 
@@ -79,8 +79,7 @@ mod tests {
 
     #[test]
     fn samples_between_samples_without_delay() {
-        let (re, im) = tone(0.06 + 0.125, 300).into_iter().map(|sample| (sample.re, sample.im)).unzip();
-        let (mut signal, mut output) = (Planar { re, im }, Planar::default());
+        let (mut signal, mut output) = (Planar::from_iter(tone(0.06 + 0.125, 300)), Planar::default());
         on_every_level(|| {
             for position in [100.0, 100.2, 100.5, 100.999] {
                 let carrier = Carrier { frequency: 0.06, origin: 0.0 };

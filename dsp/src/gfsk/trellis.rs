@@ -9,7 +9,7 @@ use fearless_simd::{f32x8, mask32x8};
 use num_complex::Complex32;
 
 use super::waveform::EDGE;
-use crate::planar::Planar;
+use crate::planar::{Parts, Planar};
 use crate::simd::*;
 
 const STATES: usize = LANES / 2;
@@ -92,7 +92,7 @@ impl Trellis {
 
     /// Takes in `bits` more. `samples` has two a symbol, from the first symbol's start to the last one's end.
     pub fn advance(&mut self, samples: &Planar, code: &Code, bits: usize, channel: Channel) {
-        vectorized!(advance(self, samples, code, bits, channel));
+        vectorized!(advance(self, samples.parts(), code, bits, channel));
         let best = self.survivors.metric[self.best_state()];
         self.survivors.metric.iter_mut().for_each(|metric| *metric -= best);
     }
@@ -130,7 +130,7 @@ fn survive<S: Simd>(by_oldest_set: mask32x8<S>, branches: Vector<S>) -> f32x8<S>
 }
 
 #[simd]
-fn advance<S: Simd>(simd: S, trellis: &mut Trellis, samples: &Planar, code: &Code, bits: usize, channel: Channel) {
+fn advance<S: Simd>(simd: S, trellis: &mut Trellis, samples: Parts<'_>, code: &Code, bits: usize, channel: Channel) {
     let (edge, scale) = (*EDGE, 1.0 / channel.amplitude);
     let turning = Complex32::from_polar(edge.turning, PI * channel.index * edge.turning_phase);
     let (mean, spread) = ((edge.steady + turning.re) / 2.0, (edge.steady - turning.re) / 2.0);

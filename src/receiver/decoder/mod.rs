@@ -19,8 +19,6 @@ use super::roster::Roster;
 use crate::ble::{Phy, coded as fec};
 use crate::packet::{CrcStatus, Packet};
 
-/// An unknown address that fits this well leaves no room for another PHY or a known address.
-const CONVINCING_SNR: f32 = 6.0;
 /// From here on bit errors are rare.
 const STRONG_SNR: f32 = 20.0;
 
@@ -99,13 +97,10 @@ struct Attempt<'a> {
 }
 
 impl Attempt<'_> {
+    /// A new address may be a misreading of a known one, so only a known one ends the search.
     fn is_done(&self) -> bool {
-        is_done(self.readings)
+        self.readings.last().is_some_and(|reading| reading.is_known)
     }
-}
-
-fn is_done(readings: &[Reading]) -> bool {
-    readings.iter().any(|reading| reading.is_known || reading.lock.snr() > CONVINCING_SNR)
 }
 
 #[derive(Default)]
@@ -125,14 +120,14 @@ impl Decoder {
                 let rate = if phy == Phy::Le2M { SymbolRate::Two } else { SymbolRate::One };
                 let signal = &mut self.baseband.signal(&span.band.resampler, &span.store, rate);
                 let (view, tools, readings) = (View::new(span, burst, rate), &mut self.tools, &mut self.readings);
-                search(&mut Attempt { signal, view, roster: &batch.roster, tools, readings }, phy);
-                if is_done(&self.readings) {
+                let mut attempt = Attempt { signal, view, roster: &batch.roster, tools, readings };
+                search(&mut attempt, phy);
+                if attempt.is_done() {
+                    self.readings.retain(|reading| reading.is_known);
                     break;
                 }
             }
-            let any_known = self.readings.iter().any(|reading| reading.is_known);
-            let readings = self.readings.drain(..).filter(|reading| reading.is_known || !any_known);
-            batch.sightings.extend(readings.map(|Reading { packet, lock, .. }| Sighting {
+            batch.sightings.extend(self.readings.drain(..).map(|Reading { packet, lock, .. }| Sighting {
                 strong: lock.snr() > STRONG_SNR && packet.crc != CrcStatus::Bad,
                 packet,
             }));

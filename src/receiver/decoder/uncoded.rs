@@ -104,10 +104,18 @@ impl Attempt<'_> {
             return Vec::new();
         };
         tools.demodulator.start(lock, symbols, 1.0);
-        tools.demodulator.read(self.signal, &tools.codes.plain, preamble / 2 + ADDRESS_BITS + HEADER_BITS);
-        symbols.extend_from_slice(tools.demodulator.bits());
-
+        let mut read = |bits: usize, symbols: &mut Vec<u8>| {
+            tools.demodulator.read(self.signal, &tools.codes.plain, bits);
+            symbols.truncate(preamble);
+            symbols.extend_from_slice(tools.demodulator.bits());
+        };
+        let usual_last = preamble + preamble / 2;
+        read(usual_last - preamble + ADDRESS_BITS + HEADER_BITS, symbols);
+        // Some transmitters send twice the preamble that they need to.
         let alternating = 1 + symbols.windows(2).take_while(|pair| pair[0] != pair[1]).count();
+        let last = usual_last.max(alternating - 1);
+        read(last - usual_last, symbols);
+
         let align = |at: usize| {
             let (word, position) = (word_of(&symbols[at..]), lock.position(at as isize - preamble as isize));
             let (known, errors) = self.roster.nearest(word);
@@ -119,7 +127,7 @@ impl Attempt<'_> {
             });
             Alignment { position, word, known, errors, misfit_s: misfit_s.flatten().map(f64::abs) }
         };
-        (preamble / 4..=preamble + preamble / 2).map(align).collect()
+        (preamble / 4..=last).map(align).collect()
     }
 
     /// Locks on preamble and address near `position`, and reads the packet. `errors` is how far a

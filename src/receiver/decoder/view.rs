@@ -45,8 +45,9 @@ impl<'a> View<'a> {
 
     /// Tunes `baseband` to the burst, at unit power.
     pub fn select(&self, baseband: &mut Baseband) {
-        let offset_hz = self.channel().frequency_hz() - self.span.band.tuning.center_hz();
-        baseband.select(self.origin, offset_hz, self.burst.dc, self.burst.onset.power.sqrt().recip());
+        let tuning = self.span.band.tuning;
+        let frequency = (self.channel().frequency_hz() - tuning.center_hz()) / tuning.rate_hz();
+        baseband.select(self.origin, frequency, self.burst.dc, self.burst.onset.power.sqrt().recip());
     }
 
     pub fn channel(&self) -> Channel {
