@@ -1,5 +1,6 @@
 //! Any input, as a stream of observations.
 
+mod diagnosis;
 mod receiving;
 
 use std::fmt;

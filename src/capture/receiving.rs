@@ -5,6 +5,7 @@ use std::thread;
 
 use crossbeam::channel::{Sender, bounded};
 
+use super::diagnosis::Harvest;
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::{Description, Items};
 use crate::observation::Observation;
@@ -29,17 +30,18 @@ fn start(source: Box<dyn SampleSource>, description: Description) -> Items<Obser
     Box::new(batches.into_iter().flatten().map(Ok).chain(outcome.flatten().map(Err)))
 }
 
-fn run(mut source: Box<dyn SampleSource>, _description: &Description, sender: &Sender<Vec<Observation>>) -> Result<()> {
-    let mut batch = Vec::new();
+fn run(mut source: Box<dyn SampleSource>, description: &Description, sender: &Sender<Vec<Observation>>) -> Result<()> {
+    let (mut batch, mut harvest) = (Vec::new(), Harvest::default());
     let send = |batch| {
         sender.send(batch).map_err(|_| Error::new(ErrorKind::OutputClosed, "the capture was dropped", "keep it"))
     };
     let outcome = receiver::receive(source.as_mut(), Pace::Recording, &mut |observation| {
         let ends_batch = matches!(observation, Observation::Elapsed(_)) || batch.len() == BATCH_LEN;
+        harvest.count(&observation);
         batch.push(observation);
         if ends_batch { send(std::mem::take(&mut batch)) } else { Ok(()) }
     });
-    send(batch).and(outcome)
+    send(batch).and(outcome).inspect(|()| harvest.judge(description))
 }
 
 pub(super) fn from_bits(mut blocks: Items<BitBlock>, name: String) -> Items<Observation> {

@@ -1,13 +1,11 @@
 //! `hopcast analyze`.
 
-pub(super) mod results;
-
 use std::path::PathBuf;
 
-use super::input::{INPUT_HELP, InputArgs};
+use super::input::{InputArgs, sensors_help};
+use super::results::{self, ResultArgs};
 use crate::error::Result;
 use crate::output::Subject;
-use results::ResultArgs;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -20,8 +18,8 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
-    #[arg(help = INPUT_HELP)]
-    input: PathBuf,
+    #[arg(required = true, value_name = "INPUT", help = sensors_help())]
+    inputs: Vec<PathBuf>,
 
     #[command(flatten)]
     results: ResultArgs,
@@ -32,8 +30,8 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<()> {
     args.results.check()?;
-    let capture = args.settings.open(&args.input)?;
-    let mut outputs = args.results.create(Subject::Connections, &[capture.description().clone()])?;
-    results::track(capture, &mut outputs)?;
+    let (sources, observations) = args.settings.open_all(&args.inputs)?;
+    let mut outputs = args.results.create(Subject::Connections, &sources)?;
+    results::track(observations, &mut outputs)?;
     outputs.finish()
 }

@@ -3,9 +3,8 @@
 use std::io::IsTerminal;
 use std::path::PathBuf;
 
-use super::analyze::results::ResultArgs;
 use super::input::{INPUT_HELP, InputArgs};
-use crate::capture::Capture;
+use super::results::{self, ResultArgs};
 use crate::error::Result;
 use crate::output::Subject;
 
@@ -34,14 +33,14 @@ pub(super) fn run(args: Args) -> Result<()> {
     args.results.check()?;
     let capture = if args.results.prints(Subject::Packets) && std::io::stdout().is_terminal() {
         // A bar would be torn by the lines.
-        Capture::open_with(&args.input, &args.settings.options())?
+        args.settings.open_without_bar(&args.input)?
     } else {
         args.settings.open(&args.input)?
     };
     let sources = [capture.description().clone()];
     let mut outputs = args.results.create(Subject::Packets, &sources)?;
     if args.results.needs_connections() {
-        super::analyze::results::track(capture, &mut outputs)?;
+        results::track(capture, &mut outputs)?;
     } else {
         for observation in capture {
             outputs.observe(&observation?)?;

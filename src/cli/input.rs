@@ -1,12 +1,18 @@
 //! The arguments that complete an input.
 
-use std::path::Path;
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
 
-use super::{progress, quantity};
+use super::{interrupt, progress, quantity};
 use crate::ble::ChannelSet;
 use crate::capture::{Capture, CaptureOptions};
-use crate::error::Result;
-use crate::input::Format;
+use crate::error::{Error, ErrorKind, Result};
+use crate::fusion::{Recording, fuse};
+use crate::input::{Description, Format, Items, is_standard_input};
+use crate::observation::Observation;
+
+/// Each holds a file, and a receiver or a batch of packets.
+const MAX_INPUTS: usize = 128;
 
 const HEADING: &str = "For what the input does not say";
 
@@ -14,6 +20,11 @@ const HEADING: &str = "For what the input does not say";
 pub(super) const INPUT_HELP: &str = "\
 IQ (SigMF, WAV, HDF5, raw) or packets (pcap, pcapng, JSON Lines, CSV, HDF5, ubertooth-dump, an InSecTT folder); \
 - for standard input";
+
+/// The same, for a command that takes several.
+pub(super) fn sensors_help() -> String {
+    format!("{INPUT_HELP}. Several count as sensors of the same air, with results on the first one's clock")
+}
 
 #[derive(clap::Args, Clone)]
 pub(super) struct InputArgs {
@@ -53,11 +64,38 @@ impl InputArgs {
     /// Shows a bar until the capture has been read or dropped.
     pub fn open(&self, path: &Path) -> Result<Capture> {
         let Some(name) = path.file_name().filter(|_| path.is_dir() || path.is_file()) else {
-            return Capture::open_with(path, &self.options());
+            return self.open_without_bar(path);
         };
-        Capture::open_with(
-            path,
-            &CaptureOptions { progress: progress::bar(&name.to_string_lossy(), 1), ..self.options() },
-        )
+        open(path, &CaptureOptions { progress: progress::bar(&name.to_string_lossy(), 1), ..self.options() })
     }
+
+    pub fn open_without_bar(&self, path: &Path) -> Result<Capture> {
+        open(path, &self.options())
+    }
+
+    /// Several inputs are sensors, and are joined on the first one's clock.
+    pub fn open_all(&self, paths: &[PathBuf]) -> Result<(Vec<Description>, Items<Observation>)> {
+        if let Some((_, path)) = paths.iter().enumerate().find(|(index, path)| paths[..*index].contains(path)) {
+            return Err(Error::new(ErrorKind::Usage, "it is named twice", "name it once").about(path.display()));
+        } else if paths.len() > MAX_INPUTS {
+            let cause = format!("{} inputs were named", paths.len());
+            return Err(Error::new(ErrorKind::Limit, cause, format!("name at most {MAX_INPUTS}, one for each sensor")));
+        }
+        let mut captures = paths.iter().map(|path| self.open(path)).collect::<Result<Vec<_>>>()?;
+        let sources = captures.iter().map(|capture| capture.description().clone()).collect();
+        let as_sensor = |capture: Capture| Recording::new(capture.description().name.clone(), Box::new(capture));
+        let observations = match captures.len() {
+            1 => Box::new(captures.remove(0)),
+            _ => fuse(captures.into_iter().map(as_sensor).collect()),
+        };
+        Ok((sources, observations))
+    }
+}
+
+fn open(path: &Path, options: &CaptureOptions) -> Result<Capture> {
+    interrupt::tidy_up_on_signal();
+    if is_standard_input(path) && !std::io::stdin().is_terminal() {
+        interrupt::outlast_the_pipe();
+    }
+    Capture::open_with(path, options)
 }

@@ -9,12 +9,14 @@ mod evaluate;
 mod extcap;
 mod fuse;
 mod input;
+mod interrupt;
 mod live;
 mod manual;
 mod predict;
 mod progress;
 mod quantity;
 mod record;
+mod results;
 mod simulate;
 
 use std::io::Write;

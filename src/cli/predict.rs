@@ -3,28 +3,33 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::analyze::results::{self, ResultArgs};
-use super::input::{INPUT_HELP, InputArgs};
+use super::input::{InputArgs, sensors_help};
 use super::quantity;
+use super::results::{self, ResultArgs};
 use crate::error::{Error, ErrorKind, Result};
 use crate::forecast::forecast;
+use crate::forecast::free::{Band, FreeSearch};
 use crate::output::Subject;
+use crate::track::{Connection, LinkState};
 
 /// Clocks wander by more than any interval long before this.
 const MAX_HORIZON: Duration = Duration::from_secs(3600);
+
+const FREE_HEADING: &str = "Clear windows";
 
 const EXAMPLES: &str = "\
 Examples:
   hopcast predict capture.sigmf-meta --horizon 500ms
   hopcast predict sniffer.pcapng --horizon 2s --json
-  hopcast predict capture.sigmf-meta --free wifi:6 --at-least 2ms";
+  hopcast predict capture.sigmf-meta --free wifi:6 --at-least 2ms
+  hopcast predict north.pcapng south.pcapng -o forecast.csv";
 
 /// Forecast when, and on which channel, each connection will transmit after the input ends
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
-    #[arg(help = INPUT_HELP)]
-    input: PathBuf,
+    #[arg(required = true, value_name = "INPUT", help = sensors_help())]
+    inputs: Vec<PathBuf>,
 
     /// How far to look past the end of the input
     #[arg(long, value_name = "TIME", default_value = "1s", value_parser = horizon)]
@@ -32,6 +37,20 @@ pub(super) struct Args {
 
     #[command(flatten)]
     results: ResultArgs,
+
+    /// List a band's clear windows instead: a BLE channel like 22, zigbee:20, wifi:6, or 2410M-2420M
+    #[arg(long, value_name = "BAND", help_heading = FREE_HEADING)]
+    free: Option<Band>,
+
+    /// Leave out shorter windows
+    #[arg(long, value_name = "TIME", default_value = "0s", value_parser = quantity::duration)]
+    #[arg(requires = "free", help_heading = FREE_HEADING)]
+    at_least: Duration,
+
+    /// The accepted probability that any one access reaches into a window
+    #[arg(long, value_name = "P", default_value_t = FreeSearch::DEFAULT_RISK, value_parser = risk)]
+    #[arg(requires = "free", help_heading = FREE_HEADING)]
+    risk: f64,
 
     #[command(flatten)]
     settings: InputArgs,
@@ -45,11 +64,35 @@ fn horizon(text: &str) -> Result<Duration> {
     Ok(horizon)
 }
 
+fn risk(text: &str) -> Result<f64> {
+    let (number, scale) = text.trim().strip_suffix('%').map_or((text, 1.0), |percent| (percent, 0.01));
+    let risk = number.trim().parse().ok().map(|number: f64| number * scale).filter(|risk| *risk > 0.0 && *risk < 1.0);
+    risk.ok_or_else(|| Error::new(ErrorKind::Usage, "a risk lies between 0 and 1", "write it like 0.01 or 1%"))
+}
+
 pub(super) fn run(args: Args) -> Result<()> {
     args.results.check()?;
-    let capture = args.settings.open(&args.input)?;
-    let mut outputs = args.results.create(Subject::Accesses, &[capture.description().clone()])?;
-    let (tracker, connections) = results::track(capture, &mut outputs)?;
-    forecast(&connections, tracker.now(), args.horizon).try_for_each(|access| outputs.access(&access))?;
+    let (sources, observations) = args.settings.open_all(&args.inputs)?;
+    let subject = if args.free.is_some() { Subject::Windows } else { Subject::Accesses };
+    let mut outputs = args.results.create(subject, &sources)?;
+    let (tracker, connections) = results::track(observations, &mut outputs)?;
+    if let Some(band) = args.free {
+        let search = FreeSearch::new(band).at_least(args.at_least).risk(args.risk);
+        for blind_spot in search.blind_spots(&connections, tracker.channels_listened()) {
+            log::warn!("{blind_spot}");
+        }
+        search.windows(&connections, tracker.now(), args.horizon).iter().try_for_each(|free| outputs.window(free))?;
+    } else {
+        tell_of_unlocked(&connections);
+        forecast(&connections, tracker.now(), args.horizon).try_for_each(|access| outputs.access(&access))?;
+    }
     outputs.finish()
+}
+
+fn tell_of_unlocked(connections: &[Connection]) {
+    let is_pending = |link: &&Connection| matches!(link.state, LinkState::Acquiring | LinkState::Recovering);
+    let pending = connections.iter().filter(is_pending).count();
+    if pending > 0 {
+        log::warn!("{pending} of the {} links heard cannot be forecast yet; a longer input helps", connections.len());
+    }
 }

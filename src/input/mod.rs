@@ -1,6 +1,9 @@
 //! Files and devices, giving samples, raw bits or packets.
 
+#[cfg(feature = "hdf5")]
+pub(crate) mod hdf5;
 pub(crate) mod iq;
+mod json;
 mod list;
 mod options;
 pub(crate) mod pcap;
@@ -13,12 +16,14 @@ pub(crate) mod ubertooth;
 
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use jiff::Timestamp;
 
 pub(crate) use iq::SampleFormat;
 pub use options::CaptureOptions;
 pub(crate) use options::Format;
+pub(crate) use stream::is_standard_input;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::observation::Observation;
@@ -55,7 +60,9 @@ pub(crate) struct Description {
     /// The first tuning of IQ.
     pub tuning: Option<Tuning>,
     /// Where the samples lie, if they are plain bytes in a file.
-    pub layout: Option<iq::Layout>,
+    pub layout: Option<Arc<iq::Layout>>,
+    /// The start of IQ, to be looked at again.
+    pub excerpt: Option<iq::Excerpt>,
 }
 
 impl Input {
@@ -96,6 +103,9 @@ fn read(stream: Stream, options: &CaptureOptions) -> Result<Input> {
         Format::Pcap => pcap::open(stream, options),
         Format::UbertoothDump => ubertooth::dump::open(stream),
         Format::UbertoothText => ubertooth::text::open(stream, options),
+        #[cfg(feature = "hdf5")]
+        Format::Hdf5 => hdf5::open(&stream, options),
+        #[cfg(not(feature = "hdf5"))]
         Format::Hdf5 => Err(no_hdf5()),
     }
 }

@@ -77,9 +77,9 @@ fn unrecognised(stream: &Stream) -> Error {
         "sigmf-data" => "the .sigmf-meta file that describes it is missing",
         _ => "its format is not recognised",
     };
-    Error::new(
-        ErrorKind::Settings,
-        cause,
-        "if it is raw IQ, give --format (ci8, cu8, ci16 or cf32), --rate and --center",
-    )
+    let remedy = match iq::likelier_format(stream.head(), None) {
+        Some(format) => format!("it looks like raw IQ, so try --format {format} with its --rate and --center"),
+        None => "if it is raw IQ, give --format (ci8, cu8, ci16 or cf32), --rate and --center".to_owned(),
+    };
+    Error::new(ErrorKind::Settings, cause, remedy)
 }

@@ -9,9 +9,9 @@ use indicatif::ProgressBar;
 use crate::error::{Error, Result};
 
 /// Enough of a file to recognise its format.
-const HEAD_LEN: u64 = 8192;
+const HEAD_LEN: usize = 8192;
 
-fn is_standard_input(path: &Path) -> bool {
+pub(crate) fn is_standard_input(path: &Path) -> bool {
     path == Path::new("-")
 }
 
@@ -60,16 +60,18 @@ impl Stream {
         open().and_then(|origin| Self::new(path, origin, progress)).map_err(|error| Error::io(name_of(path), error))
     }
 
-    /// A pipe that holds these bytes.
-    #[cfg(any(test, fuzzing))]
-    pub fn of_bytes(name: &str, bytes: &[u8]) -> Self {
-        let origin = Origin::Pipe(Box::new(Cursor::new(bytes.to_vec())));
-        Self::new(Path::new(name), origin, &ProgressBar::hidden()).expect("memory can be read")
+    /// The `len` bytes that a library unpacks from the file at `path`.
+    #[cfg(feature = "hdf5")]
+    pub fn of_reader(path: &Path, bytes: impl Read + Send + 'static, len: u64, progress: &ProgressBar) -> Result<Self> {
+        let stream = Self::new(path, Origin::Pipe(Box::new(bytes)), progress);
+        progress.set_length(len);
+        stream.map_err(|error| Error::io(name_of(path), error))
     }
 
     fn new(path: &Path, mut rest: Origin, progress: &ProgressBar) -> io::Result<Self> {
-        let mut head = Vec::new();
-        rest.by_ref().take(HEAD_LEN).read_to_end(&mut head)?;
+        let mut head = vec![0; HEAD_LEN];
+        let len = fill(&mut rest, &mut head)?;
+        head.truncate(len);
         match rest {
             Origin::File(_, len) => progress.set_length(len),
             Origin::Pipe(_) => progress.unset_length(),
@@ -109,24 +111,18 @@ impl Stream {
 
     /// Reads until `buffer` is full or the stream ends, and gives the count.
     pub fn fill(&mut self, buffer: &mut [u8]) -> Result<usize> {
-        let mut filled = 0;
-        while filled < buffer.len() {
-            match self.read(&mut buffer[filled..]) {
-                Ok(0) => break,
-                Ok(count) => filled += count,
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Err(error) => return Err(Error::io(self.name(), error)),
-            }
-        }
-        Ok(filled)
+        fill(self, buffer).map_err(|error| Error::io(self.name(), error))
     }
 
     /// Moves forward to `position`, or to the end if that comes first.
     pub fn skip_to(&mut self, position: u64) -> Result<()> {
         let is_past_head = position >= self.head().len() as u64;
+        if position == self.position {
+            return Ok(());
+        }
         let moved = match &mut self.rest {
             Origin::File(file, len) if is_past_head => file.seek(io::SeekFrom::Start(position.min(*len))).map(|at| {
-                self.head.set_position(HEAD_LEN);
+                self.head.set_position(HEAD_LEN as u64);
                 self.position = at;
             }),
             _ => {
@@ -136,6 +132,19 @@ impl Stream {
         };
         moved.map_err(|error| Error::io(self.name(), error))
     }
+}
+
+fn fill(reader: &mut impl Read, buffer: &mut [u8]) -> io::Result<usize> {
+    let mut filled = 0;
+    while filled < buffer.len() {
+        match reader.read(&mut buffer[filled..]) {
+            Ok(0) => break,
+            Ok(count) => filled += count,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(filled)
 }
 
 impl Read for Stream {

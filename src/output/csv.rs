@@ -24,6 +24,7 @@ fn header(subject: Subject) -> &'static str {
              confidence.interval,confidence.hopping,confidence.channel_map"
         }
         Subject::Accesses => "time_s,duration_s,sigma_s,probability,channel,access_address",
+        Subject::Windows => "time_s,duration_s,probability",
     }
 }
 

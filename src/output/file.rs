@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use serde::Serialize;
 use tempfile::TempPath;
@@ -12,6 +13,22 @@ use crate::error::{Error, ErrorKind, Result};
 const BUFFER_BYTES: usize = 1 << 16;
 
 const STANDARD_OUTPUT: &str = "standard output";
+
+/// Every draft that may still exist.
+static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+fn drafts() -> MutexGuard<'static, Vec<PathBuf>> {
+    DRAFTS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Removes the unfinished outputs of a program that is about to die. No new one is begun while the result is held.
+pub(crate) fn abandon_drafts() -> impl Sized {
+    let drafts = drafts();
+    for draft in drafts.iter() {
+        fs::remove_file(draft).ok();
+    }
+    drafts
+}
 
 /// When an output takes the place of an earlier file of its name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,8 +84,11 @@ fn draft(path: &Path, earlier: Option<fs::Metadata>) -> io::Result<(TempPath, Pa
         return Err(io::ErrorKind::IsADirectory.into());
     };
     let prefix: String = name.to_string_lossy().chars().take(40).chain(['.']).collect();
+    let mut drafts = drafts();
+    drafts.retain(|earlier| earlier.exists());
     let draft =
         tempfile::Builder::new().prefix(&prefix).suffix(".partial").make_in(folder, |path| File::create_new(path))?;
+    drafts.push(draft.path().to_owned());
     if let Some(earlier) = earlier {
         if earlier.permissions().readonly() {
             return Err(io::ErrorKind::PermissionDenied.into());
@@ -154,6 +174,9 @@ impl Write for OutputFile {
     }
 
     fn flush(&mut self) -> io::Result<()> {
+        if self.buffer.is_empty() {
+            return Ok(());
+        }
         let mut buffer = std::mem::take(&mut self.buffer);
         let outcome = self.write_through(&buffer);
         buffer.clear();

@@ -25,6 +25,7 @@ impl JsonSink {
             Subject::Packets => "packets",
             Subject::Connections => "connections",
             Subject::Accesses => "accesses",
+            Subject::Windows => "windows",
         };
         file.put(&format!(r#"{{"version":{VERSION},"{key}":["#))?;
         Ok(Self { file, subject, is_document: true, has_rows: false })

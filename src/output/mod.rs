@@ -1,11 +1,15 @@
 //! Formats and views.
 
 mod annotations;
+mod coverage;
 mod csv;
 pub(crate) mod dashboard;
 pub(crate) mod file;
+#[cfg(feature = "hdf5")]
+mod hdf5;
 mod json;
 mod outputs;
+mod page;
 pub(crate) mod pcapng;
 pub(crate) mod record;
 pub(crate) mod report;

@@ -3,14 +3,17 @@
 use std::path::{Path, PathBuf};
 
 use super::annotations::AnnotationSink;
+use super::coverage::Coverage;
 use super::csv::CsvSink;
 use super::file::{Mode, OutputFile};
 use super::json::JsonSink;
+use super::page::PageSink;
 use super::pcapng::PcapngWriter;
 use super::sink::{Finding, Sink, Subject};
 use super::table::TableSink;
 use crate::error::{Error, ErrorKind, Result};
 use crate::forecast::Access;
+use crate::forecast::free::FreeWindow;
 use crate::input::{self, Description};
 use crate::observation::Observation;
 use crate::time::Time;
@@ -25,6 +28,7 @@ enum Format {
     Json,
     Hdf5,
     Annotations,
+    Page,
 }
 
 impl Format {
@@ -34,6 +38,7 @@ impl Format {
             "csv" => Ok(Self::Csv),
             "jsonl" | "ndjson" => Ok(Self::JsonLines),
             "json" => Ok(Self::Json),
+            "html" | "htm" => Ok(Self::Page),
             "h5" | "hdf5" if cfg!(feature = "hdf5") => Ok(Self::Hdf5),
             "h5" | "hdf5" => Err(input::no_hdf5()),
             "sigmf-meta" => Ok(Self::Annotations),
@@ -51,6 +56,9 @@ pub(crate) struct Outputs {
     subject: Subject,
     files: Vec<Box<dyn Sink>>,
     printer: Option<Box<dyn Sink>>,
+    /// The files that hold nothing but packets, and what they therefore miss.
+    bare_lists: Vec<PathBuf>,
+    coverage: Coverage,
 }
 
 impl Outputs {
@@ -74,7 +82,14 @@ impl Outputs {
     pub fn create(paths: &[PathBuf], subject: Subject, mode: Mode, sources: &[Description]) -> Result<Self> {
         Self::check_names(paths)?;
         let create = |path: &PathBuf| create(path, subject, mode, sources).map_err(|error| error.about(path.display()));
-        let mut outputs = Self { subject, files: paths.iter().map(create).collect::<Result<_>>()?, printer: None };
+        let is_bare = |path: &&PathBuf| matches!(Format::of(path), Ok(Format::Csv | Format::JsonLines | Format::Json));
+        let mut outputs = Self {
+            subject,
+            files: paths.iter().map(create).collect::<Result<_>>()?,
+            printer: None,
+            bare_lists: paths.iter().filter(|_| subject == Subject::Packets).filter(is_bare).cloned().collect(),
+            coverage: Coverage::default(),
+        };
         outputs.flush()?;
         Ok(outputs)
     }
@@ -95,7 +110,10 @@ impl Outputs {
     }
 
     pub fn observe(&mut self, observation: &Observation) -> Result<()> {
-        self.each(|sink| sink.write(Finding::Observation(observation)))
+        self.coverage.observe(observation);
+        self.each(|sink| sink.write(Finding::Observation(observation)))?;
+        // Whoever watches a slow input should not wait for a buffer to fill.
+        if matches!(observation, Observation::Elapsed(_)) { self.print(|printer| printer.flush()) } else { Ok(()) }
     }
 
     pub fn connections(&mut self, now: Time, connections: &[Connection]) -> Result<()> {
@@ -106,6 +124,10 @@ impl Outputs {
         self.each(|sink| sink.write(Finding::Access(access)))
     }
 
+    pub fn window(&mut self, window: &FreeWindow) -> Result<()> {
+        self.each(|sink| sink.write(Finding::Window(window)))
+    }
+
     /// Live files grow only here, so call it often.
     pub fn flush(&mut self) -> Result<()> {
         self.each(|sink| sink.flush())
@@ -113,11 +135,17 @@ impl Outputs {
 
     pub fn finish(mut self) -> Result<()> {
         self.each(|sink| sink.close())?;
-        self.files.into_iter().try_for_each(Sink::commit)
+        self.files.into_iter().try_for_each(Sink::commit)?;
+        self.bare_lists.iter().for_each(|list| self.coverage.advise(list));
+        Ok(())
     }
 
     fn each(&mut self, mut act: impl FnMut(&mut dyn Sink) -> Result<()>) -> Result<()> {
         self.files.iter_mut().try_for_each(|file| act(file.as_mut()))?;
+        self.print(act)
+    }
+
+    fn print(&mut self, act: impl FnOnce(&mut dyn Sink) -> Result<()>) -> Result<()> {
         match self.printer.as_mut().map(|printer| act(printer.as_mut())) {
             // The files are still wanted when the reader of standard output has seen enough.
             Some(Err(error)) if error.kind() == ErrorKind::OutputClosed && !self.files.is_empty() => {
@@ -141,6 +169,12 @@ fn create(path: &Path, subject: Subject, mode: Mode, sources: &[Description]) ->
         Format::JsonLines => Box::new(JsonSink::lines(file(mode)?, subject)),
         Format::Json => Box::new(JsonSink::document(file(Mode::Atomic)?, subject)?),
         Format::Annotations => Box::new(AnnotationSink::create(path, sources)?),
+        Format::Page => Box::new(PageSink::new(file(Mode::Atomic)?, sources)),
+        #[cfg(feature = "hdf5")]
+        Format::Hdf5 => {
+            Box::new(super::hdf5::Hdf5Sink::create(super::file::Destination::claim(path, mode, &inputs)?, sources)?)
+        }
+        #[cfg(not(feature = "hdf5"))]
         Format::Hdf5 => return Err(input::no_hdf5()),
     })
 }

@@ -5,6 +5,7 @@ use serde::{Serialize, Serializer};
 use super::record::{AccessRecord, PacketRecord};
 use crate::error::Result;
 use crate::forecast::Access;
+use crate::forecast::free::FreeWindow;
 use crate::observation::Observation;
 use crate::packet::Packet;
 use crate::time::Time;
@@ -16,6 +17,7 @@ pub(crate) enum Subject {
     Packets,
     Connections,
     Accesses,
+    Windows,
 }
 
 /// Something that a run has found.
@@ -25,6 +27,7 @@ pub(super) enum Finding<'a> {
     /// All that are known at a time.
     Connections(Time, &'a [Connection]),
     Access(&'a Access),
+    Window(&'a FreeWindow),
 }
 
 /// A row of a subject's table.
@@ -32,6 +35,7 @@ pub(super) enum Row<'a> {
     Packet(&'a Packet),
     Connection(&'a Connection),
     Access(&'a Access),
+    Window(&'a FreeWindow),
 }
 
 impl Subject {
@@ -41,6 +45,7 @@ impl Subject {
             (Self::Packets, Finding::Observation(Observation::Packet(packet))) => write(Row::Packet(packet)),
             (Self::Connections, Finding::Connections(_, all)) => all.iter().map(Row::Connection).try_for_each(write),
             (Self::Accesses, Finding::Access(access)) => write(Row::Access(access)),
+            (Self::Windows, Finding::Window(window)) => write(Row::Window(window)),
             _ => Ok(()),
         }
     }
@@ -52,6 +57,7 @@ impl Serialize for Row<'_> {
             Self::Packet(packet) => PacketRecord::from(packet).serialize(serializer),
             Self::Connection(connection) => connection.serialize(serializer),
             Self::Access(access) => AccessRecord::from(access).serialize(serializer),
+            Self::Window(window) => window.serialize(serializer),
         }
     }
 }

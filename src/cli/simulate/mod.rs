@@ -83,7 +83,10 @@ impl Product {
             (_, Ok(named)) if format.is_none_or(|given| given == named) => Self::Raw(named),
             (_, Ok(_)) => return refuse("its extension contradicts --format", "give one of the two"),
             _ => {
-                return refuse("its extension names no format", "use .sigmf-meta, .jsonl, or another that --help lists");
+                return refuse(
+                    "its extension names no format",
+                    "use .sigmf-meta, .jsonl, or another that --help lists",
+                );
             }
         })
     }

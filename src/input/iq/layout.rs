@@ -1,11 +1,12 @@
 //! Where a recording's samples lie in its file, and in time and frequency.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::SampleFormat;
 use super::reader::Reader;
+use super::{Excerpt, SampleFormat};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::stream::Stream;
 use crate::input::{CaptureOptions, Format, Input, Source};
@@ -36,7 +37,12 @@ pub(crate) struct Segment {
 
 impl Layout {
     /// One run of samples from where `stream` stands.
-    pub(super) fn plain(stream: &Stream, format: SampleFormat, tuning: Tuning, byte_count: Option<u64>) -> Self {
+    pub(in crate::input) fn plain(
+        stream: &Stream,
+        format: SampleFormat,
+        tuning: Tuning,
+        byte_count: Option<u64>,
+    ) -> Self {
         let segment =
             Segment { first_byte: stream.position(), byte_count, center_hz: tuning.center_hz(), ..Segment::default() };
         Self {
@@ -53,40 +59,43 @@ impl Layout {
         self.format.size() * self.interleaved
     }
 
-    pub(super) fn open(
+    pub(in crate::input) fn open(
         self,
         stream: Stream,
         container: &str,
         started: Option<Timestamp>,
         options: &CaptureOptions,
     ) -> Result<Input> {
-        let tuning = self.first_tuning(&stream.name())?;
+        let (segment, tuning) = self.first_tuning(&stream.name())?;
         if let Some(Format::Raw(told)) = options.format
             && told != self.format
         {
             log::warn!("{}: it states its format, {}, so --format is ignored", stream.name(), self.format);
         }
         let is_file = stream.file_len().is_some();
-        let source = Source::Samples(Box::new(Reader::new(stream, self.clone(), options.swap_iq)));
-        let mut input = Input::new(format!("{container}, {}", self.format), source);
+        let layout = Arc::new(self);
+        let excerpt = Excerpt::new(layout.clone(), segment, is_file, options.swap_iq);
+        let source = Source::Samples(Box::new(Reader::new(stream, layout.clone(), excerpt.clone())));
+        let mut input = Input::new(format!("{container}, {}", layout.format), source);
+        input.description.excerpt = Some(excerpt);
         input.description.started = started;
         input.description.tuning = Some(tuning);
         if is_file {
-            input.description.files.push(self.path.clone());
-            input.description.layout = Some(self);
+            input.description.files.push(layout.path.clone());
+            input.description.layout = Some(layout);
         }
         Ok(input)
     }
 
-    /// A recording that sweeps may leave the band, but some of it must hold a channel.
-    fn first_tuning(&self, name: &str) -> Result<Tuning> {
+    /// A recording that sweeps may leave the band, but some of it must hold a channel. Gives the first such segment.
+    fn first_tuning(&self, name: &str) -> Result<(usize, Tuning)> {
         let mut tunings = self.segments.iter().map(|segment| Tuning::new(self.rate_hz, segment.center_hz));
         let outside = tunings.clone().filter(Result::is_err).count();
         if outside > 0 && outside < self.segments.len() {
             log::warn!("{name}: {outside} of its {} captures hold no BLE channel and are skipped", self.segments.len());
         }
-        let first = tunings.clone().find(Result::is_ok).or_else(|| tunings.next());
-        first.expect("a layout has a segment")
+        let first = tunings.clone().position(|tuning| tuning.is_ok()).unwrap_or(0);
+        Ok((first, tunings.nth(first).expect("a layout has a segment")?))
     }
 }
 

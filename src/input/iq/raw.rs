@@ -7,8 +7,7 @@ use jiff::civil::DateTime;
 use jiff::tz::Offset;
 use regex_lite::Regex;
 
-use super::layout::Settings;
-use super::{Layout, SampleFormat};
+use super::{Layout, SampleFormat, Settings};
 use crate::error::Result;
 use crate::input::stream::Stream;
 use crate::input::{CaptureOptions, Input, malformed, quantity, text};

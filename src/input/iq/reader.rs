@@ -1,17 +1,19 @@
 //! Streams the samples of a [`Layout`].
 
-use super::{Layout, swap_iq};
+use std::sync::Arc;
+
+use super::{Excerpt, Layout, swap_iq};
 use crate::error::Result;
 use crate::input::stream::Stream;
 use crate::samples::{Placement, SampleSource, Samples, Tuning};
 
 /// Samples handed over at a time.
-pub(super) const RUN_SAMPLES: usize = 1 << 17;
+const RUN_SAMPLES: usize = 1 << 17;
 
 pub(super) struct Reader {
     stream: Stream,
-    layout: Layout,
-    swaps_iq: bool,
+    layout: Arc<Layout>,
+    excerpt: Excerpt,
     /// The segment being read, and how many of its bytes have been.
     segment: usize,
     bytes_done: u64,
@@ -20,8 +22,8 @@ pub(super) struct Reader {
 }
 
 impl Reader {
-    pub fn new(stream: Stream, layout: Layout, swaps_iq: bool) -> Self {
-        Self { stream, layout, swaps_iq, segment: 0, bytes_done: 0, interleaved: Vec::new() }
+    pub fn new(stream: Stream, layout: Arc<Layout>, excerpt: Excerpt) -> Self {
+        Self { stream, layout, excerpt, segment: 0, bytes_done: 0, interleaved: Vec::new() }
     }
 
     /// Decodes the next `wanted` bytes, and gives how many there were.
@@ -29,11 +31,14 @@ impl Reader {
         let (size, stride) = (self.layout.format.size(), self.layout.stride());
         let before = self.stream.position();
         self.layout.format.decode(samples, wanted.div_ceil(stride), |bytes| {
+            let mut fill = |bytes: &mut [u8]| {
+                self.stream.fill(bytes).inspect(|&count| self.excerpt.note(self.segment, &bytes[..count]))
+            };
             if stride == size {
-                return self.stream.fill(&mut bytes[..wanted]);
+                return fill(&mut bytes[..wanted]);
             }
             self.interleaved.resize(wanted, 0);
-            let frames = self.stream.fill(&mut self.interleaved)? / stride;
+            let frames = fill(&mut self.interleaved)? / stride;
             for (sample, frame) in bytes.chunks_exact_mut(size).zip(self.interleaved.chunks_exact(stride)) {
                 sample.copy_from_slice(&frame[..size]);
             }
@@ -78,7 +83,7 @@ impl SampleSource for Reader {
                 self.bytes_done = 0;
             }
             if samples.len() > 0 {
-                if self.swaps_iq {
+                if self.excerpt.swaps_iq {
                     swap_iq(samples);
                 }
                 return Ok(Some(placement));

@@ -73,6 +73,28 @@ impl SampleFormat {
         }
     }
 
+    /// The distance from a value of this size to the next, with full scale at 1.
+    pub fn step_at(self, size: f32) -> f32 {
+        match self.scalar {
+            Scalar::F32 => size * f32::EPSILON / 2.0,
+            Scalar::F64 => size * f64::EPSILON as f32 / 2.0,
+            _ => 2_f32.powi(1 - 4 * self.size() as i32),
+        }
+    }
+
+    /// The whole samples in `bytes`, with full scale at 1.
+    pub fn to_floats(self, bytes: &[u8]) -> Vec<Complex<f32>> {
+        let (mut samples, mut floats) = (Samples::default(), Vec::new());
+        let count = bytes.len() / self.size();
+        let copy = |buffer: &mut [u8]| {
+            buffer.copy_from_slice(&bytes[..buffer.len()]);
+            Ok(buffer.len())
+        };
+        self.decode(&mut samples, count, copy).expect("copying cannot fail");
+        Self { scalar: Scalar::F32, big_endian: cfg!(target_endian = "big") }.encode(&samples, &mut floats);
+        bytemuck::pod_collect_to_vec(&floats)
+    }
+
     /// Turns stored values into signed ones in the machine's byte order, or back, in place.
     fn translate(self, bytes: &mut [u8], to_machine: bool) {
         let width = self.size() / 2;

@@ -8,13 +8,12 @@ use std::path::{Path, PathBuf};
 use indicatif::ProgressBar;
 use jiff::Timestamp;
 
-use super::layout::Settings;
 use super::sigmf_meta::{CaptureSegment, Meta};
-use super::{Layout, Segment};
+use super::{Layout, Segment, Settings};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::stream::Stream;
 use crate::input::text::Text;
-use crate::input::{CaptureOptions, Input, malformed};
+use crate::input::{CaptureOptions, Input, json, malformed};
 
 /// Room for two million annotations.
 const MAX_METADATA_BYTES: u64 = 512 << 20;
@@ -90,13 +89,15 @@ fn members(archive: &Path) -> io::Result<Vec<(PathBuf, Range<u64>)>> {
     Ok(files.collect())
 }
 
-pub(in crate::input) fn parse(text: impl Read, len: u64) -> Result<Meta> {
+fn parse(text: impl Read, len: u64) -> Result<Meta> {
     if len > MAX_METADATA_BYTES {
         let cause = format!("its metadata is larger than {} MiB", MAX_METADATA_BYTES >> 20);
         return Err(Error::new(ErrorKind::Limit, cause, "remove annotations from it"));
     }
-    serde_json::from_reader(BufReader::new(text))
-        .map_err(|error| malformed(format!("its SigMF metadata is broken: {error}"), "mend the JSON there"))
+    serde_json::from_reader(BufReader::new(json::Bounded::new(text))).map_err(|error| match error.io_error_kind() {
+        Some(io::ErrorKind::OutOfMemory) => Error::new(ErrorKind::Limit, error, "check that it is SigMF metadata"),
+        _ => malformed(format!("its SigMF metadata is broken: {error}"), "mend the JSON there"),
+    })
 }
 
 fn data_path(meta_path: &Path, meta: &Meta) -> Result<PathBuf> {
@@ -113,12 +114,7 @@ fn data_path(meta_path: &Path, meta: &Meta) -> Result<PathBuf> {
 }
 
 /// `bytes` is where the dataset lies in `data`, unless that is a pipe.
-pub(in crate::input) fn open(
-    meta: &Meta,
-    data: Stream,
-    bytes: Option<Range<u64>>,
-    options: &CaptureOptions,
-) -> Result<Input> {
+fn open(meta: &Meta, data: Stream, bytes: Option<Range<u64>>, options: &CaptureOptions) -> Result<Input> {
     let first = meta.captures.first().cloned().unwrap_or_default();
     let stated = Settings { rate_hz: meta.global.sample_rate, center_hz: first.frequency };
     let (rate_hz, center_hz) = stated.or_given(options, &data.name()).complete()?;

@@ -1,13 +1,18 @@
 //! The parts of a `.sigmf-meta` document that we read or write.
 
+use std::fmt;
+
+use serde::de::{Error as _, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Number;
+
+const MAX_CAPTURES: usize = 500_000;
 
 /// Annotations are skipped when reading, and streamed when writing.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Meta {
     pub global: Global,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "captures")]
     pub captures: Vec<CaptureSegment>,
 }
 
@@ -64,6 +69,32 @@ pub(crate) struct CaptureSegment {
     pub uncounted_loss: bool,
 }
 
+/// Stops at the limit, before the list has taken the memory.
+fn captures<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<CaptureSegment>, D::Error> {
+    struct List;
+
+    impl<'de> Visitor<'de> for List {
+        type Value = Vec<CaptureSegment>;
+
+        fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+            f.write_str("a list of captures")
+        }
+
+        fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Self::Value, A::Error> {
+            let mut captures = Vec::new();
+            while let Some(capture) = list.next_element()? {
+                if captures.len() == MAX_CAPTURES {
+                    return Err(A::Error::custom(format!("it has more than {MAX_CAPTURES} captures")));
+                }
+                captures.push(capture);
+            }
+            Ok(captures)
+        }
+    }
+
+    deserializer.deserialize_seq(List)
+}
+
 fn is_zero(count: &u64) -> bool {
     *count == 0
 }
@@ -72,7 +103,7 @@ fn is_zero(count: &u64) -> bool {
 fn optional_count<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<u64>, D::Error> {
     let whole = |number: Number| {
         let of_float = number.as_f64().filter(|value| *value >= 0.0 && value.fract() == 0.0).map(|value| value as u64);
-        number.as_u64().or(of_float).ok_or_else(|| serde::de::Error::custom(format!("{number} is not a count")))
+        number.as_u64().or(of_float).ok_or_else(|| D::Error::custom(format!("{number} is not a count")))
     };
     Option::deserialize(deserializer)?.map(whole).transpose()
 }

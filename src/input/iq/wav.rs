@@ -2,8 +2,7 @@
 
 use indicatif::ProgressBar;
 
-use super::layout::Settings;
-use super::{Layout, SampleFormat, raw};
+use super::{Layout, SampleFormat, Settings, raw};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::stream::Stream;
 use crate::input::{CaptureOptions, Input, malformed};

@@ -9,14 +9,14 @@ use crate::input::quantity::scaled_decimal;
 use crate::packet::{CrcStatus, Packet, Role};
 
 /// Header, CTEInfo and the longest payload.
-const MAX_PDU_BYTES: usize = 3 + 255;
+pub(in crate::input) const MAX_PDU_BYTES: usize = 3 + 255;
 
 /// A value that is shown in a message is cut to this many characters.
 const SHOWN_CHARACTERS: usize = 40;
 
 /// The fields that a packet may lack.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Detail {
+pub(in crate::input) enum Detail {
     Phy,
     Pdu,
     Crc,
@@ -54,15 +54,10 @@ impl Detail {
         match self {
             Self::Phy => packet.phy = text.parse().ok()?,
             Self::Pdu => packet.pdu = bytes(text).filter(|pdu| pdu.len() <= MAX_PDU_BYTES)?,
-            Self::Crc => {
-                packet.crc =
-                    word(text, [("ok", CrcStatus::Ok), ("bad", CrcStatus::Bad), ("unknown", CrcStatus::Unknown)])?;
-            }
+            Self::Crc => packet.crc = named(text, [CrcStatus::Ok, CrcStatus::Bad, CrcStatus::Unknown], crc_word)?,
             Self::CrcBytes => packet.crc_bytes = Some(bytes(text)?.try_into().ok()?),
             Self::CrcInit => packet.crc_init = Some(text.parse().ok()?),
-            Self::Role => {
-                packet.role = Some(word(text, [("central", Role::Central), ("peripheral", Role::Peripheral)])?)
-            }
+            Self::Role => packet.role = Some(named(text, [Role::Central, Role::Peripheral], role_word)?),
             Self::Level => packet.level_db = Some(measure()?),
             Self::Snr => packet.snr_db = Some(measure()?),
             Self::CarrierOffset => packet.carrier_offset_hz = Some(measure()?),
@@ -86,8 +81,23 @@ fn is_missing(text: &str) -> bool {
     ["", "null", "none", "nan", "na", "n/a", "#n/a", "-"].iter().any(|word| text.eq_ignore_ascii_case(word))
 }
 
-fn word<T, const N: usize>(text: &str, words: [(&str, T); N]) -> Option<T> {
-    words.into_iter().find(|(word, _)| text.eq_ignore_ascii_case(word)).map(|(_, value)| value)
+pub(in crate::input) fn crc_word(status: CrcStatus) -> &'static str {
+    match status {
+        CrcStatus::Ok => "ok",
+        CrcStatus::Bad => "bad",
+        CrcStatus::Unknown => "unknown",
+    }
+}
+
+pub(in crate::input) fn role_word(role: Role) -> &'static str {
+    match role {
+        Role::Central => "central",
+        Role::Peripheral => "peripheral",
+    }
+}
+
+fn named<T: Copy, const N: usize>(text: &str, values: [T; N], word: fn(T) -> &'static str) -> Option<T> {
+    values.into_iter().find(|value| text.eq_ignore_ascii_case(word(*value)))
 }
 
 fn bytes(text: &str) -> Option<Vec<u8>> {

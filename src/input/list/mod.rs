@@ -3,7 +3,7 @@
 
 mod columns;
 pub(super) mod csv;
-mod fields;
+pub(super) mod fields;
 pub(super) mod insectt;
 pub(super) mod jsonl;
 mod presets;

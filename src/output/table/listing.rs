@@ -46,6 +46,11 @@ impl Listing {
                 let header = access_columns(["ch", "MHz", "address", "duration", "sigma", "probability"]);
                 self.with_time(access.time, &header, |_| access_line(access))
             }
+            Row::Window(window) => {
+                let columns = |length: &str, probability: &str| format!("{length:>8}  {probability:>11}");
+                let line = columns(&span(window.duration.as_secs_f64()), &format!("{:.3}", window.probability));
+                self.with_time(window.time, &columns("duration", "probability"), |_| line)
+            }
             Row::Connection(_) => String::new(),
         }
     }

@@ -95,6 +95,7 @@ impl Sink for TableSink {
             Finding::Connections(_, all) if self.subject == Subject::Connections => {
                 return self.output.put(&(self.overview() + &connections(all)));
             }
+            Finding::Connections(..) if self.subject != Subject::Packets => return self.output.put(&self.overview()),
             _ => {}
         }
         self.subject.rows(finding, |row| self.output.put(&self.listing.line(&row)))
@@ -110,6 +111,7 @@ impl Sink for TableSink {
             _ if !self.listing.is_empty() => {}
             Subject::Packets => self.output.put("No packets.\n")?,
             Subject::Accesses => self.output.put("No accesses can be foretold.\n")?,
+            Subject::Windows => self.output.put("No clear windows.\n")?,
         }
         self.flush()
     }

@@ -10,7 +10,7 @@ use crate::output::{Outputs, Subject};
 use crate::track::{Connection, Tracker};
 
 #[derive(clap::Args)]
-pub(in crate::cli) struct ResultArgs {
+pub(super) struct ResultArgs {
     /// Print JSON instead of a table
     #[arg(long)]
     json: bool,
@@ -46,7 +46,7 @@ impl ResultArgs {
 }
 
 /// Tracks to the end of the input, and tells `outputs` of everything found.
-pub(in crate::cli) fn track(
+pub(super) fn track(
     observations: impl Iterator<Item = Result<Observation>>,
     outputs: &mut Outputs,
 ) -> Result<(Tracker, Vec<Connection>)> {

@@ -1,0 +1,187 @@
+//! The tables of our own files that hold the observations.
+
+use std::fmt::Display;
+
+use hdf5::types::{FixedAscii, TypeDescriptor, VarLenArray};
+use hdf5::{File, H5Type};
+
+use super::{check_storage, text, unreadable};
+use crate::ble::{AccessAddress, Channel, ChannelSet, CrcInit};
+use crate::error::{Error, ErrorKind, Result};
+use crate::input::list::Collector;
+use crate::input::list::fields::{self, Detail, MAX_PDU_BYTES};
+use crate::input::{CaptureOptions, Input, malformed};
+use crate::observation::Observation;
+use crate::packet::Packet;
+use crate::time::Time;
+
+/// Raised only if a table or column is ever removed or changes its meaning.
+pub(crate) const VERSION: u32 = 1;
+pub(crate) const VERSION_KEY: &str = "hopcast_format_version";
+pub(crate) const STARTED: &str = "started";
+
+const ROWS_AT_A_TIME: usize = 4096;
+
+const LISTENING: &str = "listening";
+const UNCOUNTED_LOSS: &str = "uncounted-loss";
+const END: &str = "end";
+
+/// A row of the table at `/NAME`.
+pub(crate) trait Row: H5Type + Clone {
+    const NAME: &str;
+    const DESCRIPTION: &str;
+    /// One for each column; empty where there is none.
+    const UNITS: &[&str];
+}
+
+/// Declares a [`Row`], with each column's unit after its type.
+macro_rules! table {
+    ($row:ident, $name:literal, $description:literal, { $($column:ident: $type:ty = $unit:literal,)* }) => {
+        #[derive(Clone, hdf5::H5Type)]
+        #[repr(C)]
+        pub(crate) struct $row {
+            $($column: $type,)*
+        }
+
+        impl Row for $row {
+            const NAME: &str = $name;
+            const DESCRIPTION: &str = $description;
+            const UNITS: &[&str] = &[$($unit),*];
+        }
+    };
+}
+pub(crate) use table;
+
+/// One of our own words; empty for an unknown value.
+pub(crate) fn word<const N: usize>(value: Option<impl Display>) -> FixedAscii<N> {
+    FixedAscii::from_ascii(&value.map(|value| value.to_string()).unwrap_or_default())
+        .expect("the column fits its words")
+}
+
+table!(PacketRow, "packets", "The packets heard, in order of time", {
+    time_ns: i64 = "ns",
+    channel: u8 = "channel index",
+    access_address: u32 = "",
+    phy: FixedAscii<8> = "",
+    pdu: VarLenArray<u8> = "",
+    crc: FixedAscii<8> = "",
+    crc_bytes: i32 = "",
+    crc_init: i32 = "",
+    role: FixedAscii<10> = "",
+    level_db: f32 = "dB full scale from IQ, dBm from a sniffer",
+    snr_db: f32 = "dB",
+    carrier_offset_hz: f32 = "Hz",
+});
+
+impl From<&Packet> for PacketRow {
+    fn from(packet: &Packet) -> Self {
+        Self {
+            time_ns: packet.time.as_nanos(),
+            channel: packet.channel.index(),
+            access_address: packet.access_address.value(),
+            phy: word(Some(packet.phy)),
+            pdu: VarLenArray::from_slice(&packet.pdu),
+            crc: word(Some(fields::crc_word(packet.crc))),
+            crc_bytes: packet.crc_bytes.map_or(-1, |[a, b, c]| i32::from_be_bytes([0, a, b, c])),
+            crc_init: packet.crc_init.map_or(-1, |preset| preset.value() as i32),
+            role: word(packet.role.map(fields::role_word)),
+            level_db: packet.level_db.unwrap_or(f32::NAN),
+            snr_db: packet.snr_db.unwrap_or(f32::NAN),
+            carrier_offset_hz: packet.carrier_offset_hz.unwrap_or(f32::NAN),
+        }
+    }
+}
+
+impl PacketRow {
+    fn packet(&self) -> Result<Packet> {
+        if self.pdu.len() > MAX_PDU_BYTES {
+            return Err(malformed(format!("the PDU has {} bytes", self.pdu.len()), "give header and payload alone"));
+        }
+        let known = |value: f32| value.is_finite().then_some(value);
+        let (time, address) = (Time::from_nanos(self.time_ns), AccessAddress::new(self.access_address));
+        let [_, crc_bytes @ ..] = self.crc_bytes.to_be_bytes();
+        let mut packet = Packet {
+            pdu: self.pdu.to_vec(),
+            crc_bytes: (self.crc_bytes >= 0).then_some(crc_bytes),
+            crc_init: self.crc_init.try_into().ok().map(CrcInit::new),
+            level_db: known(self.level_db),
+            snr_db: known(self.snr_db),
+            carrier_offset_hz: known(self.carrier_offset_hz),
+            ..Packet::new(time, Channel::try_from(self.channel)?, address)
+        };
+        let words = [
+            (Detail::Phy, self.phy.as_bytes()),
+            (Detail::Crc, self.crc.as_bytes()),
+            (Detail::Role, self.role.as_bytes()),
+        ];
+        words.into_iter().try_for_each(|(detail, word)| detail.apply(&String::from_utf8_lossy(word), &mut packet))?;
+        Ok(packet)
+    }
+}
+
+table!(MarkRow, "listening", "Which channels were heard from when on, where samples were lost, and the end", {
+    time_ns: i64 = "ns",
+    event: FixedAscii<16> = "",
+    channels: u64 = "bit i for channel i",
+});
+
+impl MarkRow {
+    /// The row for anything but a packet.
+    pub fn of(observation: &Observation) -> Option<Self> {
+        let (event, channels) = match *observation {
+            Observation::Listening(_, channels) => (LISTENING, channels),
+            Observation::UncountedLoss(_) => (UNCOUNTED_LOSS, ChannelSet::EMPTY),
+            Observation::Elapsed(_) => (END, ChannelSet::EMPTY),
+            Observation::Packet(_) => return None,
+        };
+        Some(Self { time_ns: observation.time().as_nanos(), event: word(Some(event)), channels: channels.bits() })
+    }
+
+    /// Later versions may add events.
+    fn mark(&self) -> Option<Observation> {
+        let time = Time::from_nanos(self.time_ns);
+        match str::from_utf8(self.event.as_bytes()).ok()? {
+            LISTENING => Some(Observation::Listening(time, ChannelSet::from_bits(self.channels))),
+            UNCOUNTED_LOSS => Some(Observation::UncountedLoss(time)),
+            END => Some(Observation::Elapsed(time)),
+            _ => None,
+        }
+    }
+}
+
+pub(super) fn read(file: &File, version: f64, options: &CaptureOptions) -> Result<Input> {
+    if version != f64::from(VERSION) {
+        let cause = format!("its tables are of version {version}, and this hopcast reads version {VERSION}");
+        return Err(Error::new(ErrorKind::Unsupported, cause, "use a newer hopcast"));
+    }
+    let mut collector = Collector::default();
+    each_row(file, |row: &PacketRow| collector.push(row.packet()?))?;
+    each_row(file, |row: &MarkRow| row.mark().map_or(Ok(()), |mark| collector.mark(mark)))?;
+    let mut input = collector.finish()?.into_input("HDF5 tables", options);
+    input.description.started = file.attr(STARTED).ok().and_then(|started| text(&started)?.parse().ok());
+    Ok(input)
+}
+
+fn column_names(descriptor: TypeDescriptor) -> Vec<String> {
+    match descriptor {
+        TypeDescriptor::Compound(compound) => compound.fields.into_iter().map(|field| field.name).collect(),
+        _ => Vec::new(),
+    }
+}
+
+fn each_row<R: Row>(file: &File, mut visit: impl FnMut(&R) -> Result<()>) -> Result<()> {
+    let dataset = file.dataset(R::NAME).map_err(unreadable)?;
+    check_storage(&dataset)?;
+    // The library would leave a missing column's memory as it found it.
+    let present = column_names(dataset.dtype().and_then(|dtype| dtype.to_descriptor()).map_err(unreadable)?);
+    if let Some(missing) = column_names(R::type_descriptor()).into_iter().find(|name| !present.contains(name)) {
+        return Err(malformed(format!("its table {} has no column {missing}", R::NAME), "keep all the columns"));
+    }
+    for start in (0..dataset.size()).step_by(ROWS_AT_A_TIME) {
+        let rows = dataset.read_slice_1d::<R, _>(start..dataset.size().min(start + ROWS_AT_A_TIME));
+        for (index, row) in (start..).zip(&rows.map_err(unreadable)?) {
+            visit(row).map_err(|error| error.about(format!("{}, {} row {index}", file.filename(), R::NAME)))?;
+        }
+    }
+    Ok(())
+}

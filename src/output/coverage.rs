@@ -1,0 +1,36 @@
+//! What a bare list of packets cannot say: where and when nothing was heard.
+
+use std::path::Path;
+
+use super::table::channel_list;
+use crate::ble::ChannelSet;
+use crate::observation::Observation;
+
+#[derive(Default)]
+pub(super) struct Coverage {
+    listened: Option<ChannelSet>,
+    occupied: ChannelSet,
+    is_broken: bool,
+}
+
+impl Coverage {
+    pub fn observe(&mut self, observation: &Observation) {
+        match *observation {
+            Observation::Packet(ref packet) => self.occupied.insert(packet.channel),
+            Observation::Listening(_, channels) => self.is_broken |= *self.listened.get_or_insert(channels) != channels,
+            Observation::UncountedLoss(_) => self.is_broken = true,
+            Observation::Elapsed(_) => {}
+        }
+    }
+
+    /// Says so if reading `list` again would not tell the tracker what its source did.
+    pub fn advise(&self, list: &Path) {
+        let (name, listened) = (list.display(), self.listened.unwrap_or_default());
+        if self.is_broken {
+            log::info!("{name}: it cannot hold the input's gaps and retunes, as .pcapng and .h5 do");
+        } else if !self.occupied.is_empty() && !((listened - self.occupied) & ChannelSet::DATA).is_empty() {
+            let channels = channel_list(listened);
+            log::info!("{name}: some channels were heard to be silent, so read it with --channels {channels}");
+        }
+    }
+}
