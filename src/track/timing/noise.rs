@@ -1,0 +1,198 @@
+//! How noisy a link's time is, learned from its own anchors by maximum likelihood.
+
+use super::drift::{Drift, OUTLIER_SQUARED};
+use crate::time::Time;
+
+const SAMPLES_KEPT: usize = 192;
+const MIN_SAMPLES: usize = 5;
+/// The noise is fitted each time the samples have doubled, and at least this often.
+const MAX_SAMPLES_BETWEEN_FITS: usize = 256;
+/// Variances that say nothing of the rate, and nothing of the offset.
+const FREE_RATE: f64 = 1e-5;
+const FREE_OFFSET: f64 = 1e-4;
+/// The factors by which the search moves a variance, coarse to fine.
+const SEARCH_STEPS: [f64; 3] = [30.0, 4.0, 1.5];
+/// Good crystals and good time stamps. Short series would otherwise be taken for perfect.
+const LEAST: [f64; 3] = [0.25e-6 * 0.25e-6, 0.05e-6 * 0.05e-6, 0.02e-6 * 0.02e-6];
+const MOST: [f64; 3] = [1e-3 * 1e-3, 3e-3 * 3e-3, 3e-3 * 3e-3];
+/// The cost of an e-fold in each variance. Sparse anchors on a wandering clock say little of jitter,
+/// and a needless jitter would keep links from helping each other.
+const RELUCTANCE: [f64; 3] = [0.3, 0.1, 0.1];
+
+/// Three variances.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(in crate::track) struct Noise {
+    /// Of each anchor about the link's steady timing, in s².
+    pub jitter: f64,
+    /// Of the offset's random walk, in s² per second.
+    pub wander: f64,
+    /// Of the rate's random walk, per second.
+    pub rate_wander: f64,
+}
+
+impl Noise {
+    /// A sample clock or a sniffer's crystal.
+    pub const STEADY: Self = Self::from_deviations(2e-6, 2e-6, 0.1e-6);
+    /// A clock that counts demodulated bits, as an Ubertooth's does; or a link on a coarse sleep clock.
+    pub const WANDERING: Self = Self::from_deviations(12e-6, 50e-6, 2e-6);
+    /// A count of bits from a free-running demodulator.
+    pub const ERRATIC: Self = Self::from_deviations(20e-6, 350e-6, 400e-6);
+    /// What to assume until there are anchors to learn from.
+    pub const UNKNOWN: Self = Self::from_deviations(5e-6, 20e-6, 1e-6);
+
+    const fn from_deviations(jitter: f64, wander: f64, rate_wander: f64) -> Self {
+        Self { jitter: jitter * jitter, wander: wander * wander, rate_wander: rate_wander * rate_wander }
+    }
+
+    /// What `span` seconds add to the offset's variance, the covariance, and the rate's variance.
+    #[inline]
+    pub fn growth(self, span: f64) -> [f64; 3] {
+        let rate = self.rate_wander * span.abs();
+        [self.wander * span.abs() + rate * span * span / 3.0, rate * span / 2.0, rate]
+    }
+
+    /// The variance of the time between two anchors, given the rate.
+    pub fn gap_variance(self, gap: f64) -> f64 {
+        2.0 * self.jitter + self.growth(gap)[0]
+    }
+
+    fn to_array(self) -> [f64; 3] {
+        [self.jitter, self.wander, self.rate_wander]
+    }
+
+    /// With each variance multiplied by a factor, within its bounds.
+    fn scaled(self, factors: [f64; 3]) -> Self {
+        let [jitter, wander, rate_wander] =
+            std::array::from_fn(|i| (self.to_array()[i] * factors[i]).clamp(LEAST[i], MOST[i]));
+        Self { jitter, wander, rate_wander }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Sample {
+    time: Time,
+    offset: f64,
+    /// The offset bears no relation to the one before.
+    is_restart: bool,
+}
+
+/// Past offsets, ever sparser with age, so that a few show both fast and slow noise.
+#[derive(Default)]
+pub(super) struct Series {
+    samples: Vec<Sample>,
+    restarts_next: bool,
+    fitted: usize,
+    unfitted: usize,
+}
+
+impl Series {
+    pub fn len(&self) -> usize {
+        self.samples.len()
+    }
+
+    pub fn push(&mut self, time: Time, offset: f64) {
+        if self.samples.len() == SAMPLES_KEPT {
+            let newer = self.samples.split_off(SAMPLES_KEPT / 2);
+            let merge = |pair: &[Sample]| Sample { is_restart: pair[0].is_restart || pair[1].is_restart, ..pair[1] };
+            self.samples = self.samples.chunks_exact(2).map(merge).chain(newer).collect();
+        }
+        self.samples.push(Sample { time, offset, is_restart: std::mem::take(&mut self.restarts_next) });
+        self.unfitted += 1;
+    }
+
+    pub fn restart(&mut self) {
+        self.restarts_next = true;
+    }
+
+    /// Whether enough is new for another fit. A surprise brings it forward.
+    pub fn is_due(&self, is_surprising: bool) -> bool {
+        let usual = self.fitted.min(MAX_SAMPLES_BETWEEN_FITS);
+        self.len() >= MIN_SAMPLES && self.unfitted >= if is_surprising { usual / 16 } else { usual }
+    }
+
+    /// The likeliest noise, searched for from `start` and from the usual kinds of clock.
+    pub fn fit(&mut self, start: Noise) -> Noise {
+        if self.len() < MIN_SAMPLES {
+            return start;
+        }
+        self.fitted += std::mem::take(&mut self.unfitted);
+        let rated = |noise: Noise| (self.cost(noise), noise);
+        let better = |a: (f64, Noise), b: (f64, Noise)| if b.0 < a.0 { b } else { a };
+        let mut best =
+            [Noise::STEADY, Noise::WANDERING, Noise::ERRATIC].map(rated).into_iter().fold(rated(start), better);
+        for step in SEARCH_STEPS {
+            loop {
+                let before = best.1;
+                for (axis, factor) in (0..3).flat_map(|axis| [(axis, 1.0 / step), (axis, step)]) {
+                    let moved = best.1.scaled(std::array::from_fn(|i| if i == axis { factor } else { 1.0 }));
+                    if moved != best.1 && moved != before {
+                        best = better(best, rated(moved));
+                    }
+                }
+                if best.1 == before {
+                    break;
+                }
+            }
+        }
+        best.1
+    }
+
+    /// The estimate after the last sample.
+    pub fn filter(&self, noise: Noise) -> Option<Drift> {
+        self.run(noise, |_, _| ())
+    }
+
+    /// The negative log of likelihood and prior, with tails heavier than a normal distribution's.
+    fn cost(&self, noise: Noise) -> f64 {
+        let mut twice = 0.0;
+        self.run(noise, |error, variance| {
+            let squared = error * error / variance;
+            let is_outlier = squared > OUTLIER_SQUARED;
+            twice += variance.ln()
+                + if is_outlier { OUTLIER_SQUARED * (1.0 + (squared / OUTLIER_SQUARED).ln()) } else { squared };
+        });
+        twice / 2.0 + noise.to_array().iter().zip(RELUCTANCE).map(|(variance, cost)| cost * variance.ln()).sum::<f64>()
+    }
+
+    /// Filters the samples, showing `see` each one's error and the variance expected of it.
+    fn run(&self, noise: Noise, mut see: impl FnMut(f64, f64)) -> Option<Drift> {
+        let (first, rest) = self.samples.split_first()?;
+        let mut drift = Drift::first(first.time, first.offset, FREE_RATE, noise);
+        for sample in rest {
+            drift = drift.at(sample.time, noise);
+            if sample.is_restart {
+                drift.offset_variance += FREE_OFFSET;
+            }
+            see(sample.offset - drift.offset, drift.offset_variance + noise.jitter);
+            drift.update(sample.offset, noise.jitter);
+        }
+        Some(drift)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_distr::StandardNormal;
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+
+    fn fit(jitter: f64, wander: f64) -> Noise {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+        let (mut series, mut walk) = (Series::default(), 0.0);
+        for step in 0..1000 {
+            walk += wander * 0.1f64.sqrt() * rng.sample::<f64, _>(StandardNormal);
+            let offset = walk + jitter * rng.sample::<f64, _>(StandardNormal);
+            series.push(Time::from_secs_f64(0.1 * f64::from(step)), offset);
+        }
+        series.fit(Noise::UNKNOWN)
+    }
+
+    #[test]
+    fn tells_jitter_from_wander() {
+        let (jittery, wandering) = (fit(8e-6, 0.0), fit(0.5e-6, 50e-6));
+        assert!((jittery.jitter.sqrt() / 8e-6 - 1.0).abs() < 0.2 && jittery.wander.sqrt() < 1e-6, "{jittery:?}");
+        assert!((wandering.wander.sqrt() / 50e-6 - 1.0).abs() < 0.2 && wandering.jitter.sqrt() < 5e-6, "{wandering:?}");
+    }
+}

@@ -1,0 +1,150 @@
+//! The period of which the gaps between sightings are whole multiples.
+//!
+//! This is the paper's greatest common divisor, made to bear a wrong clock, late packets and strays.
+//! The shortest gaps are divided by each small number. Each quotient is refined on ever longer gaps,
+//! and scored by how much likelier it makes them than chance. Half the true period fits as well,
+//! but allows twice as many gaps, and so loses a factor of two on each.
+
+use super::interval::{Nominal, normal};
+use super::noise::Noise;
+use crate::ble::Channel;
+use crate::ble::control::{INTERVAL_UNITS, UNIT};
+use crate::track::sighting::Sighting;
+
+const MIN_GAPS: usize = 4;
+const MAX_GAPS: usize = 24;
+/// The most events that one of the shortest gaps is taken to span.
+const MAX_DIVISOR: u32 = 72;
+const SHORTEST_PERIOD_S: f64 = 370e-6;
+/// Kinds of clock, each with the log of its prior.
+const CLOCKS: [(Noise, f64); 3] = [(Noise::STEADY, 0.0), (Noise::WANDERING, -1.0), (Noise::ERRATIC, -3.0)];
+/// The share of gaps between true anchors, with a late packet at one end, and with a stray at one end.
+const EXACT: f64 = 0.8;
+const LATE: f64 = 0.15;
+const STRAY: f64 = 0.05;
+const LATE_VARIANCE: f64 = 300e-6 * 300e-6;
+/// Scores, in nats: to give a quotient up, to accept the best, and its lead over any other.
+const HOPELESS: f64 = -7.0;
+const CONVINCING: f64 = 7.0;
+const LEAD: f64 = 1.8;
+/// Strays in a row after which a period no longer holds.
+const PATIENCE: usize = 3;
+
+/// A period to try.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::track) struct Guess {
+    pub period: f64,
+    /// The variance of the period as a share of itself.
+    pub rate_variance: f64,
+    pub noise: Noise,
+    /// The index of a recent sighting that keeps to it.
+    pub seed: usize,
+    /// How many strays may come in a row.
+    pub patience: usize,
+    pub probability: f64,
+}
+
+impl Guess {
+    pub fn divided(self, factor: u32) -> Self {
+        Self { period: self.period / f64::from(factor), ..self }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Gap {
+    seconds: f64,
+    /// The index of the sighting that ends it.
+    end: usize,
+}
+
+struct Trial {
+    guess: Guess,
+    score: f64,
+    /// The events that all gaps span together. Trials that agree on it found the same period.
+    events: f64,
+}
+
+/// The period of the latest sightings, if one stands out. The receiver's clock runs fast by `skew`.
+pub(in crate::track) fn find(sightings: &[Sighting], skew: f64) -> Option<Guess> {
+    let gap = |end: usize| Gap {
+        seconds: sightings[end].likely_anchor().seconds_since(sightings[end - 1].likely_anchor()),
+        end,
+    };
+    let mut gaps: Vec<Gap> =
+        (1..sightings.len()).rev().map(gap).filter(|gap| gap.seconds > SHORTEST_PERIOD_S).take(MAX_GAPS).collect();
+    if gaps.len() < MIN_GAPS {
+        return None;
+    }
+    gaps.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+
+    let trials = trials(&gaps, skew);
+    let best = trials.iter().max_by(|a, b| a.score.total_cmp(&b.score))?;
+    let rivals = trials.iter().filter(|trial| trial.events != best.events);
+    let lead = best.score - rivals.map(|trial| trial.score).fold(0.0, f64::max);
+    let guess = Guess { probability: 1.0 / (1.0 + (-lead).exp()), ..best.guess };
+    let share_heard = gaps.len() as f64 / best.events;
+    (best.score > CONVINCING && lead > LEAD).then(|| match is_csa1_cycle(guess, sightings, share_heard, skew) {
+        true => guess.divided(Channel::DATA_COUNT as u32),
+        false => guess,
+    })
+}
+
+fn trials(gaps: &[Gap], skew: f64) -> Vec<Trial> {
+    // The very shortest may be spoilt by a stray, which spoils two gaps.
+    let mut references = vec![0, 1, 2.max(gaps.len() / 4)];
+    references.dedup_by(|a, b| (gaps[*a].seconds - gaps[*b].seconds).powi(2) < Noise::STEADY.jitter);
+    let mut trials = Vec::new();
+    for reference in references {
+        let most = ((gaps[reference].seconds / SHORTEST_PERIOD_S) as u32).min(MAX_DIVISOR);
+        for divisor in 1..=most {
+            trials.extend(CLOCKS.iter().filter_map(|&clock| try_period(gaps, reference, divisor.into(), clock, skew)));
+        }
+    }
+    trials
+}
+
+fn try_period(gaps: &[Gap], reference: usize, divisor: f64, (noise, prior): (Noise, f64), skew: f64) -> Option<Trial> {
+    // Gaps from different moments meet the rate as it was then, a few seconds' wander apart.
+    let gap_variance = |gap: f64| noise.gap_variance(gap) + 3.0 * noise.rate_wander * gap * gap;
+    let first = gaps[reference];
+    let (mut period, mut variance) = (first.seconds / divisor, gap_variance(first.seconds) / (divisor * divisor));
+    let (mut score, mut events, mut seed) = (prior, divisor, first.end);
+    for gap in gaps.iter().filter(|gap| gap.end != first.end) {
+        let count = (gap.seconds / period).round().max(1.0);
+        let error = gap.seconds - count * period;
+        let spread = count * count * variance + gap_variance(gap.seconds);
+        let (exact, late) = (EXACT * normal(error, spread), LATE * normal(error, spread + LATE_VARIANCE));
+        score += (period * (exact + late) + STRAY).ln();
+        if score < HOPELESS {
+            return None;
+        }
+        events += count;
+        if exact > late + STRAY / period {
+            let gain = count * variance / spread;
+            period += gain * error;
+            variance *= 1.0 - gain * count;
+            seed = seed.max(gap.end);
+        }
+    }
+    let rate_variance = variance / (period * period) + 3.0 * noise.rate_wander;
+    score += (Nominal::of(period, rate_variance, skew).plausibility / divisor).ln();
+    let guess = Guess { period, rate_variance, noise, seed, patience: PATIENCE, probability: 0.0 };
+    Some(Trial { guess, score, events })
+}
+
+/// Whether the period is CSA#1's cycle of 37 events, one of which is heard. No link sends most of its
+/// events on one channel; where fewer are heard, the interval must also fit closely.
+fn is_csa1_cycle(guess: Guess, sightings: &[Sighting], share_heard: f64, skew: f64) -> bool {
+    const MOST: f64 = 0.55;
+    const SOME: f64 = 0.15;
+    const ANY_CLOCK: f64 = 0.01;
+    const GOOD_CLOCK: f64 = 700e-6;
+
+    let recent = &sightings[sightings.len().saturating_sub(MAX_GAPS)..];
+    let on_channel = recent.iter().filter(|sighting| sighting.channel == sightings[guess.seed].channel).count();
+    let units = guess.period / (1.0 + skew) / Channel::DATA_COUNT as f64 / UNIT.as_secs_f64();
+    let misfit = (units / units.round() - 1.0).abs();
+    on_channel * 5 >= recent.len() * 4
+        && INTERVAL_UNITS.contains(&(units.round() as u32))
+        && (share_heard > MOST && misfit < ANY_CLOCK || share_heard > SOME && misfit < GOOD_CLOCK)
+}
