@@ -1,0 +1,116 @@
+//! The posterior over channel maps, as a few weighted maps.
+
+use rand::SeedableRng;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::evidence::Evidence;
+use super::lattice::{Lattice, Scores, Used};
+use super::prior::{self, log_sum};
+use super::proposal;
+use super::rule::{Rule, index};
+use crate::ble::ChannelSet;
+
+const DRAWS: usize = 64;
+const NEGLIGIBLE: f64 = 1e-4;
+
+/// A map that there is reason to expect, with its odds against all others.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::track) struct Hint {
+    pub map: ChannelSet,
+    pub odds: f64,
+}
+
+#[derive(Debug)]
+pub(crate) struct Belief {
+    pub(in crate::track) rule: Rule,
+    /// With their probabilities, likeliest first. Never empty.
+    pub(super) maps: Vec<(ChannelSet, f64)>,
+    /// The probability of the first map, exactly.
+    pub(in crate::track) certainty: f64,
+    /// The log of the likelihood, averaged over all maps.
+    pub(super) score: f64,
+    /// The share of the sightings that the first map accounts for.
+    pub(super) explained: f64,
+    /// The share of events on a listened channel that are heard.
+    pub(super) detection: f64,
+    /// The channels that the evidence speaks for.
+    pub(super) known: ChannelSet,
+}
+
+impl Belief {
+    /// Only a map that was announced and is yet to take effect.
+    pub(in crate::track) fn announced(&self, map: ChannelSet) -> Self {
+        Self { maps: vec![(map, 1.0)], certainty: 1.0, ..*self }
+    }
+
+    pub(in crate::track) fn likeliest(&self) -> ChannelSet {
+        self.maps[0].0
+    }
+
+    pub(super) fn infer(evidence: &Evidence, hints: &[Hint]) -> Self {
+        // The same evidence must give the same belief.
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
+        let favoured = || [Hint { map: ChannelSet::DATA, odds: prior::FULL }].into_iter().chain(hints.iter().copied());
+        let singles: Vec<_> = favoured().map(|hint| (hint.map, hint.odds.ln() + evidence.score(hint.map))).collect();
+        let families = families(evidence, &mut rng);
+        let of_families = log_sum(families.iter().map(|(_, score)| *score));
+        let total = log_sum(singles.iter().map(|(_, score)| *score).chain([of_families]));
+
+        let mut maps: Vec<_> = singles.iter().map(|&(map, score)| (map, (score - total).exp())).collect();
+        let (share, mut due) = ((of_families - total).exp(), 0.5);
+        for (lattice, score) in families.iter().filter(|_| share > NEGLIGIBLE) {
+            due += DRAWS as f64 * (score - of_families).exp();
+            while due >= 1.0 {
+                maps.push((lattice.draw(&mut rng), share / DRAWS as f64));
+                due -= 1.0;
+            }
+        }
+        let maps = merged(maps);
+
+        let best = maps[0].0;
+        let odds = favoured().filter(|hint| hint.map == best).map(|hint| hint.odds.ln());
+        let best_prior = log_sum(odds.chain((best != ChannelSet::DATA).then(|| prior::partial(best))));
+        Self {
+            rule: evidence.rule,
+            maps,
+            certainty: (best_prior + evidence.score(best) - total).exp().min(1.0),
+            score: total - hints.iter().map(|hint| hint.odds).sum::<f64>().ln_1p(),
+            explained: evidence.explained(best),
+            detection: evidence.detection,
+            known: evidence.known,
+        }
+    }
+}
+
+/// The maps of each promising layout under each prior, with the log of their weight. A layout that
+/// was lucky to be found stands for others like it.
+fn families(evidence: &Evidence, rng: &mut Xoshiro256PlusPlus) -> Vec<(Lattice, f64)> {
+    let mut families = Vec::new();
+    for (layout, chance) in proposal::layouts(evidence, rng) {
+        let unused = evidence.unused_scores(&layout);
+        let scores =
+            |channel| Scores { used: Used::Anyhow(evidence.used_score(channel)), unused: unused[index(channel)] };
+        let channels: Vec<Scores> = ChannelSet::DATA.iter().map(scores).collect();
+        for (edge, prior) in [(1.0, prior::scattered(layout.size)), (prior::EDGE, prior::in_runs())] {
+            let lattice = Lattice::new(layout.size, edge, proposal::pin(&channels, &layout, evidence.known));
+            let score = lattice.total + prior - chance;
+            if score.is_finite() {
+                families.push((lattice, score));
+            }
+        }
+    }
+    families
+}
+
+/// Adds up equal maps, drops the negligible and puts the likeliest first.
+fn merged(mut maps: Vec<(ChannelSet, f64)>) -> Vec<(ChannelSet, f64)> {
+    maps.sort_by_key(|(map, _)| map.bits());
+    maps.dedup_by(|next, kept| {
+        let is_same = next.0 == kept.0;
+        kept.1 += if is_same { next.1 } else { 0.0 };
+        is_same
+    });
+    maps.sort_by(|a, b| b.1.total_cmp(&a.1));
+    maps.truncate(maps.partition_point(|&(_, probability)| probability > NEGLIGIBLE).max(1));
+    maps
+}

@@ -1,0 +1,143 @@
+//! The likelihood of a channel map, given the algorithm's draws.
+//!
+//! Scores are in nats, against the account that every sighting leaked in from elsewhere. An event
+//! heard where the map puts it gains; one not heard there loses a little. A remapped event says that
+//! its unmapped channel is unused, and also which rank the heard channel has among how many.
+
+use super::record::{Heard, Record};
+use super::rule::{CHANNELS, Draw, Rule, index};
+use crate::ble::{Channel, ChannelSet};
+
+/// The log odds against a sighting on the wrong channel, for a sound packet and for a damaged one.
+const GAIN: f64 = 6.0;
+const DAMAGED_GAIN: f64 = 3.0;
+/// The most that never hearing a channel counts against it, since it may be jammed.
+const DEAFNESS: f64 = -12.0;
+/// Losses come in bursts, so no single miss is trusted more than this share of events heard allows.
+const DETECTION: std::ops::RangeInclusive<f64> = 0.1..=0.9;
+/// Events heard and missed that stand for what is assumed before any are counted.
+const ASSUMED: (f64, f64) = (4.0, 1.0);
+/// Silent events are counted by their random number in so many bins.
+const BINS: usize = 256;
+
+pub(super) struct Remapped {
+    pub draw: Draw,
+    pub channel: Channel,
+    pub gain: f64,
+}
+
+/// The size of a map, and the rank in it of each channel that the receiver can speak for. Given
+/// these, each channel's evidence is independent of the others'.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Layout {
+    pub size: usize,
+    pub ranks: [Option<u8>; CHANNELS],
+}
+
+pub(super) struct Evidence {
+    pub rule: Rule,
+    /// The channels that are listened to, and those together with the ones ever heard.
+    pub listened: ChannelSet,
+    pub known: ChannelSet,
+    /// For each channel, the gain of the events heard on it without remapping.
+    pub direct: [f64; CHANNELS],
+    pub remapped: Vec<Remapped>,
+    /// The share of events on a listened channel that are heard, and the score of one that is not.
+    pub detection: f64,
+    pub miss: f64,
+    /// For each unmapped channel, the silent events in the bins below each bin.
+    silent: Vec<[u32; BINS + 1]>,
+}
+
+impl Evidence {
+    pub fn gather(rule: Rule, heard: &[Heard], record: &Record) -> Self {
+        let listened = record.listened;
+        let (mut direct, mut remapped) = ([0.0; CHANNELS], Vec::new());
+        let mut silent = vec![[0; BINS + 1]; CHANNELS];
+        let mut hits = ASSUMED.0;
+        for event in heard {
+            let (draw, gain) = (rule.draw(event.event), if event.is_damaged { DAMAGED_GAIN } else { GAIN });
+            let was_watched = (listened - event.listened).is_empty();
+            if draw.unmapped == event.channel {
+                direct[index(event.channel)] += gain;
+                hits += f64::from(was_watched && listened.contains(event.channel));
+            } else {
+                remapped.push(Remapped { draw, channel: event.channel, gain });
+            }
+            for missed in event.silence.clone().filter(|&missed| was_watched && record.cadence.uses(missed)) {
+                let draw = rule.draw(missed);
+                silent[index(draw.unmapped)][1 + ((usize::from(draw.number) * BINS) >> u16::BITS)] += 1;
+            }
+        }
+        for counts in &mut silent {
+            (1..=BINS).for_each(|bin| counts[bin] += counts[bin - 1]);
+        }
+        // A channel that was heard is used, so its own events show how many the receiver misses.
+        let used: ChannelSet = heard.iter().map(|event| event.channel).collect();
+        let misses: u32 = (used & listened).iter().map(|channel| silent[index(channel)][BINS]).sum();
+        let detection = (hits / (hits + f64::from(misses) + ASSUMED.1)).clamp(*DETECTION.start(), *DETECTION.end());
+        let (known, miss) = (listened | used, (1.0 - detection).ln());
+        Self { rule, listened, known, direct, remapped, detection, miss, silent }
+    }
+
+    /// The score of the events that draw this channel, if it is used.
+    pub fn used_score(&self, channel: Channel) -> f64 {
+        let silent = if self.listened.contains(channel) { self.silent[index(channel)][BINS] } else { 0 };
+        let (direct, missed) = (self.direct[index(channel)], self.miss * f64::from(silent));
+        if direct > 0.0 { direct + missed } else { missed.max(DEAFNESS) }
+    }
+
+    /// The score of the events that draw each channel, if it is unused.
+    pub fn unused_scores(&self, layout: &Layout) -> [f64; CHANNELS] {
+        let mut scores = [0.0; CHANNELS];
+        for event in self.remapped.iter().filter(|event| self.fits(event, layout)) {
+            scores[index(event.draw.unmapped)] += event.gain;
+        }
+        for rank in self.listened.iter().filter_map(|channel| layout.ranks[index(channel)]) {
+            for (score, silent) in scores.iter_mut().zip(self.silent_at(layout.size, rank.into())) {
+                *score += self.miss * silent;
+            }
+        }
+        scores
+    }
+
+    fn fits(&self, event: &Remapped, layout: &Layout) -> bool {
+        layout.ranks[index(event.channel)] == Some(self.rule.rank(event.draw, layout.size) as u8)
+    }
+
+    /// For each unmapped channel, the silent events that remapping would send to this rank.
+    pub fn silent_at(&self, size: usize, rank: usize) -> impl Iterator<Item = f64> {
+        // Only bins wholly within the rank's window, so that the true map is never blamed.
+        let (low, high) = ((rank * BINS).div_ceil(size), (rank + 1) * BINS / size);
+        self.silent.iter().enumerate().map(move |(unmapped, counts)| match self.rule {
+            Rule::Csa1 { .. } if unmapped % size == rank => f64::from(counts[BINS]),
+            Rule::Csa1 { .. } => 0.0,
+            Rule::Csa2 { .. } => f64::from(counts[high] - counts[low]),
+        })
+    }
+
+    pub fn layout(&self, map: ChannelSet) -> Layout {
+        let mut ranks = [None; CHANNELS];
+        for channel in (map & self.known).iter() {
+            ranks[index(channel)] = Some(map.rank(channel) as u8);
+        }
+        Layout { size: map.len(), ranks }
+    }
+
+    pub fn score(&self, map: ChannelSet) -> f64 {
+        let unused = self.unused_scores(&self.layout(map));
+        let score = |channel| if map.contains(channel) { self.used_score(channel) } else { unused[index(channel)] };
+        ChannelSet::DATA.iter().map(score).sum()
+    }
+
+    /// The share of the sightings, by gain, that this map accounts for.
+    pub fn explained(&self, map: ChannelSet) -> f64 {
+        let layout = self.layout(map);
+        let direct = ChannelSet::DATA.iter().map(|channel| (self.direct[index(channel)], map.contains(channel)));
+        let fits = |event: &Remapped| !map.contains(event.draw.unmapped) && self.fits(event, &layout);
+        let gains = direct.chain(self.remapped.iter().map(|event| (event.gain, fits(event))));
+        let (explained, all) =
+            gains.fold((0.0, 0.0), |(sum, all), (gain, fits)| (sum + gain * f64::from(fits), all + gain));
+        explained / all.max(f64::MIN_POSITIVE)
+    }
+}

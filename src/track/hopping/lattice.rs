@@ -1,0 +1,141 @@
+//! Sums over all channel maps of one size, and draws from them, by dynamic programming.
+//!
+//! A map is a path through a grid. Each channel in turn is a step: one way if it is used, the other
+//! way if not. Where the path stands then gives the channel's rank.
+
+use rand::Rng;
+
+use super::rule::CHANNELS;
+use crate::ble::ChannelSet;
+
+/// The score of one channel being used.
+#[derive(Clone)]
+pub(super) enum Used {
+    Anyhow(f64),
+    OnlyAt(usize, f64),
+    ByRank(Vec<f64>),
+}
+
+/// The scores of one channel, in nats.
+#[derive(Clone)]
+pub(super) struct Scores {
+    pub used: Used,
+    pub unused: f64,
+}
+
+impl Scores {
+    /// Leaves only one choice: used at `rank`, or unused.
+    pub fn pinned(&self, rank: Option<u8>) -> Self {
+        match rank.map(usize::from) {
+            Some(rank) => {
+                Self { used: Used::OnlyAt(rank, self.used_at(rank, f64::NEG_INFINITY)), unused: f64::NEG_INFINITY }
+            }
+            None => Self { used: Used::Anyhow(f64::NEG_INFINITY), unused: self.unused },
+        }
+    }
+
+    fn used_at(&self, rank: usize, impossible: f64) -> f64 {
+        match &self.used {
+            Used::Anyhow(score) => *score,
+            Used::OnlyAt(only, score) if *only == rank => *score,
+            Used::OnlyAt(..) => impossible,
+            Used::ByRank(scores) => scores[rank],
+        }
+    }
+
+    /// Turns the scores into weights of at most 1, and gives the score that was taken out.
+    fn exponentiate(&mut self) -> f64 {
+        let used = match &mut self.used {
+            Used::Anyhow(score) | Used::OnlyAt(_, score) => std::slice::from_mut(score),
+            Used::ByRank(scores) => scores,
+        };
+        let top = used.iter().copied().fold(self.unused.max(f64::MIN), f64::max);
+        used.iter_mut().chain([&mut self.unused]).for_each(|score| *score = (*score - top).exp());
+        top
+    }
+}
+
+pub(super) struct Lattice {
+    size: usize,
+    /// The weight of a used channel beside an unused one.
+    edge: f64,
+    /// By used and unused channels so far: the weight of the paths whose last step was unused, and used.
+    cells: Vec<[f64; 2]>,
+    /// The log of the sum over all maps.
+    pub total: f64,
+}
+
+impl Lattice {
+    pub fn new(size: usize, edge: f64, channels: impl Iterator<Item = Scores>) -> Self {
+        let spare = CHANNELS - size;
+        let mut lattice = Self { size, edge, cells: vec![[0.0; 2]; (size + 1) * (spare + 1)], total: 0.0 };
+        // No edge is charged at the first channel.
+        lattice.cells[0] = [1.0 / (1.0 + edge); 2];
+        for (channel, mut weights) in channels.enumerate() {
+            lattice.total += weights.exponentiate();
+            for used in channel.saturating_sub(spare)..=channel.min(size) {
+                let at = used * (spare + 1) + channel - used;
+                let [after_unused, after_used] = lattice.cells[at];
+                if channel - used < spare {
+                    lattice.cells[at + 1][0] = (after_unused + edge * after_used) * weights.unused;
+                }
+                if used < size {
+                    lattice.cells[at + spare + 1][1] = (after_used + edge * after_unused) * weights.used_at(used, 0.0);
+                }
+            }
+        }
+        lattice.total += lattice.cells[lattice.cells.len() - 1].iter().sum::<f64>().ln();
+        lattice
+    }
+
+    /// A map, drawn in proportion to its weight. The total must be finite.
+    pub fn draw(&self, rng: &mut impl Rng) -> ChannelSet {
+        let (mut at, mut bits, mut leaving) = (self.cells.len() - 1, 0, [1.0, 1.0]);
+        for channel in (0..CHANNELS).rev() {
+            let [unused, used] = [0, 1].map(|step| self.cells[at][step] * leaving[step]);
+            // Weights at the edge of underflow can vanish on the way back; the grid's border still holds.
+            let is_used =
+                at >= self.width() && (at % self.width() == 0 || rng.random::<f64>() * (unused + used) < used);
+            bits |= u64::from(is_used) << channel;
+            (at, leaving) = if is_used { (at - self.width(), [self.edge, 1.0]) } else { (at - 1, [1.0, self.edge]) };
+        }
+        ChannelSet::from_bits(bits)
+    }
+
+    fn width(&self) -> usize {
+        CHANNELS - self.size + 1
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+
+    fn free() -> Scores {
+        Scores { used: Used::Anyhow(0.0), unused: 0.0 }
+    }
+
+    #[test]
+    fn counts_the_maps_of_a_size() {
+        let lattice = Lattice::new(3, 1.0, std::iter::repeat_n(free(), CHANNELS));
+        assert!((lattice.total.exp() - 7770.0).abs() < 1e-6);
+    }
+
+    #[test]
+    fn charges_for_each_edge() {
+        let lattice = Lattice::new(36, 0.1, std::iter::repeat_n(free(), CHANNELS));
+        assert!((lattice.total.exp() - (2.0 * 0.1 + 35.0 * 0.01)).abs() < 1e-12);
+    }
+
+    #[test]
+    fn draws_only_maps_with_a_pinned_rank() {
+        let channels = (0..CHANNELS).map(|channel| if channel == 22 { free().pinned(Some(4)) } else { free() });
+        let (lattice, mut rng) = (Lattice::new(9, 1.0, channels), Xoshiro256PlusPlus::seed_from_u64(1));
+        for map in (0..50).map(|_| lattice.draw(&mut rng)) {
+            assert_eq!((map.len(), map.iter().nth(4).unwrap().index()), (9, 22));
+        }
+    }
+}

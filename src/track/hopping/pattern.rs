@@ -1,0 +1,96 @@
+//! CSA#1's cycle as far as it is heard, for when the channels heard do not give away the hop increment.
+
+use super::record::Heard;
+use super::rule::{CHANNELS, index, slot};
+use crate::ble::Channel;
+use crate::track::cadence::Cadence;
+
+/// Log odds that a slot is on its channel: at least and at most, so that it can change, and what a
+/// sighting adds. One sighting alone may be a leak, and is not believed.
+const LEAST: f32 = -4.5;
+const MOST: f32 = 9.0;
+const SIGHTING: f32 = 4.0;
+const DAMAGED_SIGHTING: f32 = 2.5;
+/// Losses come in bursts, so no miss is trusted more than this share of events heard allows.
+const MAX_DETECTION: f32 = 0.8;
+const LEARNING_RATE: f32 = 0.03;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Pattern {
+    slots: [Option<(Channel, f32)>; CHANNELS],
+    /// The share of the believed slots' events that are heard.
+    detection: f32,
+}
+
+impl Pattern {
+    pub(super) fn of(heard: &[Heard], cadence: Cadence) -> Self {
+        let mut pattern = Self { slots: [None; CHANNELS], detection: MAX_DETECTION };
+        heard.iter().for_each(|event| pattern.add(event, cadence));
+        pattern
+    }
+
+    pub(super) fn add(&mut self, heard: &Heard, cadence: Cadence) {
+        for missed in heard.silence.clone().filter(|&missed| cadence.uses(missed)) {
+            if self.slots[slot(missed)].is_some_and(|(channel, _)| heard.listened.contains(channel)) {
+                self.weigh(missed, false, (1.0 - self.detection()).ln() as f32);
+            }
+        }
+        let gain = if heard.is_damaged { DAMAGED_SIGHTING } else { SIGHTING };
+        if self.slots[slot(heard.event)].is_some_and(|(channel, _)| channel != heard.channel) {
+            self.weigh(heard.event, false, -gain);
+        }
+        if self.slots[slot(heard.event)].get_or_insert((heard.channel, LEAST)).0 == heard.channel {
+            self.weigh(heard.event, true, gain);
+        }
+    }
+
+    fn weigh(&mut self, event: i64, was_heard: bool, change: f32) {
+        let entry = &mut self.slots[slot(event)];
+        let Some((channel, odds)) = *entry else { return };
+        if odds > 0.0 {
+            self.detection += LEARNING_RATE * (f32::from(was_heard) - self.detection);
+        }
+        *entry = (odds + change > LEAST).then_some((channel, (odds + change).min(MOST)));
+    }
+
+    pub(super) fn detection(&self) -> f64 {
+        self.detection.min(MAX_DETECTION).into()
+    }
+
+    /// The channel that this event may be on, and the probability that it is.
+    pub(super) fn channel(&self, event: i64) -> Option<(Channel, f64)> {
+        self.slots[slot(event)].map(|(channel, odds)| (channel, 1.0 / (1.0 + f64::from(-odds).exp())))
+    }
+
+    /// The channels of the slots that are believed.
+    pub(super) fn believed(&self) -> impl Iterator<Item = Channel> {
+        self.slots.iter().flatten().filter(|(_, odds)| *odds > 0.0).map(|(channel, _)| *channel)
+    }
+}
+
+/// How much likelier the events are, in nats, if they repeat every 37 than if they fall at random.
+pub(super) fn periodicity(heard: &[Heard]) -> f64 {
+    /// Cycles to look back over, and the probability of finding the event again within them.
+    const LOOKS: [(i64, f64); 2] = [(1, 0.85), (4, 0.9)];
+
+    let (Some(first), Some(last)) = (heard.first(), heard.last()) else { return 0.0 };
+    let mut shares = [0.0; CHANNELS];
+    for event in heard {
+        shares[index(event.channel)] += 1.0 / (last.event - first.event + 1) as f64;
+    }
+    let score = |(cycles, again): (i64, f64), event: &Heard| {
+        let cycles = cycles.min((event.event - first.event) / CHANNELS as i64);
+        let is_repeat = (1..=cycles).any(|back| {
+            let earlier = heard.binary_search_by_key(&(event.event - back * CHANNELS as i64), |other| other.event);
+            earlier.is_ok_and(|earlier| heard[earlier].channel == event.channel)
+        });
+        let share = shares[index(event.channel)].clamp(1.0 / CHANNELS as f64, 0.5);
+        let chance = 1.0 - (1.0 - share).powi(cycles as i32);
+        match (cycles, is_repeat) {
+            (0, _) => 0.0,
+            (_, true) => (again / chance).ln(),
+            (_, false) => ((1.0 - again) / (1.0 - chance)).ln(),
+        }
+    };
+    LOOKS.map(|look| heard.iter().map(|event| score(look, event)).sum()).into_iter().fold(f64::MIN, f64::max)
+}

@@ -1,0 +1,62 @@
+//! The events that were heard, and the silences between them, as evidence of the hopping.
+
+use std::ops::{Range, RangeBounds};
+
+use crate::ble::{Channel, ChannelSet};
+use crate::track::cadence::Cadence;
+use crate::track::sighting::Sighting;
+
+/// How many events are weighed. On one channel, that shows each unused channel about twelve times.
+const WINDOW: usize = 448;
+/// A longer silence says that the link was out of reach, not how it hops.
+const LONGEST_SILENCE: i64 = 400;
+
+#[derive(Clone, Copy)]
+pub(in crate::track) struct Record<'a> {
+    pub sightings: &'a [Sighting],
+    /// The channels that the receiver listens to at present.
+    pub listened: ChannelSet,
+    pub cadence: Cadence,
+}
+
+/// An event that was heard.
+#[derive(Clone, Debug)]
+pub(super) struct Heard {
+    pub event: i64,
+    pub channel: Channel,
+    pub is_damaged: bool,
+    /// The events since the one before, which were not heard on the channels `listened`.
+    pub silence: Range<i64>,
+    pub listened: ChannelSet,
+}
+
+impl Record<'_> {
+    /// The latest of these events that were heard, oldest first.
+    pub(super) fn heard(&self, events: impl RangeBounds<i64>) -> Vec<Heard> {
+        let mut heard: Vec<Heard> = self.backwards(events).take(WINDOW).collect();
+        heard.reverse();
+        heard
+    }
+
+    /// Those of these events that were heard, newest first.
+    pub(super) fn backwards(&self, events: impl RangeBounds<i64>) -> impl Iterator<Item = Heard> {
+        (0..self.sightings.len()).rev().filter_map(move |index| {
+            let Sighting { event, channel, is_damaged, mut listened, .. } = self.sightings[index];
+            let event = event.filter(|event| events.contains(event))?;
+            let before = self.sightings[..index].iter().rev().find_map(|earlier| {
+                if earlier.event.is_none() {
+                    listened = listened & earlier.listened;
+                }
+                earlier.event
+            });
+            let before = before.filter(|before| events.contains(before) && event - before <= LONGEST_SILENCE);
+            Some(Heard {
+                event,
+                channel,
+                is_damaged,
+                silence: before.map_or(event, |before| before + 1)..event,
+                listened,
+            })
+        })
+    }
+}

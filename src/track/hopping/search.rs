@@ -1,0 +1,121 @@
+//! Finds which algorithm a link uses and where in its sequence it stands. A quick score picks a few
+//! candidates, and the full likelihood of the channel map decides between them.
+
+use std::sync::Arc;
+
+use super::belief::{Belief, Hint};
+use super::counter;
+use super::evidence::Evidence;
+use super::outlook::Outlook;
+use super::pattern::{Pattern, periodicity};
+use super::record::{Heard, Record};
+use super::rule::{CHANNELS, Rule, slot};
+use crate::ble::control::HOP_INCREMENTS;
+use crate::ble::hopping::Csa2;
+use crate::ble::{AccessAddress, ChannelSet};
+
+const MIN_EVENTS: usize = 5;
+/// Scores in nats: of repeating every 37 events, to be believed and to make CSA#2 not worth a search.
+const PERIODIC: f64 = 8.0;
+const MAYBE_PERIODIC: f64 = 4.0;
+/// By how much a rule's quick score must beat the number of rules that were tried.
+const CONVINCING: f64 = 5.0;
+/// How far behind the best a quick score may be and still get a full look, and how many do.
+const REACH: f64 = 6.0;
+const FINALISTS: usize = 6;
+/// By how much the full score must beat the next rule's.
+const LEAD: f64 = 4.6;
+/// The share of the sightings that the rule and its likeliest map must account for.
+const EXPLAINED: f64 = 0.75;
+/// The quick score is too blunt for a map this small. With enough events, explaining nearly all will do.
+const TINY_MAP: f64 = 6.0;
+const TINY_MAP_EVENTS: usize = 48;
+const TINY_MAP_EXPLAINED: f64 = 0.94;
+
+/// What was found, and the probability that it is right.
+pub(super) fn find(address: AccessAddress, record: &Record, hints: &[Hint]) -> Option<(Outlook, f64)> {
+    let heard = record.heard(..);
+    if heard.len() < MIN_EVENTS {
+        return None;
+    }
+    let search = Search { heard: &heard, record, hints };
+    let periodicity = periodicity(&heard);
+    if periodicity > PERIODIC {
+        let pattern = || (Outlook::Pattern(Arc::new(Pattern::of(&heard, record.cadence))), probability(periodicity));
+        return Some(search.csa1(true).unwrap_or_else(pattern));
+    }
+    search.csa1(false).or_else(|| (periodicity < MAYBE_PERIODIC).then(|| search.csa2(address))?)
+}
+
+/// The hop increment and map of a link that is known to use CSA#1.
+pub(super) fn find_hop_increment(record: &Record, hints: &[Hint]) -> Option<(Outlook, f64)> {
+    Search { heard: &record.heard(..), record, hints }.csa1(true)
+}
+
+fn probability(log_odds: f64) -> f64 {
+    1.0 / (1.0 + (-log_odds).exp())
+}
+
+struct Search<'a> {
+    heard: &'a [Heard],
+    record: &'a Record<'a>,
+    hints: &'a [Hint],
+}
+
+impl Search<'_> {
+    fn csa1(&self, is_periodic: bool) -> Option<(Outlook, f64)> {
+        /// The shares of events that may be unmapped: in a sparse map, and in a nearly full one.
+        const DIRECT_SHARES: [f64; 2] = [0.4, 0.95];
+
+        let mut slots = [ChannelSet::EMPTY; CHANNELS];
+        self.heard.iter().for_each(|event| slots[slot(event.event)].insert(event.channel));
+        let seen: Vec<(i64, ChannelSet)> = (0..).zip(slots).filter(|(_, channels)| !channels.is_empty()).collect();
+        // One channel fits every increment alike.
+        if slots.iter().fold(ChannelSet::EMPTY, |all, &channels| all | channels).len() < 2 {
+            return None;
+        }
+        let score = |rule: Rule| {
+            let direct = seen.iter().filter(|(event, channels)| channels.contains(rule.draw(*event).unmapped)).count();
+            let remapped = (seen.len() - direct) as f64;
+            let at_share = |share: f64| direct as f64 * (share * CHANNELS as f64).ln() + remapped * (1.0 - share).ln();
+            (rule, at_share(DIRECT_SHARES[0]).max(at_share(DIRECT_SHARES[1])))
+        };
+        let phases = |hop_increment| (0..CHANNELS as u8).map(move |phase| Rule::Csa1 { hop_increment, phase });
+        let candidates: Vec<(Rule, f64)> = HOP_INCREMENTS.flat_map(phases).map(score).collect();
+        let odds = if is_periodic { f64::INFINITY } else { best_score(&candidates) - (candidates.len() as f64).ln() };
+        (odds > CONVINCING).then(|| self.decide(candidates, odds, EXPLAINED))?
+    }
+
+    fn csa2(&self, address: AccessAddress) -> Option<(Outlook, f64)> {
+        let map_size = counter::likely_map_size(self.heard, self.record.cadence.factor().unwrap_or(1));
+        let candidates = counter::candidates(Csa2::new(address), self.heard, map_size, REACH);
+        let odds = best_score(&candidates) - (counter::COUNTERS as f64).ln();
+        if odds > CONVINCING {
+            return self.decide(candidates, odds, EXPLAINED);
+        }
+        let is_tiny = map_size < TINY_MAP && self.heard.len() >= TINY_MAP_EVENTS;
+        is_tiny.then(|| self.decide(candidates, CONVINCING, TINY_MAP_EXPLAINED))?
+    }
+
+    /// The candidate that clearly leads. `odds` are the log odds that the true rule is among them.
+    fn decide(&self, mut candidates: Vec<(Rule, f64)>, odds: f64, explained: f64) -> Option<(Outlook, f64)> {
+        let least = best_score(&candidates) - REACH;
+        candidates.retain(|&(_, score)| score >= least);
+        candidates.sort_by(|a, b| b.1.total_cmp(&a.1));
+        // Where equals are left out, a finalist could lead only because its true rival is absent.
+        if candidates.get(FINALISTS).is_some_and(|first_out| first_out.1 == candidates[0].1) {
+            return None;
+        }
+        let infer =
+            |&(rule, _): &(Rule, f64)| Belief::infer(&Evidence::gather(rule, self.heard, self.record), self.hints);
+        let mut beliefs: Vec<Belief> = candidates.iter().take(FINALISTS).map(infer).collect();
+        beliefs.sort_by(|a, b| a.score.total_cmp(&b.score));
+        let best = beliefs.pop().filter(|best| best.explained >= explained)?;
+        let lead = beliefs.last().map_or(f64::INFINITY, |next| best.score - next.score);
+        (lead > LEAD).then(|| (Outlook::Mapped(Arc::new(best)), probability(lead.min(odds))))
+    }
+}
+
+fn best_score(candidates: &[(Rule, f64)]) -> f64 {
+    candidates.iter().map(|&(_, score)| score).fold(f64::MIN, f64::max)
+}
