@@ -1,8 +1,11 @@
 //! From connections to their coming accesses.
 
 pub(crate) mod free;
+mod link;
 
 use std::time::Duration;
+
+use itertools::Itertools;
 
 use crate::ble::{AccessAddress, Channel};
 use crate::time::Time;
@@ -27,6 +30,14 @@ pub struct Access {
 }
 
 /// The accesses in the `horizon` after `from`, in order of time.
-pub fn forecast(_connections: &[Connection], _from: Time, _horizon: Duration) -> impl Iterator<Item = Access> {
-    std::iter::empty()
+///
+/// Only locked links are forecast. An event whose channel is unsure gives an access for each channel
+/// that has a probability of 2 % or more. They are worked out as they are read, so a long horizon
+/// costs no memory.
+pub fn forecast(connections: &[Connection], from: Time, horizon: Duration) -> impl Iterator<Item = Access> {
+    let until = from + horizon;
+    let scheduled = connections.iter().filter_map(|link| Some((link.access_address, link.schedule.as_deref()?)));
+    scheduled
+        .map(|(address, schedule)| link::accesses(address, schedule, from, until))
+        .kmerge_by(|a, b| a.time < b.time)
 }

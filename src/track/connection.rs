@@ -1,12 +1,18 @@
 //! What the tracker says of one link.
 
 use std::fmt;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Serialize, Serializer};
 
+use super::schedule::Schedule;
+use super::timing::interval::Nominal;
 use crate::ble::{AccessAddress, Channel, ChannelSet, CrcInit, Phy};
 use crate::time::Time;
+
+/// A value that is less probable than this is not reported.
+const SURE: f64 = 0.95;
 
 /// What is known of one link: a connection, a periodic advertising train or an isochronous stream.
 ///
@@ -36,7 +42,7 @@ pub struct Connection {
     pub hop_increment: Option<u8>,
     /// Its CRC preset.
     pub crc_init: Option<CrcInit>,
-    /// The PHY of its last packet.
+    /// The PHY on which its events open.
     pub phy: Phy,
     /// The counter of the last event heard.
     pub event_counter: Option<u16>,
@@ -72,6 +78,54 @@ pub struct Connection {
     /// CSA#1's channel before remapping in the last event heard, which stands in for a counter.
     #[serde(skip)]
     pub(crate) unmapped_channel: Option<Channel>,
+    /// Given while it is locked.
+    #[serde(skip)]
+    pub(crate) schedule: Option<Arc<Schedule>>,
+}
+
+impl Connection {
+    /// A link that has been heard, and no more.
+    pub(super) fn unknown(access_address: AccessAddress, phy: Phy, first_heard: Time, last_heard: Time) -> Self {
+        Self {
+            access_address,
+            kind: None,
+            state: LinkState::Acquiring,
+            algorithm: None,
+            interval: None,
+            measured_interval: None,
+            channel_map: None,
+            hop_increment: None,
+            crc_init: None,
+            phy,
+            event_counter: None,
+            last_anchor: None,
+            subrate_factor: None,
+            subevents: None,
+            subevent_interval: None,
+            forecast_channels: ChannelSet::EMPTY,
+            first_heard,
+            last_heard,
+            locked_at: None,
+            packets: 0,
+            events: 0,
+            confidence: Confidence::default(),
+            history: Vec::new(),
+            unmapped_channel: None,
+            schedule: None,
+        }
+    }
+
+    /// Takes a `period` in seconds, which is the link's with this `probability`.
+    pub(super) fn set_interval(&mut self, period: f64, nominal: Nominal, probability: f64) {
+        self.confidence.interval = probability * nominal.probability;
+        self.interval = nominal.if_sure().filter(|_| probability >= SURE);
+        self.measured_interval = Duration::try_from_secs_f64(period).ok().filter(|_| probability >= SURE);
+    }
+
+    pub(super) fn set_map(&mut self, map: ChannelSet, probability: f64) {
+        self.confidence.channel_map = probability;
+        self.channel_map = (probability >= SURE).then_some(map);
+    }
 }
 
 /// The probability that the likeliest value is right. A value that is too unsure is not reported.

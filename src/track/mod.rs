@@ -1,13 +1,43 @@
 //! From packets to connections.
+//!
+//! A [`link`] groups its packets into events and keeps a [`sighting`] of each. From those,
+//! [`acquisition`] finds the period ([`timing`]) and the [`hopping`]. A [`lock`] then follows the link,
+//! recovers when it changes, and hands the forecast a [`schedule`].
 
+mod acquisition;
+mod backoff;
+mod burst;
+mod cadence;
 mod connection;
+mod context;
+mod history;
+mod hopping;
+mod link;
+mod links;
+mod listening;
+mod lock;
+mod schedule;
+mod setups;
+mod sighting;
+mod steps;
+mod subevents;
+mod timing;
+mod traffic;
+
+use std::time::Duration;
+
+use context::Context;
+use links::Links;
+use lock::Placed;
+pub use public::*;
+pub(crate) use schedule::{Schedule, Stage};
+use setups::Setups;
+pub(crate) use steps::TimeStep;
 
 use crate::ble::{AccessAddress, Channel, ChannelSet};
 use crate::observation::Observation;
-use crate::packet::Role;
+use crate::packet::{Packet, Role};
 use crate::time::Time;
-
-pub use public::*;
 
 /// What the library promises of this module.
 pub(crate) mod public {
@@ -15,14 +45,8 @@ pub(crate) mod public {
     pub use super::connection::{Algorithm, Change, ChangeKind, Confidence, Connection, LinkKind, LinkState};
 }
 
-/// A jump in the receiver's time, found from the links.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct TimeStep {
-    /// The first packet that showed it.
-    pub time: Time,
-    /// What it added to all later times: negative where samples were lost.
-    pub seconds: f64,
-}
+/// How often links that are gone are cleared away.
+const SWEEP_EVERY: Duration = Duration::from_secs(10);
 
 /// The first packet heard of an event, placed on its link's grid.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,9 +73,16 @@ pub(crate) struct ReceiverClock {
 }
 
 /// Reconstructs connections from a stream of observations.
+///
+/// Memory is bounded, and the result does not depend on how often it is asked for.
 #[derive(Default)]
 pub struct Tracker {
     now: Time,
+    links: Links,
+    setups: Setups,
+    context: Context,
+    heard_event: Option<HeardEvent>,
+    next_sweep: Option<Time>,
 }
 
 impl Tracker {
@@ -62,7 +93,51 @@ impl Tracker {
 
     /// Takes the next observation.
     pub fn observe(&mut self, observation: &Observation) {
-        self.now = observation.time();
+        (self.now, self.heard_event) = (observation.time(), None);
+        match observation {
+            Observation::Packet(packet) => self.hear(packet),
+            Observation::Listening(time, channels) => self.context.listening.declare(*time, *channels),
+            Observation::Elapsed(_) => {}
+            Observation::UncountedLoss(time) => {
+                self.context.listening.interrupt(*time);
+                self.context.steps.signal();
+                self.links.iter_mut().for_each(|link| link.set_adrift());
+            }
+        }
+    }
+
+    fn hear(&mut self, packet: &Packet) {
+        let Packet { time, channel, access_address, .. } = *packet;
+        let context = &mut self.context;
+        context.listening.infer(time, channel);
+        if access_address.is_advertising() {
+            return self.setups.hear(packet);
+        }
+        // No link may come this close to the advertising address, so it is a misreading of that.
+        if !channel.is_data() || access_address.distance(AccessAddress::ADVERTISING) == 1 {
+            return;
+        }
+        if self.next_sweep <= Some(time) {
+            self.next_sweep = Some(time + SWEEP_EVERY);
+            self.links.iter_mut().for_each(|link| link.retire_if_gone(time, context));
+        }
+        let link = self.links.sender(packet, context);
+        if let Some(announcement) = self.setups.take(access_address) {
+            link.announce(announcement, context);
+        }
+        let (placed, shift) = link.hear(packet, context);
+        self.heard_event = placed.map(|Placed { opener, anchor, expected, .. }| HeardEvent {
+            access_address,
+            channel,
+            time,
+            opener,
+            anchor,
+            expected,
+        });
+        let is_only_link = || self.links.iter().filter_map(|link| link.lock()).nth(1).is_none();
+        if let Some(shift) = shift.and_then(|shift| context.steps.weigh(shift, is_only_link())) {
+            self.links.iter_mut().for_each(|link| link.take_step(shift, context));
+        }
     }
 
     /// The time of the latest observation.
@@ -72,26 +147,28 @@ impl Tracker {
 
     /// What is known now, in order of first appearance.
     pub fn connections(&mut self) -> Vec<Connection> {
-        Vec::new()
+        self.links.credible(&self.context).map(|link| link.describe(self.now, &self.context)).collect()
     }
 
     /// The event that the latest observation opened, if it lies on a known grid.
     pub(crate) fn heard_event(&self) -> Option<HeardEvent> {
-        None
+        self.heard_event
     }
 
     /// How many steps in the receiver's time were found, and the last one.
     pub(crate) fn time_steps(&self) -> (u64, Option<TimeStep>) {
-        (0, None)
+        (self.context.steps.count, self.context.steps.last)
     }
 
     /// What the links show of the receiver's clock.
     pub(crate) fn receiver_clock(&self) -> Option<ReceiverClock> {
-        None
+        let rates = self.links.iter().filter_map(|link| link.lock()?.rate(&self.context));
+        let skew = timing::lower_median(rates.collect())?;
+        Some(ReceiverClock { skew_ppm: skew * 1e6, wander: self.context.clocks.wander()?.sqrt() })
     }
 
     /// The channels that were ever listened to.
     pub(crate) fn channels_listened(&self) -> ChannelSet {
-        ChannelSet::EMPTY
+        self.context.listening.ever()
     }
 }

@@ -1,0 +1,49 @@
+//! The packets of one event, as they come in.
+
+use std::time::Duration;
+
+use super::traffic::is_damaged;
+use crate::ble::{Channel, Header};
+use crate::packet::Packet;
+use crate::time::Time;
+
+/// The longest silence within an event on an uncoded PHY: a packet of full length that was missed.
+const LONGEST_PAUSE: Duration = Duration::from_micros(2500);
+
+pub(super) struct Burst {
+    /// The first packet, without its payload.
+    pub first: Packet,
+    pub packets: u32,
+    /// The anchor point, as nearly as it is known.
+    pub start: Time,
+    pub end: Time,
+    /// No packet from this time on can belong to it.
+    pub limit: Time,
+    /// A damaged header gives no true length.
+    pub is_damaged: bool,
+}
+
+impl Burst {
+    pub fn open(packet: &Packet) -> Self {
+        let pdu = packet.pdu.iter().take(Header::MIN_LEN).copied().collect();
+        let (start, first) = (packet.time, Packet { pdu, ..*packet });
+        let mut burst = Self { first, packets: 0, start, end: start, limit: Time::MAX, is_damaged: false };
+        burst.add(packet);
+        burst
+    }
+
+    pub fn takes(&self, time: Time, channel: Channel) -> bool {
+        let pause = LONGEST_PAUSE * self.first.phy.symbols_per_bit() as u32;
+        channel == self.first.channel && time < self.limit.min(self.end + pause)
+    }
+
+    pub fn add(&mut self, packet: &Packet) {
+        self.packets += 1;
+        self.is_damaged |= is_damaged(packet);
+        self.end = if is_damaged(packet) { packet.time + packet.phy.air_time(Header::MIN_LEN) } else { packet.end() };
+    }
+
+    pub fn duration(&self) -> Duration {
+        Duration::from_secs_f64(self.end.seconds_since(self.start).max(0.0))
+    }
+}

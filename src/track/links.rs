@@ -1,0 +1,111 @@
+//! The links that are held, within limits, and which of them are worth reporting.
+
+use std::collections::HashMap;
+
+use super::context::Context;
+use super::link::Link;
+use crate::ble::AccessAddress;
+use crate::packet::Packet;
+use crate::time::Time;
+
+/// The most links that are held of those that have been locked, and of the others. The two are
+/// counted apart, so that no flood of addresses can push out a link that is followed.
+pub(super) const MAX_LINKS: usize = 16_384;
+/// A link that was never locked loses half its standing in this much silence.
+const STANDING_HALVES_S: f64 = 10.0;
+/// An address is a misreading of one that differs by a bit and is heard this many times as often.
+const MISREAD_RATIO: u64 = 8;
+
+struct Entry {
+    link: Link,
+    /// The most heard address that differs from this one by one bit.
+    twin: Option<AccessAddress>,
+}
+
+#[derive(Default)]
+pub(super) struct Links {
+    /// In order of first appearance.
+    entries: Vec<Entry>,
+    places: HashMap<AccessAddress, usize>,
+    /// How many more may be added before the limits are checked.
+    room: usize,
+    has_warned: [bool; 2],
+}
+
+impl Links {
+    /// The link that sent this packet.
+    pub fn sender(&mut self, packet: &Packet, context: &mut Context) -> &mut Link {
+        let place = self.places.get(&packet.access_address).copied().unwrap_or_else(|| self.add(packet, context));
+        &mut self.entries[place].link
+    }
+
+    fn add(&mut self, packet: &Packet, context: &mut Context) -> usize {
+        if self.room == 0 {
+            self.make_room(packet.time, context);
+        }
+        self.room -= 1;
+        let address = packet.access_address;
+        let neighbours = (0..u32::BITS).map(|bit| AccessAddress::new(address.value() ^ 1 << bit));
+        let twins: Vec<usize> = neighbours.filter_map(|neighbour| self.places.get(&neighbour).copied()).collect();
+        twins.iter().for_each(|&twin| _ = self.entries[twin].twin.get_or_insert(address));
+        let twin = twins.iter().map(|&twin| &self.entries[twin].link).max_by_key(|link| link.packets);
+        self.entries.push(Entry { link: Link::new(packet), twin: twin.map(|link| link.address) });
+        self.places.insert(address, self.entries.len() - 1);
+        self.entries.len() - 1
+    }
+
+    /// Sheds the least credible quarter of a group that is nearly full.
+    fn make_room(&mut self, now: Time, context: &mut Context) {
+        const BATCH: usize = MAX_LINKS / 8;
+
+        self.room = BATCH;
+        let mut is_shed = vec![false; self.entries.len()];
+        for was_locked in [false, true] {
+            let standing = |link: &Link| {
+                let weight = if was_locked { 1.0 } else { link.packets as f64 };
+                weight / (1.0 + now.seconds_since(link.last_heard).max(0.0) / STANDING_HALVES_S)
+            };
+            let group = self.iter().enumerate().filter(|(_, link)| link.locked_at.is_some() == was_locked);
+            let mut ranked: Vec<(f64, usize)> = group.map(|(place, link)| (standing(link), place)).collect();
+            if ranked.len() + BATCH > MAX_LINKS {
+                ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+                ranked[MAX_LINKS - 2 * BATCH..].iter().for_each(|&(_, place)| is_shed[place] = true);
+                self.warn(was_locked);
+            }
+        }
+        if is_shed.contains(&true) {
+            let mut is_shed = is_shed.into_iter();
+            self.entries.extract_if(.., |_| is_shed.next() == Some(true)).for_each(|entry| entry.link.release(context));
+            self.places = self.iter().enumerate().map(|(place, link)| (link.address, place)).collect();
+        }
+    }
+
+    fn warn(&mut self, was_locked: bool) {
+        if !std::mem::replace(&mut self.has_warned[usize::from(was_locked)], true) {
+            let (what, which) =
+                if was_locked { ("connections", "longest silent") } else { ("unconfirmed addresses", "least heard") };
+            log::warn!("at most {MAX_LINKS} {what} are held, so the {which} are being forgotten");
+        }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Link> {
+        self.entries.iter().map(|entry| &entry.link)
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Link> {
+        self.entries.iter_mut().map(|entry| &mut entry.link)
+    }
+
+    /// The links that are believed to exist.
+    pub fn credible(&mut self, context: &Context) -> impl Iterator<Item = &mut Link> {
+        let is_real = |entry: &Entry| entry.link.is_credible() && !self.is_misread(entry, context);
+        let verdicts: Vec<bool> = self.entries.iter().map(is_real).collect();
+        self.iter_mut().zip(verdicts).filter_map(|(link, is_real)| is_real.then_some(link))
+    }
+
+    fn is_misread(&self, Entry { link, twin }: &Entry, context: &Context) -> bool {
+        let Some(twin) = twin.and_then(|twin| Some(&self.entries[*self.places.get(&twin)?].link)) else { return false };
+        let interval = |link: &Link| link.lock().map(|lock| lock.nominal(context).interval);
+        twin.packets >= MISREAD_RATIO * link.packets && (link.locked_at.is_none() || interval(link) == interval(twin))
+    }
+}

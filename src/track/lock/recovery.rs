@@ -1,0 +1,277 @@
+//! Finding out what has changed when a link's sightings stop fitting.
+//!
+//! The accounts that keep most of what is known need the fewest sightings, and are tried first: a step
+//! in time, then a new interval with the count running on, then a new map. A search from nothing is
+//! the last resort.
+
+use super::{Lock, Mark, Parts, numbering};
+use crate::ble::{Channel, ChannelSet};
+use crate::time::Time;
+use crate::track::acquisition::Search;
+use crate::track::backoff::Backoff;
+use crate::track::connection::ChangeKind;
+use crate::track::hopping::CHANNELS;
+use crate::track::sighting::Sighting;
+use crate::track::steps::{LEAST_NOTABLE_S, Shift, TimeStep};
+use crate::track::subevents::Subevents;
+use crate::track::timing::{Fit, Timeline, Timing, period};
+
+/// How many sightings a step is judged by.
+const STEP_WINDOW: usize = 12;
+/// How far a gap may be from whole periods: in standard deviations, and at least a sleep clock's tick.
+const GAP_SIGMAS: f64 = 4.0;
+const TICK_S: f64 = 35e-6;
+/// Steps are looked for up to so many events, and over the whole counter once there are so many sightings.
+const NEAR_EVENTS: i64 = 2048;
+const ENOUGH_FOR_ANY_STEP: usize = 7;
+/// The log of the probability that a step happens to be a whole number of periods.
+const WHOLE_PERIODS: f64 = -5.0;
+/// The variance that a step leaves for the next anchor to remove.
+const STEP_VARIANCE: f64 = 100e-6 * 100e-6;
+/// Periods that differ by less than this share have the same interval.
+const SAME_PERIOD: f64 = 2e-4;
+/// How many sightings an audit looks at.
+const AUDITED: usize = 24;
+/// So many gaps in a row that skip the same cycles of CSA#1 are no accident.
+const SKIPPING_GAPS: usize = 10;
+
+/// Looks now and then for a change that leaves too many sightings fitting to raise doubt.
+#[derive(Default)]
+pub(super) struct Audit {
+    unaudited: usize,
+    backoff: Backoff,
+}
+
+impl Lock {
+    /// Takes stock after a sighting.
+    pub(super) fn watch(&mut self, parts: &mut Parts) -> Option<Shift> {
+        if !self.is_troubled() {
+            self.recovery = Backoff::default();
+            self.audit(parts);
+            return None;
+        }
+        if !self.recovery.is_due() {
+            return None;
+        }
+        let timeline = self.timing.timeline(&parts.context.clocks);
+        let misfits = parts.sightings.first_after(self.last_fit.time);
+        if let Some((pivot, event)) = self.find_step(&parts.sightings[misfits..], &timeline) {
+            return self.take_own_step(pivot, event, misfits, parts);
+        }
+        let onset = self.timing_doubt.onset().into_iter().chain(self.hopping_doubt.onset()).min()?;
+        let troubled = parts.sightings.partition_point(|sighting| sighting.time < onset);
+        let _ = self.try_subevents(parts) || self.try_interval(misfits, parts) || self.try_map(troubled, parts) || {
+            self.start_afresh(troubled, self.recovery.is_thorough(), parts)
+        };
+        None
+    }
+
+    /// The anchor and event of a sighting, if a step accounts for these.
+    fn find_step(&self, misfits: &[Sighting], timeline: &Timeline) -> Option<(Time, i64)> {
+        let subevents = self.subevents.as_ref().map_or(1, Subevents::len);
+        let window = &misfits[misfits.len().saturating_sub(STEP_WINDOW * subevents)..];
+        window.iter().rev().take(subevents).find_map(|pivot| {
+            let anchor = pivot.likely_anchor();
+            let heard: Vec<_> = window.iter().filter_map(|sighting| on_grid(sighting, anchor, timeline)).collect();
+            if heard.len() < 2 || subevents == 1 && heard.len() * 4 < window.len() * 3 {
+                return None;
+            }
+            let natural = timeline.nearest_event(anchor);
+            let expected = timeline.expect(natural);
+            let is_whole = anchor.seconds_since(expected.time).abs() < tolerance(expected.variance);
+            let is_csa2 = self.hopping.outlook().is_csa2();
+            let earliest = (self.last_fit.event + 1 - heard[0].0).max(natural - if is_csa2 { NEAR_EVENTS } else { 1 });
+            let latest = if heard.len() < ENOUGH_FOR_ANY_STEP { natural + NEAR_EVENTS } else { i64::MAX };
+            // Short losses are the common ones.
+            let prior = |event: i64| match event.abs_diff(natural) as f64 {
+                0.0 => -1.0,
+                events => -2.0 - 1.2 * events.ln() + if is_whole { WHOLE_PERIODS } else { 0.0 },
+            };
+            Some((anchor, numbering::find(self.hopping.outlook(), &heard, earliest..=latest, prior)?))
+        })
+    }
+
+    fn take_own_step(&mut self, anchor: Time, event: i64, misfits: usize, parts: &mut Parts) -> Option<Shift> {
+        let expected = self.timing.timeline(&parts.context.clocks).expect(event);
+        let step = TimeStep { time: parts.sightings[misfits].time, seconds: anchor.seconds_since(expected.time) };
+        let is_unique = self.hopping.outlook().is_csa2();
+        let shift = Shift { step, variance: expected.variance, after: self.last_fit.time, is_unique };
+        self.timing.shift(step.seconds, STEP_VARIANCE, &mut parts.context.clocks);
+        self.timing.update(event, anchor, false, &mut parts.context.clocks);
+        self.resume(misfits, parts);
+        // After a long silence, the link may just be where it drifted to.
+        if step.seconds.abs() < GAP_SIGMAS * expected.variance.sqrt() {
+            return None;
+        }
+        if step.seconds.abs() > LEAST_NOTABLE_S {
+            parts.history.push(step.time, ChangeKind::TimeStep, false);
+            self.announced_counter = None;
+        }
+        Some(shift)
+    }
+
+    /// Takes a step of the receiver's time that other links have shown, unless this one is past it.
+    pub fn take_step(&mut self, Shift { step, variance, .. }: Shift, parts: &mut Parts) {
+        if self.last_fit.time < step.time {
+            self.timing.shift(step.seconds, variance, &mut parts.context.clocks);
+            self.resume(parts.sightings.first_after(self.last_fit.time), parts);
+            self.last_fit.time = self.last_fit.time.max(step.time);
+            parts.history.push(step.time, ChangeKind::TimeStep, false);
+        }
+    }
+
+    /// Numbers the sightings from index `start` on by the mended timeline, and puts the doubts aside.
+    fn resume(&mut self, start: usize, parts: &mut Parts) {
+        let timeline = self.timing.timeline(&parts.context.clocks);
+        let was_misled = parts.sightings[start..].iter().any(|sighting| sighting.event.is_some());
+        self.last = Mark { event: self.last_fit.event, time: timeline.expect(self.last_fit.event).time };
+        for sighting in &mut parts.sightings[start..] {
+            let placing = timeline.place(sighting).filter(|placing| placing.event > self.last.event);
+            sighting.event = placing.filter(|placing| placing.is_on_time()).map(|placing| placing.event);
+            // Events were lost with the samples, or the count between these sightings is unsure.
+            sighting.listened = ChannelSet::EMPTY;
+            if let Some(event) = sighting.event {
+                self.last = Mark { event, time: timeline.expect(event).time };
+            }
+            self.last_fit = Mark { event: self.last.event, time: sighting.time };
+        }
+        if was_misled {
+            self.hopping.review(&parts.record(self.cadence));
+        }
+        self.calm_down();
+    }
+
+    fn calm_down(&mut self) {
+        self.timing_doubt.dispel();
+        self.hopping_doubt.dispel();
+        (self.is_adrift, self.recovery, self.audit.unaudited) = (false, Backoff::default(), 0);
+    }
+
+    /// Looks for a new period on which the old hopping runs on.
+    fn try_interval(&mut self, misfits: usize, parts: &mut Parts) -> bool {
+        let mut trial = parts.sightings[misfits..].to_vec();
+        let Some(guess) = period::find(&trial, parts.context.skew()) else { return false };
+        let old = self.timing.timeline(&parts.context.clocks);
+        if is_same_period(guess.period, old.period()) {
+            return false;
+        }
+        let fit = Fit::replay(&guess, &mut trial);
+        let heard: Vec<_> = trial.iter().filter_map(|sighting| Some((sighting.event?, sighting.channel))).collect();
+        let (first, since) = (heard[0].0, fit.timeline.expect(heard[0].0).time);
+        let between = (since.seconds_since(self.last_fit.time) / guess.period.min(old.period())).max(0.0) + 1.0;
+        let earliest = self.last_fit.event + 1 - first;
+        let (offsets, prior) = (earliest..=earliest + between as i64, -between.min(NEAR_EVENTS as f64).ln());
+        let heard = &heard[heard.len().saturating_sub(STEP_WINDOW)..];
+        let Some(offset) = numbering::find(self.hopping.outlook(), heard, offsets, |_| prior) else { return false };
+
+        let timing = Timing::new(fit.renumbered(offset), &mut parts.context.clocks);
+        std::mem::replace(&mut self.timing, timing).release(&mut parts.context.clocks);
+        let was_announced = self.notices.retiming.take().is_some();
+        (self.announced_interval, self.announced_counter, self.subevents) = (None, None, None);
+        self.resume(misfits, parts);
+        parts.history.push(since, ChangeKind::Interval, was_announced);
+        true
+    }
+
+    fn try_map(&mut self, troubled: usize, parts: &mut Parts) -> bool {
+        let since = parts.sightings[troubled..].iter().find_map(|sighting| sighting.event);
+        let since = since.filter(|_| !self.timing_doubt.is_grave() && !self.is_adrift);
+        let since = since.filter(|&since| self.hopping.try_new_map(since, &parts.record(self.cadence)));
+        since.map(|since| self.note_new_map(since, parts)).is_some()
+    }
+
+    /// Replaces the lock by one found from the sightings from index `start` on.
+    fn start_afresh(&mut self, start: usize, is_thorough: bool, parts: &mut Parts) -> bool {
+        let mut trial = parts.sightings[start..].to_vec();
+        let hints = self.hopping.hints_for_afresh();
+        let search = Search { address: parts.address, hints: &hints, is_thorough, context: parts.context };
+        let Ok(found) = search.run(&mut trial) else { return false };
+        let (old, new) = (self.timing.timeline(&parts.context.clocks), found.fit.timeline);
+        let Some(first) = trial.iter().find(|sighting| sighting.event.is_some()).copied() else { return false };
+        let kind = if !is_same_period(new.period(), old.period()) {
+            ChangeKind::Interval
+        } else if old.place(&first).is_some_and(|placing| placing.is_on_time()) {
+            ChangeKind::ChannelMap
+        } else {
+            ChangeKind::TimeStep
+        };
+        parts.history.push(first.time, kind, false);
+        parts.sightings.replace(trial);
+        std::mem::replace(self, Self::new(found, parts.sightings, parts.context)).release(&mut parts.context.clocks);
+        true
+    }
+
+    fn try_subevents(&mut self, parts: &mut Parts) -> bool {
+        let timeline = self.timing.timeline(&parts.context.clocks);
+        let is_found =
+            self.find_subevents(&parts.sightings[parts.sightings.len().saturating_sub(AUDITED)..], &timeline);
+        if is_found {
+            self.calm_down();
+        }
+        is_found
+    }
+
+    /// Looks for subevents among the strays. They lie between anchors that still fit, as a step's do not.
+    pub(super) fn find_subevents(&mut self, sightings: &[Sighting], timeline: &Timeline) -> bool {
+        let sightings = &sightings[..sightings.partition_point(|sighting| sighting.time <= self.last_fit.time)];
+        let strays: Vec<&Sighting> = sightings.iter().filter(|sighting| sighting.event.is_none()).collect();
+        let anchors = sightings.len() - strays.len();
+        // A connection's late packets are on the event's channel.
+        let has_hopped = |stray: &&&Sighting| !self.hopping.allows(timeline.event_at(stray.time), stray.channel);
+        if !self.hopping.outlook().is_csa2() || strays.iter().filter(has_hopped).count() * 3 < anchors {
+            return false;
+        }
+        let times: Vec<Time> = strays.iter().map(|stray| stray.time).collect();
+        let Some(mut found) = Subevents::find(&times, anchors, timeline, self.subevents.as_ref()) else { return false };
+        strays.iter().for_each(|stray| _ = found.take(stray, timeline));
+        self.subevents = Some(found);
+        true
+    }
+
+    fn audit(&mut self, parts: &mut Parts) {
+        self.audit.unaudited += 1;
+        if self.audit.unaudited < AUDITED {
+            return;
+        }
+        self.audit.unaudited = 0;
+        let start = parts.sightings.len().saturating_sub(AUDITED);
+        let events: Vec<i64> = parts.sightings[start..].iter().filter_map(|sighting| sighting.event).collect();
+        if !self.hopping.outlook().is_csa2() && self.cadence.factor().is_none() && skips_cycles(&events) {
+            self.start_afresh(parts.sightings.len() - SKIPPING_GAPS - 1, false, parts);
+        } else if events.len() * 3 > AUDITED * 2 {
+            self.audit.backoff = Backoff::default();
+        } else if self.audit.backoff.is_due() && !self.try_subevents(parts) {
+            let period = self.timing.timeline(&parts.context.clocks).period();
+            let guess = period::find(&parts.sightings[start..], parts.context.skew());
+            if self.subevents.is_none() && guess.is_some_and(|guess| guess.period < 0.75 * period) {
+                self.start_afresh(start, false, parts);
+            }
+        }
+    }
+}
+
+/// Whether a link that is heard once a cycle is now heard only in every so-manyth, as it is after
+/// its interval has been multiplied.
+fn skips_cycles(events: &[i64]) -> bool {
+    let gaps: Vec<i64> = events.windows(2).rev().take(SKIPPING_GAPS).map(|pair| pair[1] - pair[0]).collect();
+    let shortest = gaps.iter().copied().min().filter(|_| gaps.len() == SKIPPING_GAPS).unwrap_or(0);
+    shortest > CHANNELS as i64 && shortest % CHANNELS as i64 == 0 && gaps.iter().all(|gap| gap % shortest == 0)
+}
+
+/// A sighting's event, counted from the one at `anchor`, if it lies whole periods away.
+fn on_grid(sighting: &Sighting, anchor: Time, timeline: &Timeline) -> Option<(i64, Channel)> {
+    let gap = sighting.likely_anchor().seconds_since(anchor);
+    let events = (gap / timeline.period()).round();
+    let fits = (gap - events * timeline.period()).abs() < tolerance(timeline.gap_variance(gap));
+    fits.then_some((events as i64, sighting.channel))
+}
+
+fn tolerance(variance: f64) -> f64 {
+    (GAP_SIGMAS * variance.sqrt()).max(TICK_S)
+}
+
+fn is_same_period(new: f64, old: f64) -> bool {
+    /// Half the finest step of an interval, which a clock's error stays within if the interval is short.
+    const HALF_STEP_S: f64 = 60e-6;
+    (new - old).abs() < HALF_STEP_S.max(SAME_PERIOD * old)
+}

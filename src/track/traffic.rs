@@ -1,0 +1,122 @@
+//! What a link's headers and packet lengths say: who speaks first, for how long, and what sort of link it is.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use super::connection::LinkKind;
+use crate::ble::control::EXTENDED_ADVERTISING;
+use crate::ble::{Header, INTER_FRAME_SPACE};
+use crate::packet::{CrcStatus, Packet, Role};
+
+/// The share of events in which the central's packet is the first one heard.
+const CENTRAL_FIRST: f32 = 0.85;
+/// How often a sniffer's word on the sender, or the sequence bits at their best, mislead.
+const MISLEADING: f32 = 0.005;
+/// The slowest that the meaning of the sequence bits follows the traffic, per exchange.
+const LEARNING_RATE: f32 = 0.05;
+/// How far from T_IFS an answer may come, on a poor receiver's clock.
+const ANSWER_TOLERANCE_S: f64 = 25e-6;
+const DURATIONS_KEPT: usize = 100;
+/// The share of events that a forecast's duration covers.
+const DURATION_QUANTILE: f64 = 0.95;
+/// Events without an answer after which a link is taken to have one side only.
+const ENOUGH_UNANSWERED: u64 = 8;
+/// Reserved in the header of every link.
+const RESERVED_BIT: u8 = 0x80;
+/// NPI in a CIS header; reserved in a connection's.
+const NULL_PDU_BIT: u8 = 0x40;
+
+pub(super) fn is_damaged(packet: &Packet) -> bool {
+    match packet.crc {
+        CrcStatus::Ok => false,
+        CrcStatus::Bad => true,
+        CrcStatus::Unknown => packet.header().is_some_and(|header| header.flags & RESERVED_BIT != 0),
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Traffic {
+    /// How often the central's SN differs from its NESN. It seldom does, but a lost acknowledgement
+    /// can turn that round for good.
+    central_bits_differ: f32,
+    answers: u64,
+    headers: u64,
+    extended_advertising: u64,
+    isochronous: u64,
+    empty: u64,
+    durations: VecDeque<Duration>,
+}
+
+impl Traffic {
+    /// Takes the first packet of an event.
+    pub fn note_opening(&mut self, packet: &Packet) {
+        let Some(header) = packet.header().filter(|_| !is_damaged(packet)) else { return };
+        self.headers += 1;
+        self.extended_advertising += u64::from(header.advertising_type() == EXTENDED_ADVERTISING);
+        self.isochronous += u64::from(header.llid() == 0 || header.flags & NULL_PDU_BIT != 0);
+        self.empty += u64::from(header.llid() == 1 && header.payload_len == 0);
+    }
+
+    /// Takes an event's second packet, which began `pause` seconds after the first had ended.
+    pub fn note_second(&mut self, first: Option<Header>, pause: f64) {
+        if (pause - INTER_FRAME_SPACE.as_secs_f64()).abs() > ANSWER_TOLERANCE_S {
+            return;
+        }
+        self.answers += 1;
+        if let Some(first) = first {
+            let rate = LEARNING_RATE.max(1.0 / (self.answers + 1) as f32);
+            self.central_bits_differ += rate * (f32::from(first.sn() != first.nesn()) - self.central_bits_differ);
+        }
+    }
+
+    pub fn note_duration(&mut self, duration: Duration) {
+        if self.durations.len() == DURATIONS_KEPT {
+            self.durations.pop_front();
+        }
+        self.durations.push_back(duration);
+    }
+
+    pub fn forget_durations(&mut self) {
+        self.durations = VecDeque::new();
+    }
+
+    /// The probability that the central sent this packet, the first heard of its event.
+    pub fn central_probability(&self, packet: &Packet) -> f32 {
+        // The sequence bits mean something else, or nothing, on a link that is never answered.
+        let header = packet.header().filter(|_| self.answers > 0 && !is_damaged(packet));
+        let fits_central = match (packet.role, header) {
+            (Some(role), _) => f32::from(role == Role::Central),
+            (None, Some(header)) if header.sn() != header.nesn() => self.central_bits_differ,
+            (None, Some(_)) => 1.0 - self.central_bits_differ,
+            (None, None) => 0.5,
+        };
+        let fits_central = fits_central.clamp(MISLEADING, 1.0 - MISLEADING);
+        let central = CENTRAL_FIRST * fits_central;
+        central / (central + (1.0 - CENTRAL_FIRST) * (1.0 - fits_central))
+    }
+
+    /// A length that nearly all recent events stayed within.
+    pub fn duration(&self) -> Option<Duration> {
+        let mut durations = Vec::from(self.durations.clone());
+        let rank = ((durations.len() as f64 * DURATION_QUANTILE) as usize).min(durations.len().checked_sub(1)?);
+        Some(*durations.select_nth_unstable(rank).1)
+    }
+
+    pub fn kind(&self, events: u64, has_subevents: bool) -> Option<LinkKind> {
+        let is_usual = |count: u64| count * 10 > self.headers * 9;
+        let is_seen = |count: u64| count * 10 > self.headers;
+        // Subevents that share a channel can look like an answer now and then.
+        let is_answered = self.answers * 20 > events;
+        if is_answered {
+            Some(if has_subevents || is_seen(self.isochronous) { LinkKind::Cis } else { LinkKind::Connection })
+        } else if events < ENOUGH_UNANSWERED {
+            None
+        } else if is_usual(self.extended_advertising) {
+            Some(LinkKind::PeriodicAdvertising)
+        } else if has_subevents || is_seen(self.isochronous) {
+            Some(LinkKind::Bis)
+        } else {
+            is_seen(self.empty).then_some(LinkKind::Connection)
+        }
+    }
+}
