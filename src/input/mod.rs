@@ -1,5 +1,6 @@
 //! Files and devices, giving samples, raw bits or packets.
 
+pub(crate) mod arrival;
 #[cfg(feature = "hdf5")]
 pub(crate) mod hdf5;
 pub(crate) mod iq;

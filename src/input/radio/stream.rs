@@ -1,0 +1,264 @@
+//! Reading a radio, and getting it back when it stops.
+
+use std::time::Duration;
+
+use num_complex::Complex;
+use soapysdr::{Args, Device, Direction::Rx, ErrorCode, RxStream, StreamSample};
+
+use super::configure::configure;
+use super::continuity::Continuity;
+use super::discover::{self, Found, PORT, driver_error};
+use super::{Radio, Request, Settings};
+use crate::error::{Error, ErrorKind, Result};
+use crate::input::SampleFormat;
+use crate::input::arrival::{Feed, HostInstant, Reading, Run};
+use crate::samples::Samples;
+use crate::time::Time;
+
+const READ_TIMEOUT: Duration = Duration::from_millis(100);
+/// Short reads are gathered into runs of this length, which cost less to hand on.
+const RUN_S: f64 = 2e-3;
+/// After this many failed reads in a row, the radio is closed and opened again.
+const FAILED_READS: u32 = 10;
+/// A stream error returns at once, so the next try waits a little.
+const ERROR_PAUSE: Duration = Duration::from_millis(10);
+const REOPENINGS: u32 = 5;
+/// Long enough for USB to notice a radio that was plugged in again.
+const REOPENING_PAUSE_S: f64 = 1.0;
+/// A radio that streams for this long has recovered, and gets all its reopenings back.
+const RECOVERED_S: f64 = 10.0;
+
+/// Opens and sets up the first radio that matches.
+pub(crate) fn open(request: &Request) -> Result<Radio> {
+    let found = discover::find(&request.device)?;
+    let name = found.name.clone();
+    let opened = found.open().and_then(|device| {
+        let settings = configure(&device, &found, request)?;
+        let link = Link { found, request: request.clone(), settings: settings.clone() };
+        let feed = match settings.format {
+            SampleFormat::CI8 => Reader::<i8>::boxed(link, &device),
+            SampleFormat::CI16 => Reader::<i16>::boxed(link, &device),
+            _ => Reader::<f32>::boxed(link, &device),
+        }?;
+        Ok(Radio { settings, feed })
+    });
+    opened.map_err(|error| error.about(name))
+}
+
+/// The type of I and of Q.
+trait Component: Copy + Default + Send + 'static {
+    fn wrap(samples: Vec<Complex<Self>>) -> Samples;
+    fn unwrap(samples: Samples) -> Vec<Complex<Self>>;
+    /// Brings samples whose full scale is `full_scale` to that of their type.
+    fn widen(_samples: &mut [Complex<Self>], _full_scale: f64) {}
+}
+
+macro_rules! component {
+    ($type:ty, $variant:ident $(, $widen:item)?) => {
+        impl Component for $type {
+            fn wrap(samples: Vec<Complex<Self>>) -> Samples {
+                Samples::$variant(samples)
+            }
+
+            fn unwrap(samples: Samples) -> Vec<Complex<Self>> {
+                if let Samples::$variant(samples) = samples { samples } else { Vec::new() }
+            }
+
+            $($widen)?
+        }
+    };
+}
+
+component!(i8, I8);
+component!(f32, F32);
+component!(
+    i16,
+    I16,
+    fn widen(samples: &mut [Complex<Self>], full_scale: f64) {
+        let factor = (-f64::from(i16::MIN) / full_scale.max(1.0)) as i16;
+        if factor > 1 {
+            bytemuck::cast_slice_mut(samples).iter_mut().for_each(|part: &mut i16| *part = part.saturating_mul(factor));
+        }
+    }
+);
+
+/// What it takes to open the same radio in the same way again.
+struct Link {
+    found: Found,
+    request: Request,
+    settings: Settings,
+}
+
+struct Stream<T>
+where
+    Complex<T>: StreamSample,
+{
+    rx: RxStream<Complex<T>>,
+    mtu: usize,
+    full_scale: f64,
+}
+
+impl Link {
+    fn stream<T>(&self, device: &Device) -> Result<Stream<T>, soapysdr::Error>
+    where
+        Complex<T>: StreamSample,
+    {
+        let mut args = Args::from(self.request.stream_args.as_deref().unwrap_or_default());
+        // Over UDP a lost datagram would go unreported.
+        if self.found.is_remote() && args.get("remote:prot").is_none() {
+            args.set("remote:prot", "tcp");
+        }
+        let rx = device.rx_stream_args(&[PORT], args)?;
+        Ok(Stream { mtu: rx.mtu()?.max(1), full_scale: device.native_stream_format(Rx, PORT)?.1, rx })
+    }
+
+    fn reopen<T>(&self) -> Result<Stream<T>>
+    where
+        Complex<T>: StreamSample,
+    {
+        let device = self.found.open()?;
+        if configure(&device, &self.found, &self.request)?.tuning != self.settings.tuning {
+            return Err(Error::new(ErrorKind::Radio, "it came back with another rate or centre", "start again"));
+        }
+        self.stream(&device).map_err(driver_error)
+    }
+}
+
+struct Reader<T>
+where
+    Complex<T>: StreamSample,
+{
+    link: Link,
+    stream: Option<Stream<T>>,
+    continuity: Continuity,
+    /// A read that did not continue the run being gathered, and so starts the next.
+    held: Option<(Run, Vec<Complex<T>>)>,
+    last_arrival: Option<HostInstant>,
+    failed_reads: u32,
+    fault: String,
+    reopenings: u32,
+    reopened: HostInstant,
+}
+
+impl<T: Component> Reader<T>
+where
+    Complex<T>: StreamSample,
+{
+    fn boxed(link: Link, device: &Device) -> Result<Box<dyn Feed>> {
+        Ok(Box::new(Self {
+            stream: Some(link.stream(device).map_err(driver_error)?),
+            continuity: Continuity::new(link.settings.tuning),
+            link,
+            held: None,
+            last_arrival: None,
+            failed_reads: 0,
+            fault: String::new(),
+            reopenings: 0,
+            reopened: HostInstant::now(),
+        }))
+    }
+
+    /// Fills `buffer` with one run of consecutive samples.
+    fn gather(&mut self, buffer: &mut Vec<Complex<T>>) -> Option<Run> {
+        if let Some((run, samples)) = self.held.take() {
+            buffer.clone_from(&samples);
+            return Some(run);
+        }
+        let wanted = (RUN_S * self.link.settings.tuning.rate_hz()) as usize;
+        let (mut run, mut filled) = self.read_mtu(buffer, 0)?;
+        while filled < wanted {
+            let Some((next, count)) = self.read_mtu(buffer, filled) else { break };
+            let follows = next.placement.first_sample == run.placement.first_sample + filled as u64;
+            if !follows || next.placement.after_uncounted_loss {
+                self.held = Some((next, buffer[filled..filled + count].to_vec()));
+                break;
+            }
+            (run.arrival, filled) = (next.arrival, filled + count);
+        }
+        buffer.truncate(filled);
+        Some(run)
+    }
+
+    /// Always asks for exactly one MTU: a HackRF's driver mixes up its buffers on any other size.
+    fn read_mtu(&mut self, buffer: &mut Vec<Complex<T>>, at: usize) -> Option<(Run, usize)> {
+        let Stream { rx, mtu, full_scale } = self.stream.as_mut()?;
+        buffer.resize(buffer.len().max(at + *mtu), Complex::default());
+        let space = &mut buffer[at..at + *mtu];
+        let started = if rx.active() { Ok(()) } else { rx.activate(None) };
+        match started.and_then(|()| rx.read(&mut [space], READ_TIMEOUT.as_micros() as i64)) {
+            Ok(0) => self.fail(&soapysdr::Error { code: ErrorCode::Timeout, message: String::new() }),
+            Ok(count) => {
+                let arrival = HostInstant::now();
+                T::widen(&mut space[..count], *full_scale);
+                let stamp = self.link.settings.hardware_time.then(|| Time::from_nanos(rx.time_ns()));
+                let (placement, hardware) = self.continuity.place(count, stamp);
+                (self.last_arrival, self.failed_reads) = (Some(arrival), 0);
+                if arrival.seconds_since(self.reopened) > RECOVERED_S {
+                    self.reopenings = 0;
+                }
+                return Some((Run { placement, arrival, hardware }, count));
+            }
+            Err(error) => self.fail(&error),
+        }
+        None
+    }
+
+    fn fail(&mut self, error: &soapysdr::Error) {
+        self.continuity.interrupt();
+        self.failed_reads += 1;
+        let is_loss = matches!(error.code, ErrorCode::Overflow | ErrorCode::Corruption);
+        self.fault = match error.code {
+            ErrorCode::Timeout => "sent no samples in time".into(),
+            _ if is_loss => "lost its samples".into(),
+            _ if error.message.is_empty() => "reported a stream error".into(),
+            _ => format!("reported a stream error ({})", error.message),
+        };
+        // Losses are reported where their size is known.
+        if !is_loss && self.failed_reads == 1 {
+            log::warn!("the radio {}; trying again", self.fault);
+        }
+        if self.failed_reads >= FAILED_READS {
+            self.stream = None;
+        } else if !is_loss && error.code != ErrorCode::Timeout {
+            std::thread::sleep(ERROR_PAUSE);
+        }
+    }
+
+    fn try_to_reopen(&mut self) -> Result<()> {
+        if self.reopenings == REOPENINGS {
+            let cause = format!("it {}, and {REOPENINGS} tries to open it again did not bring it back", self.fault);
+            return Err(Error::new(ErrorKind::Radio, cause, "check its cable and power, and plug it in again"));
+        }
+        if self.reopenings > 0 && HostInstant::now().seconds_since(self.reopened) < REOPENING_PAUSE_S {
+            std::thread::sleep(READ_TIMEOUT);
+            return Ok(());
+        }
+        self.reopenings += 1;
+        let (attempt, outcome) = (self.reopenings, self.link.reopen());
+        self.reopened = HostInstant::now();
+        match outcome {
+            Ok(stream) => {
+                log::warn!("the radio was opened again");
+                (self.stream, self.failed_reads) = (Some(stream), 0);
+                self.continuity.restart(self.last_arrival.take().map_or(0.0, |last| self.reopened.seconds_since(last)));
+            }
+            Err(_) => log::warn!("the radio seems to be unplugged (try {attempt} of {REOPENINGS})"),
+        }
+        Ok(())
+    }
+}
+
+impl<T: Component> Feed for Reader<T>
+where
+    Complex<T>: StreamSample,
+{
+    fn read(&mut self, samples: &mut Samples) -> Result<Reading> {
+        if self.stream.is_none() {
+            self.try_to_reopen().map_err(|error| error.about(&self.link.settings.name))?;
+        }
+        let mut buffer = T::unwrap(std::mem::take(samples));
+        let run = self.gather(&mut buffer);
+        *samples = T::wrap(buffer);
+        Ok(run.map_or(Reading::Waiting, Reading::Run))
+    }
+}
