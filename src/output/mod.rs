@@ -15,6 +15,7 @@ pub(crate) mod record;
 pub(crate) mod report;
 pub(crate) mod sigmf;
 mod sink;
+pub(crate) mod stream;
 pub(crate) mod table;
 pub(crate) mod ubertooth;
 

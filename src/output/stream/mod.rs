@@ -1,0 +1,9 @@
+//! What a running tracker tells its consumers, line by line.
+
+mod announcer;
+mod line;
+mod status;
+
+pub(crate) use announcer::{Announcer, REFRESH, Update};
+pub(crate) use line::{Line, Start};
+pub(crate) use status::{Delay, GainVerdict, Level, Losses, Status};
