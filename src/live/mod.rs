@@ -1,1 +1,5 @@
 //! The running loop.
+
+mod stop;
+
+pub(crate) use stop::Stop;

@@ -1,1 +1,17 @@
-//! Sensors and consumers over MQTT.
+//! Sensors, fusion and consumers, joined through an MQTT broker.
+
+mod broker;
+mod hub;
+mod link;
+mod post;
+mod roster;
+mod sensor;
+#[cfg(test)]
+mod tests;
+mod topic;
+mod wire;
+
+pub(crate) use broker::{Address, Broker, Password};
+pub(crate) use hub::{Hub, HubSettings};
+pub(crate) use sensor::{SensorPublisher, SensorSettings};
+pub(crate) use topic::{Name, Share, Topics};

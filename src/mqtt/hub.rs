@@ -1,0 +1,159 @@
+//! The fusion process: sensors' batches in, connections and forecasts out.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+
+use super::broker::Broker;
+use super::link::{Link, Message, Retention, Setup};
+use super::post::{FusedClock, Outlook, Post, SensorReport, Standing};
+use super::roster::Roster;
+use super::topic::{Share, Topics};
+use super::wire::{self, Presence, VERSION};
+use crate::error::Result;
+use crate::output::stream::{Announcer, Line, Update};
+use crate::time::Time;
+use crate::track::Tracker;
+
+/// The tracker is brought up to date at most this often, so that many sensors cost no more steps than few.
+const STEP: Duration = Duration::from_millis(20);
+const STATUS_PERIOD: Duration = Duration::from_secs(1);
+/// Room for a connection and a forecast for each of this many links, halved.
+const OUTBOX_LEN: usize = 8192;
+
+pub(crate) struct HubSettings {
+    pub topics: Topics,
+    pub share: Share,
+    pub horizon: Duration,
+    /// How long to wait for a sensor that is late.
+    pub wait: Duration,
+}
+
+#[derive(Serialize)]
+struct HubStatus {
+    version: u32,
+    state: Presence,
+    #[serde(flatten)]
+    figures: Option<Figures>,
+}
+
+#[derive(Serialize)]
+struct Figures {
+    time_s: Time,
+    clock: Option<FusedClock>,
+    sensors: Vec<SensorReport>,
+    rejected_messages: u64,
+    unread_messages: u64,
+    lost_messages: u64,
+}
+
+pub(crate) struct Hub {
+    link: Link,
+    roster: Roster,
+    tracker: Tracker,
+    /// Tells what changed. Forecasts go out whole, so it has no horizon.
+    announcer: Announcer,
+    post: Post,
+    status_topic: String,
+    status_due: Instant,
+    standings: BTreeMap<String, Standing>,
+}
+
+impl Hub {
+    pub fn connect(broker: &Broker, HubSettings { topics, share, horizon, wait }: HubSettings) -> Result<Self> {
+        let status_topic = topics.fusion_status(share);
+        let setup = Setup {
+            client_id: format!("hopcast-{}", wire::new_session()),
+            will: status(&status_topic, Presence::Dead, None),
+            subscriptions: topics.all_sensors(share),
+            outbox_len: OUTBOX_LEN,
+        };
+        Ok(Self {
+            link: Link::open(broker, setup)?,
+            roster: Roster::new(topics.clone(), share, wait),
+            tracker: Tracker::new(),
+            announcer: Announcer::new(Duration::ZERO),
+            post: Post::new(topics, horizon),
+            status_topic,
+            status_due: Instant::now(),
+            standings: BTreeMap::new(),
+        })
+    }
+
+    /// Works for a moment, and gives the news for people.
+    pub fn step(&mut self) -> Result<Vec<String>> {
+        let deadline = Instant::now() + STEP;
+        while let Some(left) = deadline.checked_duration_since(Instant::now()) {
+            for message in self.link.receive(left)? {
+                self.roster.accept(&String::from_utf8_lossy(&message.topic), &message.payload, Instant::now());
+            }
+        }
+        let fused = self.roster.advance(Instant::now());
+        if fused.starts_over {
+            self.tracker = Tracker::new();
+        }
+        fused.observations.iter().for_each(|observation| self.tracker.observe(observation));
+        let changes = if fused.starts_over || !fused.observations.is_empty() { self.publish() } else { Vec::new() };
+        let mut news = self.report();
+        let now = self.tracker.now();
+        news.extend(changes.into_iter().filter_map(|update| Line::of(update, now, None).plain()));
+        Ok(news)
+    }
+
+    fn publish(&mut self) -> Vec<Update> {
+        let (now, connections) = (self.tracker.now(), self.tracker.connections());
+        let updates = self.announcer.update(&connections, now);
+        self.post.note(&updates);
+        self.post.publish(&self.link, &Outlook { now, clock: FusedClock::of(&self.roster), connections: &connections });
+        updates
+    }
+
+    /// Publishes the status when it is due or a sensor's standing has changed, and tells of such changes.
+    fn report(&mut self) -> Vec<String> {
+        let sensors = SensorReport::all(&self.roster);
+        let standings = sensors.iter().map(|sensor| (sensor.session.clone(), sensor.state)).collect();
+        let before = std::mem::replace(&mut self.standings, standings);
+        let changed = sensors.iter().filter(|sensor| before.get(&sensor.session) != Some(&sensor.state));
+        let news: Vec<String> = changed.map(|sensor| describe(self.tracker.now(), sensor)).collect();
+        if self.link.connection().is_some() && (!news.is_empty() || Instant::now() >= self.status_due) {
+            self.status_due = Instant::now() + STATUS_PERIOD;
+            self.link.publish(status(&self.status_topic, Presence::Online, Some(self.figures(sensors))));
+        }
+        news
+    }
+
+    fn figures(&self, sensors: Vec<SensorReport>) -> Figures {
+        Figures {
+            time_s: self.tracker.now(),
+            clock: FusedClock::of(&self.roster),
+            sensors,
+            rejected_messages: self.roster.rejected,
+            unread_messages: self.link.unread(),
+            lost_messages: self.link.unsent(),
+        }
+    }
+
+    /// Fails if the broker was never reached.
+    pub fn finish(self) -> Result<()> {
+        let figures = self.figures(SensorReport::all(&self.roster));
+        self.link.close(status(&self.status_topic, Presence::Offline, Some(figures)))
+    }
+}
+
+fn status(topic: &str, state: Presence, figures: Option<Figures>) -> Message {
+    let payload = wire::to_json(&HubStatus { version: VERSION, state, figures });
+    Message { topic: topic.to_owned(), payload, retention: Retention::UntilReplaced }
+}
+
+fn describe(now: Time, report: &SensorReport) -> String {
+    let state = match report.state {
+        Standing::Aligned => {
+            format!("aligned, {:+.2} ppm, channels {}", report.skew_ppm.unwrap_or(0.0), report.channels)
+        }
+        Standing::Unaligned => "heard, but not yet aligned".into(),
+        Standing::Silent => "silent".into(),
+        Standing::Gone => "gone".into(),
+    };
+    format!("{:9.3} s  sensor {} {state}", now.as_secs_f64(), report.sensor)
+}

@@ -1,0 +1,223 @@
+//! What fusion publishes for consumers: connections, forecasts and its own status.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+
+use super::link::{Link, Message, Retention};
+use super::roster::{Roster, Run, RunCounts};
+use super::topic::{Name, Topics};
+use super::wire::{self, VERSION};
+use crate::ble::{AccessAddress, ChannelSet};
+use crate::compare::Basis;
+use crate::forecast::forecast;
+use crate::fusion::Member;
+use crate::output::record::AccessRecord;
+use crate::output::stream::Update;
+use crate::time::Time;
+use crate::track::Connection;
+
+/// A connection's forecast is replaced this often, and at once when the connection changes.
+const FORECAST_PERIOD: Duration = Duration::from_millis(200);
+/// The broker drops a retained connection that is not renewed, as after fusion has died.
+const CONNECTION_LIFETIME: Duration = Duration::from_secs(60);
+const RENEWAL_PERIOD: Duration = Duration::from_secs(20);
+
+/// The fused clock: whose it is, and one instant on it in Unix time.
+#[derive(Clone, Debug, Serialize)]
+pub(super) struct FusedClock {
+    sensor: Name,
+    session: String,
+    #[serde(flatten)]
+    unix: Option<UnixMapping>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+struct UnixMapping {
+    time_s: Time,
+    unix_time_s: Time,
+    rate: f64,
+    uncertainty_s: f64,
+}
+
+impl FusedClock {
+    /// Unix time comes from the most senior sensor that tells it.
+    pub fn of(roster: &Roster) -> Option<Self> {
+        let (sensor, session) = roster.reference.clone()?;
+        let mapping = |member: &Member| {
+            let (map, own) = (member.clock.as_ref()?, roster.runs.values().find(|run| run.id == member.sensor)?.clock?);
+            Some(UnixMapping {
+                time_s: map.to_reference(Time::from_nanos(own.time_ns)),
+                unix_time_s: Time::from_nanos(own.unix_time_ns),
+                rate: own.rate * (1.0 + map.skew_ppm() * 1e-6),
+                uncertainty_s: own.uncertainty_s,
+            })
+        };
+        Some(Self { sensor, session, unix: roster.fusion.members().iter().filter(|m| m.leads()).find_map(mapping) })
+    }
+
+    pub fn unix_of(&self, time: Time) -> Option<Time> {
+        self.unix.map(|unix| unix.unix_time_s.plus_seconds(time.seconds_since(unix.time_s) * unix.rate))
+    }
+}
+
+/// What the tracker knows at one moment.
+pub(super) struct Outlook<'a> {
+    pub now: Time,
+    pub clock: Option<FusedClock>,
+    pub connections: &'a [Connection],
+}
+
+#[derive(Serialize)]
+struct Stamped<'a, T> {
+    version: u32,
+    time_s: Time,
+    clock: Option<&'a FusedClock>,
+    #[serde(flatten)]
+    body: T,
+}
+
+#[derive(Serialize)]
+struct Forecast {
+    access_address: AccessAddress,
+    horizon_s: f64,
+    accesses: Vec<TimedAccess>,
+}
+
+#[derive(Serialize)]
+struct TimedAccess {
+    #[serde(flatten)]
+    access: AccessRecord,
+    unix_time_s: Option<Time>,
+}
+
+impl Outlook<'_> {
+    fn stamp(&self, body: impl Serialize) -> Vec<u8> {
+        wire::to_json(&Stamped { version: VERSION, time_s: self.now, clock: self.clock.as_ref(), body })
+    }
+}
+
+/// Keeps the broker's picture of the connections up to date, through outages too.
+pub(super) struct Post {
+    topics: Topics,
+    horizon: Duration,
+    /// Those whose retained message must be written, or deleted if they are no more.
+    outdated: BTreeSet<AccessAddress>,
+    /// When each forecast that still stands was made.
+    forecasts: BTreeMap<AccessAddress, Time>,
+    /// When, and over which connection to the broker, all were last renewed.
+    renewed: Option<(Instant, u64)>,
+}
+
+impl Post {
+    pub fn new(topics: Topics, horizon: Duration) -> Self {
+        Self { topics, horizon, outdated: BTreeSet::new(), forecasts: BTreeMap::new(), renewed: None }
+    }
+
+    pub fn note(&mut self, updates: &[Update]) {
+        self.outdated.extend(updates.iter().filter_map(|update| match update {
+            Update::Connection(connection) => Some(connection.access_address),
+            Update::Forgotten(address) => Some(*address),
+            Update::Access(_) | Update::Withdrawn(_) => None,
+        }));
+    }
+
+    /// While the broker is away nothing is queued, since it would be stale on arrival.
+    pub fn publish(&mut self, link: &Link, outlook: &Outlook) {
+        let Some(number) = link.connection() else { return };
+        let known: BTreeMap<_, _> = outlook.connections.iter().map(|known| (known.access_address, known)).collect();
+        if self.renewed.is_none_or(|(at, over)| over != number || at.elapsed() > RENEWAL_PERIOD) {
+            self.renewed = Some((Instant::now(), number));
+            self.outdated.extend(known.keys());
+        }
+        let is_old = |address: &&AccessAddress| {
+            self.forecasts.get(address).is_none_or(|&at| outlook.now >= at + FORECAST_PERIOD)
+        };
+        let due: BTreeSet<_> = known.keys().filter(is_old).chain(&self.outdated).copied().collect();
+        for address in due {
+            self.publish_forecast(link, outlook, address, known.get(&address).copied());
+        }
+        self.outdated.retain(|&address| {
+            let payload = known.get(&address).map(|connection| outlook.stamp(connection)).unwrap_or_default();
+            let retention = Retention::For(CONNECTION_LIFETIME);
+            !link.publish(Message { topic: self.topics.connection(address), payload, retention })
+        });
+    }
+
+    /// An empty forecast is sent once, to withdraw the one before.
+    fn publish_forecast(&mut self, link: &Link, outlook: &Outlook, address: AccessAddress, known: Option<&Connection>) {
+        let timed = |access| TimedAccess {
+            access: AccessRecord::from(&access),
+            unix_time_s: outlook.clock.as_ref().and_then(|clock| clock.unix_of(access.time)),
+        };
+        let connections = known.map(std::slice::from_ref).unwrap_or_default();
+        let accesses: Vec<_> = forecast(connections, outlook.now, self.horizon).map(timed).collect();
+        if !accesses.is_empty() {
+            self.forecasts.insert(address, outlook.now);
+        } else if self.forecasts.remove(&address).is_none() {
+            return;
+        }
+        let payload =
+            outlook.stamp(Forecast { access_address: address, horizon_s: self.horizon.as_secs_f64(), accesses });
+        link.publish(Message { topic: self.topics.forecast(address), payload, retention: Retention::None });
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Standing {
+    /// Its packets are used.
+    Aligned,
+    /// Its clock is not yet known, so its packets are not used.
+    Unaligned,
+    Silent,
+    Gone,
+}
+
+/// A sensor in fusion's status.
+#[derive(Debug, Serialize)]
+pub(super) struct SensorReport {
+    pub sensor: Name,
+    pub session: String,
+    pub state: Standing,
+    pub channels: ChannelSet,
+    /// One instant on its own clock and on the fused one.
+    sensor_time_s: Option<Time>,
+    time_s: Option<Time>,
+    pub skew_ppm: Option<f64>,
+    scatter_s: Option<f64>,
+    aligned_by: Option<Basis>,
+    #[serde(flatten)]
+    counts: RunCounts,
+    unused_packets: Option<u64>,
+}
+
+impl SensorReport {
+    pub fn all(roster: &Roster) -> Vec<Self> {
+        roster.runs.iter().map(|(key, run)| Self::new(key.clone(), run, roster.fusion.member(run.id))).collect()
+    }
+
+    fn new((sensor, session): (Name, String), run: &Run, member: Option<&Member>) -> Self {
+        let clock = member.and_then(|member| member.clock.as_ref());
+        let state = match (run.is_gone, member.is_some_and(|member| member.awaited), clock) {
+            (true, ..) => Standing::Gone,
+            (_, false, _) => Standing::Silent,
+            (.., None) => Standing::Unaligned,
+            _ => Standing::Aligned,
+        };
+        Self {
+            sensor,
+            session,
+            state,
+            channels: run.channels,
+            sensor_time_s: member.map(|member| member.now),
+            time_s: member.and_then(Member::fused_now),
+            skew_ppm: clock.map(|clock| clock.skew_ppm()),
+            scatter_s: clock.map(|clock| clock.scatter().as_secs_f64()),
+            aligned_by: member.and_then(|member| member.basis),
+            counts: run.counts,
+            unused_packets: member.map(|member| member.unused_packets),
+        }
+    }
+}

@@ -1,0 +1,186 @@
+//! A sensor's side: observations out, in batches.
+
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+
+use super::broker::Broker;
+use super::link::{Link, Message, Retention, Setup};
+use super::topic::{Name, Share, Topics};
+use super::wire::{self, Batch, MAX_BATCH_PACKETS, Presence, SensorStatus, UnixClock, VERSION, WirePacket};
+use crate::ble::ChannelSet;
+use crate::error::Result;
+use crate::input::arrival::ClockMapping;
+use crate::observation::Observation;
+use crate::output::stream::Status;
+use crate::packet::Packet;
+use crate::time::Time;
+
+const BATCH_SPAN: Duration = Duration::from_millis(40);
+const STATUS_PERIOD: Duration = Duration::from_secs(1);
+/// For each share, about ten seconds of them.
+const OUTBOX_BATCHES: usize = 256;
+
+pub(crate) struct SensorSettings {
+    pub topics: Topics,
+    pub name: Name,
+    pub shares: Vec<Share>,
+    pub payloads: bool,
+}
+
+/// Cuts a stream of observations into batches.
+pub(super) struct Batcher {
+    settings: SensorSettings,
+    session: String,
+    sequence: u64,
+    /// The span of the open batch, once anything was observed.
+    span: Option<(Time, Time)>,
+    channels: ChannelSet,
+    after_loss: bool,
+    packets: Vec<Packet>,
+    clock: Option<UnixClock>,
+}
+
+impl Batcher {
+    pub fn new(settings: SensorSettings) -> Self {
+        let (session, channels, packets) = (wire::new_session(), ChannelSet::EMPTY, Vec::new());
+        Self { settings, session, sequence: 0, span: None, channels, after_loss: false, packets, clock: None }
+    }
+
+    /// The messages that `observation` completes.
+    pub fn observe(&mut self, observation: &Observation) -> Vec<Message> {
+        let (from, until) = self.span.get_or_insert((observation.time(), observation.time()));
+        *until = observation.time().max(*until);
+        let is_old = *until >= *from + BATCH_SPAN;
+        match observation {
+            Observation::Listening(_, channels) => {
+                let messages = self.flush();
+                self.channels = *channels;
+                return messages;
+            }
+            Observation::UncountedLoss(_) => {
+                let messages = self.flush();
+                self.after_loss = true;
+                return messages;
+            }
+            Observation::Packet(packet) => self.packets.push(Packet { time: *until, ..packet.clone() }),
+            Observation::Elapsed(_) => {}
+        }
+        if is_old || self.packets.len() == MAX_BATCH_PACKETS { self.flush() } else { Vec::new() }
+    }
+
+    /// The open batch, as one message for each share.
+    pub fn flush(&mut self) -> Vec<Message> {
+        let Some((from, until)) = self.span.filter(|(from, until)| from < until || !self.packets.is_empty()) else {
+            return Vec::new();
+        };
+        let settings = &self.settings;
+        let message = |&share: &Share| {
+            let packets = self.packets.iter().filter(|packet| share.holds(packet.access_address));
+            let batch = Batch {
+                version: VERSION,
+                sensor: settings.name.to_string(),
+                session: self.session.clone(),
+                sequence: self.sequence,
+                from_ns: from.as_nanos(),
+                until_ns: until.as_nanos(),
+                channels: self.channels,
+                after_loss: self.after_loss,
+                clock: self.clock,
+                packets: packets.map(|packet| WirePacket::new(packet, from, settings.payloads)).collect(),
+            };
+            let topic = settings.topics.packets(&settings.name, share);
+            Message { topic, payload: wire::to_json(&batch), retention: Retention::None }
+        };
+        let messages = settings.shares.iter().map(message).collect();
+        self.packets.clear();
+        (self.sequence, self.span, self.after_loss) = (self.sequence + 1, Some((until, until)), false);
+        messages
+    }
+
+    pub fn status(&self, state: Presence, lost_messages: Option<u64>, health: Option<&Status>) -> Message {
+        #[derive(Serialize)]
+        struct Report<'a> {
+            #[serde(flatten)]
+            status: SensorStatus,
+            channels: Option<ChannelSet>,
+            lost_messages: Option<u64>,
+            health: Option<&'a Status>,
+        }
+        let SensorSettings { topics, name, shares, .. } = &self.settings;
+        let (sensor, session, shares) = (name.to_string(), self.session.clone(), shares.len() as u8);
+        let status = SensorStatus { version: VERSION, sensor, session, state, shares };
+        let report = Report { status, channels: self.span.map(|_| self.channels), lost_messages, health };
+        Message {
+            topic: topics.sensor_status(name),
+            payload: wire::to_json(&report),
+            retention: Retention::UntilReplaced,
+        }
+    }
+}
+
+/// Publishes what a receiver hears. Only opening and finishing ever wait, and then for two seconds at most.
+pub(crate) struct SensorPublisher {
+    batcher: Batcher,
+    link: Link,
+    health: Option<Status>,
+    status_due: Instant,
+}
+
+impl SensorPublisher {
+    pub fn connect(broker: &Broker, settings: SensorSettings) -> Result<Self> {
+        let outbox_len = OUTBOX_BATCHES * settings.shares.len();
+        let batcher = Batcher::new(settings);
+        let client_id = format!("hopcast-{}", batcher.session);
+        let will = batcher.status(Presence::Dead, None, None);
+        let link = Link::open(broker, Setup { client_id, will, subscriptions: Vec::new(), outbox_len })?;
+        Ok(Self { batcher, link, health: None, status_due: Instant::now() })
+    }
+
+    pub fn observe(&mut self, observation: &Observation) {
+        let messages = self.batcher.observe(observation);
+        if !messages.is_empty() {
+            self.send(messages);
+            self.report_if_due();
+        }
+    }
+
+    pub fn set_clock(&mut self, mapping: ClockMapping) {
+        self.batcher.clock = Some(mapping.into());
+    }
+
+    pub fn set_health(&mut self, health: &Status) {
+        self.health = Some(health.clone());
+        self.report_if_due();
+    }
+
+    /// Those for which the broker was away or too slow.
+    pub fn lost_messages(&self) -> u64 {
+        self.link.unsent()
+    }
+
+    /// Fails if the broker was never reached.
+    pub fn finish(mut self) -> Result<()> {
+        let last = self.batcher.flush();
+        self.send(last);
+        let farewell = self.status(Presence::Offline);
+        self.link.close(farewell)
+    }
+
+    fn send(&self, messages: Vec<Message>) {
+        for message in messages {
+            self.link.publish(message);
+        }
+    }
+
+    fn report_if_due(&mut self) {
+        if self.link.connection().is_some() && Instant::now() >= self.status_due {
+            self.status_due = Instant::now() + STATUS_PERIOD;
+            self.link.publish(self.status(Presence::Online));
+        }
+    }
+
+    fn status(&self, state: Presence) -> Message {
+        self.batcher.status(state, Some(self.lost_messages()), self.health.as_ref())
+    }
+}
