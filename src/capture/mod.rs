@@ -6,6 +6,8 @@ mod receiving;
 use std::fmt;
 use std::path::Path;
 
+pub(crate) use diagnosis::Harvest;
+
 use crate::ble::ChannelSet;
 use crate::error::{Error, ErrorKind, Result};
 pub use crate::input::CaptureOptions;
@@ -38,14 +40,7 @@ impl Capture {
     ///
     /// As for [`open`](Self::open).
     pub fn open_with(path: impl AsRef<Path>, options: &CaptureOptions) -> Result<Self> {
-        let input = input::open(path.as_ref(), options)?;
-        let heard = input.description.tuning.map(|tuning| tuning.channels());
-        let retunes = input.description.layout.as_ref().is_some_and(|layout| layout.segments.len() > 1);
-        if heard.zip(options.channels).is_some_and(|(heard, wanted)| (heard & wanted).is_empty() && !retunes) {
-            let error = Error::new(ErrorKind::Settings, "its band holds none of --channels", "leave that option out");
-            return Err(error.about(input.description.name));
-        }
-        Ok(Self::new(input, options))
+        Ok(Self::new(open_input(path.as_ref(), options)?, options))
     }
 
     pub(crate) fn new(Input { description, source }: Input, options: &CaptureOptions) -> Self {
@@ -62,17 +57,38 @@ impl Capture {
     }
 }
 
+/// Opens an input, unless the options leave nothing of it to hear.
+pub(crate) fn open_input(path: &Path, options: &CaptureOptions) -> Result<Input> {
+    let input = input::open(path, options)?;
+    let heard = input.description.tuning.map(|tuning| tuning.channels());
+    let retunes = input.description.layout.as_ref().is_some_and(|layout| layout.segments.len() > 1);
+    if heard.zip(options.channels).is_some_and(|(heard, wanted)| (heard & wanted).is_empty() && !retunes) {
+        let error = Error::new(ErrorKind::Settings, "its band holds none of --channels", "leave that option out");
+        return Err(error.about(input.description.name));
+    }
+    Ok(input)
+}
+
+/// What is left of `observation` for a listener to `channels` alone.
+pub(crate) fn restricted(observation: Observation, channels: ChannelSet) -> Option<Observation> {
+    match observation {
+        Observation::Packet(packet) if !channels.contains(packet.channel) => None,
+        Observation::Listening(time, heard) => Some(Observation::Listening(time, heard & channels)),
+        other => Some(other),
+    }
+}
+
 impl Iterator for Capture {
     type Item = Result<Observation>;
 
     fn next(&mut self) -> Option<Self::Item> {
         loop {
             match self.observations.as_mut()?.next() {
-                Some(Ok(Observation::Packet(packet))) if !self.channels.contains(packet.channel) => {}
-                Some(Ok(Observation::Listening(time, heard))) => {
-                    return Some(Ok(Observation::Listening(time, heard & self.channels)));
+                Some(Ok(observation)) => {
+                    if let Some(heard) = restricted(observation, self.channels) {
+                        return Some(Ok(heard));
+                    }
                 }
-                Some(Ok(observation)) => return Some(Ok(observation)),
                 last => {
                     self.observations = None;
                     return last.map(|last| last.map_err(|error| error.about(&self.description.name)));

@@ -1,11 +1,70 @@
 //! `hopcast devices`.
 
+use serde::Serialize;
+
 use crate::error::Result;
+use crate::input::radio::{self, Abilities, DRIVER_ADVICE, Listing, Span};
+use crate::output::file::{print, print_json};
 
-/// The command's help goes here
+const VERSION: u32 = 1;
+
+const EXAMPLES: &str = "\
+Examples:
+  hopcast devices
+  hopcast devices --device driver=uhd --json";
+
+/// List the radios that are present, with their rates and gains
 #[derive(clap::Args)]
-pub(super) struct Args {}
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    /// Look only for these, like driver=hackrf; some other drivers search the network
+    #[arg(short, long, value_name = "ARGS")]
+    device: Option<String>,
 
-pub(super) fn run(_args: Args) -> Result<()> {
-    unimplemented!()
+    /// Print JSON instead of a list
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    #[derive(Serialize)]
+    struct Document {
+        version: u32,
+        devices: Vec<Listing>,
+    }
+
+    let devices = radio::list(&args.device.unwrap_or_default())?;
+    if devices.is_empty() {
+        log::info!("no radio was found; {DRIVER_ADVICE}");
+    }
+    if args.json {
+        return print_json(&Document { version: VERSION, devices });
+    }
+    print(&devices.iter().map(describe).collect::<Vec<_>>().join("\n"))
+}
+
+fn describe(radio: &Listing) -> String {
+    let mut facts = vec![("use", format!("--device {}", radio.device))];
+    facts.extend(radio.abilities.iter().flat_map(abilities));
+    facts.extend(radio.error.clone().map(|error| ("error", error)));
+    let lines =
+        facts.iter().filter(|(_, value)| !value.is_empty()).map(|(name, value)| format!("  {name:<13}{value}\n"));
+    format!("{}\n{}", radio.name, lines.collect::<String>())
+}
+
+fn abilities(radio: &Abilities) -> [(&'static str, String); 6] {
+    let reach = |spans: &[Span], unit: &str| {
+        Span::around(spans)
+            .map(|Span { min, max }| format!("{} to {} {unit}", min / 1e6, max / 1e6))
+            .unwrap_or_default()
+    };
+    let gains = radio.gains.iter().map(|gain| format!("{} {} to {} dB", gain.name, gain.min_db, gain.max_db));
+    [
+        ("tuning", reach(&radio.frequency_hz, "MHz")),
+        ("rates", format!("{}; {} by default", reach(&radio.rates_hz, "MS/s"), radio.default_rate_hz / 1e6)),
+        ("gains", gains.collect::<Vec<_>>().join(", ")),
+        ("antennas", radio.antennas.join(", ")),
+        ("clocks", radio.clock_sources.join(", ")),
+        ("time stamps", if radio.hardware_time { "yes" } else { "no" }.to_owned()),
+    ]
 }

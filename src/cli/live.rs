@@ -1,11 +1,146 @@
 //! `hopcast live`.
 
-use crate::error::Result;
+use std::io::IsTerminal;
+use std::path::PathBuf;
+use std::time::Duration;
 
-/// The command's help goes here
+use super::broker::PublishArgs;
+use super::input::InputArgs;
+use super::radio::{ONLY_FOR_RADIOS, RadioArgs};
+use super::{progress, quantity};
+use crate::ble::ChannelSet;
+use crate::capture;
+use crate::error::{Error, ErrorKind, Result};
+use crate::input::Format;
+use crate::live::{self, Plan, Source, Stop, Style, Target};
+use crate::output::Outputs;
+use crate::output::sigmf::SigmfWriter;
+
+/// Every access within the horizon is checked again after each packet of its link.
+const MAX_HORIZON: Duration = Duration::from_secs(10);
+
+const REPLAY: &str = "For a recording, with --rate and --center if it does not say them";
+
+const EXAMPLES: &str = "\
+Examples:
+  hopcast live --device driver=hackrf
+  hopcast live --device driver=uhd --channel 22 --gain 45 --json
+  hopcast live --device driver=hackrf --record air.sigmf-meta -o air.pcapng
+  hopcast live air.sigmf-meta
+  hopcast live --device driver=hackrf --broker mqtt://localhost --sensor north";
+
+/// Track and forecast from a radio, or from a recording at its true pace
+///
+/// It shows a dashboard in a terminal, and plain lines elsewhere. Ctrl-C ends it, and leaves every file valid.
 #[derive(clap::Args)]
-pub(super) struct Args {}
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    /// Play this instead of a radio: IQ or packets, in any format that `analyze` reads
+    #[arg(conflicts_with_all = ONLY_FOR_RADIOS)]
+    recording: Option<PathBuf>,
 
-pub(super) fn run(_args: Args) -> Result<()> {
-    unimplemented!()
+    /// Stream connections, accesses and their withdrawals as JSON, one a line
+    #[arg(long)]
+    json: bool,
+
+    /// How far ahead accesses are announced
+    #[arg(long, value_name = "TIME", default_value = "250ms", value_parser = horizon)]
+    horizon: Duration,
+
+    /// Stop after this long
+    #[arg(long, value_name = "TIME", value_parser = quantity::duration)]
+    duration: Option<Duration>,
+
+    /// Use only these of the channels heard, like 0-10,37
+    #[arg(long, value_name = "LIST", value_parser = quantity::channels)]
+    channels: Option<ChannelSet>,
+
+    /// Write the packets to a file, whose ending picks the format: .pcapng, .csv, .jsonl, .json, .h5, .html; may be repeated
+    #[arg(short, long, value_name = "FILE")]
+    output: Vec<PathBuf>,
+
+    /// Record the IQ as SigMF
+    #[arg(long, value_name = "FILE")]
+    record: Option<PathBuf>,
+
+    #[command(flatten)]
+    radio: RadioArgs,
+
+    /// Play it this many times as fast, or with `max` as fast as it can be processed [default: 1]
+    #[arg(long, value_name = "FACTOR", value_parser = speed, requires = "recording", help_heading = REPLAY)]
+    speed: Option<f64>,
+
+    /// Its format, as for `analyze`
+    #[arg(long, requires = "recording", help_heading = REPLAY)]
+    format: Option<Format>,
+
+    /// Exchange I and Q
+    #[arg(long, requires = "recording", help_heading = REPLAY)]
+    swap_iq: bool,
+
+    #[command(flatten)]
+    publishing: PublishArgs,
+}
+
+fn horizon(text: &str) -> Result<Duration> {
+    let too_far = || Error::new(ErrorKind::Limit, "a live forecast cannot reach that far", "ask for 10s at most");
+    Some(quantity::duration(text)?).filter(|&horizon| horizon <= MAX_HORIZON).ok_or_else(too_far)
+}
+
+fn speed(text: &str) -> Result<f64> {
+    let factor = if text == "max" { Some(f64::INFINITY) } else { text.parse().ok().filter(|&factor| factor > 0.0) };
+    factor.ok_or_else(|| Error::new(ErrorKind::Usage, "it is not a speed", "give a factor like 2 or 0.5, or max"))
+}
+
+impl Args {
+    fn check(&self) -> Result<()> {
+        Outputs::check_names(&self.output)?;
+        let recorded = self.record.as_deref().map(SigmfWriter::paths);
+        let annotates = |path: &&PathBuf| path.extension().is_some_and(|ending| ending == "sigmf-meta");
+        let is_taken = |path: &&PathBuf| self.recording.is_none() || recorded.iter().flatten().any(|own| own == *path);
+        self.output.iter().filter(annotates).find(is_taken).map_or(Ok(()), |path| {
+            let remedy = "record with --record, and annotate afterwards with `hopcast decode`";
+            Err(Error::new(ErrorKind::Usage, "-o cannot record IQ", remedy).about(path.display()))
+        })
+    }
+
+    fn source(&self) -> Result<Source> {
+        let Some(path) = &self.recording else {
+            let radio = self.radio.open()?;
+            if self.channels.is_some_and(|wanted| (wanted & radio.settings.tuning.channels()).is_empty()) {
+                let remedy = "tune to one of them with --channel";
+                return Err(Error::new(ErrorKind::Settings, "the radio's band holds none of --channels", remedy));
+            }
+            return Ok(Source::Radio(radio));
+        };
+        let Self { format, channels, swap_iq, radio: RadioArgs { rate, center, .. }, .. } = *self;
+        let options = InputArgs { rate, center, format, channels, swap_iq }.options();
+        Ok(Source::Recording { input: capture::open_input(path, &options)?, speed: self.speed.unwrap_or(1.0) })
+    }
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    args.check()?;
+    let source = args.source()?;
+    let publisher = args.publishing.connect()?;
+    let stop = Stop::on_signals()?;
+    let is_screen = std::io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|name| name != "dumb");
+    let (warnings, mut diversion) = progress::divert();
+    let style = if is_screen && !args.json {
+        Style::Dashboard(warnings)
+    } else {
+        diversion.print_in_background(warnings);
+        if args.json { Style::Json } else { Style::Plain }
+    };
+    let plan = Plan {
+        duration: args.duration,
+        buffer: args.radio.buffer,
+        horizon: args.horizon,
+        channels: args.channels.unwrap_or(ChannelSet::ALL),
+        style,
+        target: Target::Files(args.output),
+        recording: args.record,
+        publisher,
+    };
+    live::follow(source, plan, &stop)
 }

@@ -15,6 +15,7 @@ mod manual;
 mod predict;
 mod progress;
 mod quantity;
+mod radio;
 mod record;
 mod results;
 mod simulate;
@@ -22,7 +23,7 @@ mod simulate;
 use std::io::Write;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use crate::error::{ErrorKind, Result};
 
@@ -72,7 +73,7 @@ impl Command {
             Self::Fuse(args) => fuse::run(*args),
             Self::Simulate(args) => simulate::run(*args),
             Self::Extcap(args) => extcap::run(*args),
-            Self::Manual(args) => manual::run(*args),
+            Self::Manual(args) => manual::run(*args, Cli::command()),
         }
     }
 }

@@ -2,8 +2,9 @@
 
 use std::io::Write;
 use std::sync::{LazyLock, Mutex, PoisonError};
+use std::time::Duration;
 
-use crossbeam::channel::Sender;
+use crossbeam::channel::{self, Receiver, Sender};
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 use log::{Level, LevelFilter, Log, Metadata, Record};
 
@@ -12,12 +13,17 @@ static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
 static DIVERSION: Mutex<Option<Sender<String>>> = Mutex::new(None);
 
+/// Diverted lines beyond these are dropped.
+const WAITING_LINES: usize = 1024;
+const LAST_LINES_GRACE: Duration = Duration::from_secs(1);
+
 struct Logger;
 
 impl Log for Logger {
-    /// Other crates' messages are not meant for our users.
+    /// Other crates' messages are not meant for our users, but a radio's driver has no other way to complain.
     fn enabled(&self, metadata: &Metadata) -> bool {
-        metadata.target().starts_with(env!("CARGO_CRATE_NAME"))
+        let is_complaint = metadata.target().starts_with("soapysdr") && metadata.level() <= Level::Warn;
+        is_complaint || metadata.target().starts_with(env!("CARGO_CRATE_NAME"))
     }
 
     fn log(&self, record: &Record) {
@@ -32,12 +38,16 @@ impl Log for Logger {
         let line = format!("{prefix}: {}", record.args());
         let diversion = DIVERSION.lock().unwrap_or_else(PoisonError::into_inner).clone();
         if diversion.is_none_or(|sender| sender.try_send(line.clone()).is_err_and(|error| error.is_disconnected())) {
-            // With standard error closed there is nobody left to tell.
-            BARS.suspend(|| writeln!(std::io::stderr(), "{line}")).ok();
+            show(&line);
         }
     }
 
     fn flush(&self) {}
+}
+
+fn show(line: &str) {
+    // With standard error closed there is nobody left to tell.
+    BARS.suspend(|| writeln!(std::io::stderr(), "{line}")).ok();
 }
 
 /// Sends `log` warnings and notes to standard error.
@@ -48,9 +58,37 @@ pub(super) fn install_logger() {
     }
 }
 
-/// Sends them to `sender` instead, for as long as a view owns the terminal.
-pub(super) fn divert(sender: Option<Sender<String>>) {
-    *DIVERSION.lock().unwrap_or_else(PoisonError::into_inner) = sender;
+/// While it lasts, no thread that logs waits for standard error.
+pub(super) struct Diversion {
+    /// The printing thread holds its sender until it has printed all.
+    printing: Option<Receiver<()>>,
+}
+
+/// Queues the lines instead, for a view that owns the terminal or for [`Diversion::print_in_background`].
+pub(super) fn divert() -> (Receiver<String>, Diversion) {
+    let (sender, lines) = channel::bounded(WAITING_LINES);
+    *DIVERSION.lock().unwrap_or_else(PoisonError::into_inner) = Some(sender);
+    (lines, Diversion { printing: None })
+}
+
+impl Diversion {
+    pub fn print_in_background(&mut self, lines: Receiver<String>) {
+        let (alive, printing) = channel::bounded(0);
+        self.printing = Some(printing);
+        let print = move || {
+            lines.iter().for_each(|line| show(&line));
+            drop(alive);
+        };
+        // Without the thread, the lines are printed at once.
+        std::thread::Builder::new().name("warnings".to_owned()).spawn(print).ok();
+    }
+}
+
+impl Drop for Diversion {
+    fn drop(&mut self) {
+        *DIVERSION.lock().unwrap_or_else(PoisonError::into_inner) = None;
+        self.printing.iter().for_each(|printing| _ = printing.recv_timeout(LAST_LINES_GRACE));
+    }
 }
 
 /// A bar for work of `total` steps.

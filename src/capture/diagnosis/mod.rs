@@ -21,7 +21,7 @@ const LEAST_GOOD_SHARE: f64 = 0.25;
 
 /// What a recording has yielded.
 #[derive(Default)]
-pub(super) struct Harvest {
+pub(crate) struct Harvest {
     packets: u64,
     good: u64,
 }

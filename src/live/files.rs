@@ -1,0 +1,134 @@
+//! Packets and results on their way to files, or to Wireshark.
+
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::PathBuf;
+
+use super::Stop;
+use super::outlet::{Destination, Outlet};
+use crate::ble::ChannelSet;
+use crate::error::{Error, Result};
+use crate::forecast::Access;
+use crate::input::Description;
+use crate::observation::Observation;
+use crate::output::file::Mode;
+use crate::output::pcapng::PcapngWriter;
+use crate::output::{Outputs, Subject};
+use crate::time::Time;
+use crate::track::Connection;
+
+/// Where the packets go.
+pub(crate) enum Target {
+    /// Each in the format that its ending names.
+    Files(Vec<PathBuf>),
+    /// A pipe that takes pcapng.
+    Wireshark(PathBuf),
+}
+
+enum Item {
+    Observation(Observation),
+    Connections(Time, Vec<Connection>),
+    Access(Access),
+}
+
+pub(super) struct Files {
+    outlet: Option<Outlet<Item>>,
+    batch: Vec<Item>,
+    listening: ChannelSet,
+    /// The end of the last batch that found room.
+    written_until: Option<Time>,
+}
+
+impl Files {
+    pub fn open(target: Target, source: &Description, waits: bool, stop: &Stop) -> Result<Self> {
+        let destination: Option<Box<dyn Destination<Item>>> = match target {
+            Target::Files(paths) if paths.is_empty() => None,
+            Target::Files(paths) => {
+                Some(Box::new(Outputs::create(&paths, Subject::Packets, Mode::Live, std::slice::from_ref(source))?))
+            }
+            Target::Wireshark(path) => {
+                let pipe = File::create(&path).and_then(|pipe| PcapngWriter::new(BufWriter::new(pipe), source.started));
+                Some(Box::new(pipe.map_err(|error| Error::io(path.display(), error))?))
+            }
+        };
+        let outlet = destination.map(|destination| Outlet::open(destination, waits, stop)).transpose()?;
+        Ok(Self { outlet, batch: Vec::new(), listening: ChannelSet::EMPTY, written_until: None })
+    }
+
+    /// Items are handed on at each `Elapsed`.
+    pub fn observe(&mut self, observation: Observation) {
+        let Some(outlet) = &mut self.outlet else { return };
+        let elapsed = matches!(observation, Observation::Elapsed(_)).then(|| observation.time());
+        if let Observation::Listening(_, channels) = observation {
+            self.listening = channels;
+        }
+        self.batch.push(Item::Observation(observation));
+        let Some(now) = elapsed else { return };
+        if outlet.send(std::mem::take(&mut self.batch)) {
+            self.written_until = Some(now);
+        } else {
+            // Or the file would claim that the air was silent meanwhile.
+            let gap = self.written_until.map(|start| Observation::Listening(start, ChannelSet::EMPTY));
+            self.batch
+                .extend(gap.into_iter().chain([Observation::Listening(now, self.listening)]).map(Item::Observation));
+        }
+    }
+
+    pub fn connections(&mut self, now: Time, connections: &[Connection]) {
+        if self.outlet.is_some() {
+            self.batch.push(Item::Connections(now, connections.to_vec()));
+        }
+    }
+
+    pub fn unwritten(&self) -> u64 {
+        self.outlet.as_ref().map_or(0, |outlet| outlet.dropped)
+    }
+
+    /// Ends with what is known and foretold at `now`.
+    pub fn close(mut self, now: Time, connections: &[Connection], accesses: Vec<Access>) -> Result<()> {
+        self.connections(now, connections);
+        let Some(mut outlet) = self.outlet else { return Ok(()) };
+        outlet.waits = true;
+        outlet.send(self.batch.into_iter().chain(accesses.into_iter().map(Item::Access)).collect());
+        outlet.close()
+    }
+}
+
+impl Destination<Item> for Outputs {
+    fn is_pipe(&self) -> bool {
+        false
+    }
+
+    fn write(&mut self, item: Item) -> Result<()> {
+        match item {
+            Item::Observation(observation) => self.observe(&observation),
+            Item::Connections(now, connections) => self.connections(now, &connections),
+            Item::Access(access) => self.access(&access),
+        }
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        Outputs::flush(self)
+    }
+
+    fn finish(self: Box<Self>) -> Result<()> {
+        Outputs::finish(*self)
+    }
+}
+
+const PIPE: &str = "the pipe to Wireshark";
+
+impl Destination<Item> for PcapngWriter<BufWriter<File>> {
+    fn is_pipe(&self) -> bool {
+        true
+    }
+
+    fn write(&mut self, item: Item) -> Result<()> {
+        let Item::Observation(observation) = item else { return Ok(()) };
+        self.observe(&observation).map_err(|error| Error::io(PIPE, error))
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        self.get_mut().flush().map_err(|error| Error::io(PIPE, error))
+    }
+}

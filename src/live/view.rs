@@ -1,0 +1,165 @@
+//! Standard output: the dashboard, JSON lines, plain lines or nothing.
+
+use std::io::{self, BufWriter, Stdout, Write};
+
+use crossbeam::channel::{self, Receiver, Sender};
+
+use super::Stop;
+use super::outlet::{Destination, Outlet};
+use super::worker::Worker;
+use crate::error::{Error, Result};
+use crate::input::arrival::HostInstant;
+use crate::output::dashboard::{Dashboard, Snapshot};
+use crate::output::file::print;
+use crate::output::stream::{Line, Start, Status};
+use crate::output::table;
+use crate::track::Connection;
+
+const FRAME_S: f64 = 0.1;
+/// People are shown one status in so many.
+const PLAIN_STATUS_EVERY: u64 = 10;
+
+/// What to show.
+pub(crate) enum Style {
+    /// With the warnings that would otherwise spoil the screen.
+    Dashboard(Receiver<String>),
+    Json,
+    Plain,
+    Nothing,
+}
+
+pub(super) enum View {
+    Lines(Lines),
+    Screen(Screen),
+    Nothing,
+}
+
+pub(super) struct Lines {
+    outlet: Outlet<Line>,
+    json: bool,
+    /// Lines were dropped, so the reader's picture is wrong until it gets a new one.
+    out_of_step: bool,
+    statuses: u64,
+}
+
+pub(super) struct Screen {
+    snapshots: Sender<Snapshot>,
+    worker: Worker,
+    drawn: HostInstant,
+}
+
+impl View {
+    pub fn open(style: Style, start: Start, waits: bool, stop: &Stop) -> Result<Self> {
+        let json = match style {
+            Style::Nothing => return Ok(Self::Nothing),
+            Style::Json => true,
+            Style::Plain => false,
+            Style::Dashboard(warnings) => {
+                let (sender, snapshots) = channel::bounded(1);
+                let (dashboard, quit) = (Dashboard { title: start.to_string(), snapshots, warnings }, stop.clone());
+                let worker = Worker::spawn("dashboard", stop, move || dashboard.run(|| quit.request()))?;
+                return Ok(Self::Screen(Screen { snapshots: sender, worker, drawn: HostInstant::now() }));
+            }
+        };
+        let mut outlet = Outlet::open(Box::new(Printer { out: BufWriter::new(io::stdout()), json }), waits, stop)?;
+        outlet.send(vec![Line::Start(Box::new(start))]);
+        Ok(Self::Lines(Lines { outlet, json, out_of_step: false, statuses: 0 }))
+    }
+
+    /// Prints `lines`, or, for a reader that missed some and has caught up, `recap` instead.
+    pub fn print(&mut self, mut lines: Vec<Line>, recap: impl FnOnce() -> Vec<Line>) {
+        let Self::Lines(Lines { outlet, json, out_of_step, statuses }) = self else { return };
+        if !*json {
+            lines.retain(|line| match line {
+                Line::Status(_) => {
+                    *statuses += 1;
+                    *statuses % PLAIN_STATUS_EVERY == 1
+                }
+                _ => line.plain().is_some(),
+            });
+        }
+        if !*out_of_step {
+            *out_of_step = !outlet.send(lines);
+            return;
+        }
+        outlet.dropped += lines.len() as u64;
+        if outlet.waits || outlet.is_half_empty() {
+            *out_of_step = !outlet.send(std::iter::once(Line::Reset).chain(recap()).collect());
+        }
+    }
+
+    pub fn is_dashboard(&self) -> bool {
+        matches!(self, Self::Screen(_))
+    }
+
+    /// Whether the dashboard is ready for another snapshot.
+    pub fn wants_snapshot(&self) -> bool {
+        matches!(self, Self::Screen(screen) if HostInstant::now().seconds_since(screen.drawn) >= FRAME_S)
+    }
+
+    pub fn show(&mut self, snapshot: Snapshot) {
+        if let Self::Screen(screen) = self
+            && screen.snapshots.try_send(snapshot).is_ok()
+        {
+            screen.drawn = HostInstant::now();
+        }
+    }
+
+    pub fn unprinted(&self) -> u64 {
+        if let Self::Lines(lines) = self { lines.outlet.dropped } else { 0 }
+    }
+
+    /// From now on, nothing waits for us, so we may wait for the reader.
+    pub fn become_patient(&mut self) {
+        if let Self::Lines(lines) = self {
+            lines.outlet.waits = true;
+        }
+    }
+
+    /// Ends with every connection as it now stands, and the last status.
+    pub fn close(self, status: Status, connections: Vec<Connection>) -> Result<()> {
+        let time_s = status.time;
+        let end = Line::End { status: Box::new(status), table: table::connections(&connections) };
+        match self {
+            Self::Lines(Lines { mut outlet, json, .. }) => {
+                let last = connections.into_iter().map(|link| Line::Connection { time_s, connection: Box::new(link) });
+                outlet.send(last.filter(|_| json).chain([end]).collect());
+                outlet.close()
+            }
+            Self::Screen(Screen { snapshots, worker, .. }) => {
+                drop(snapshots);
+                worker.join()?;
+                end.plain().map_or(Ok(()), |text| print(&format!("{text}\n")))
+            }
+            Self::Nothing => Ok(()),
+        }
+    }
+}
+
+struct Printer {
+    out: BufWriter<Stdout>,
+    json: bool,
+}
+
+fn print_error(error: io::Error) -> Error {
+    Error::io("standard output", error)
+}
+
+impl Destination<Line> for Printer {
+    fn is_pipe(&self) -> bool {
+        true
+    }
+
+    fn write(&mut self, line: Line) -> Result<()> {
+        let written = if self.json {
+            serde_json::to_writer(&mut self.out, &line).map_err(io::Error::from).and_then(|()| writeln!(self.out))
+        } else {
+            line.plain().map_or(Ok(()), |text| writeln!(self.out, "{text}"))
+        };
+        written.map_err(print_error)
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        self.out.flush().map_err(print_error)
+    }
+}
