@@ -25,7 +25,7 @@ const CONFIRMING_WEIGHT_OF_COPIES: u32 = 15;
 /// An address this near a confirmed one, with the same preset, is that one with bit errors.
 pub(super) const MOST_ADDRESS_ERRORS: u32 = 4;
 /// The preamble runs on into the address, so a reading can be this many bits early or late.
-const LARGEST_SLIP: u32 = 8;
+const LARGEST_SLIP: u32 = 16;
 /// So many failed packets in a row that agree on another preset show that the address was reused.
 const RELEARNING_PACKETS: u32 = 4;
 
@@ -121,7 +121,6 @@ impl AddressBook {
 
     /// A known link's mirror image or slipped reading agrees with itself as well as the link does.
     fn is_misreading(&self, word: AccessAddress, preset: CrcInit) -> bool {
-        let is_slip_of = |a: u32, b: u32| (1..=LARGEST_SLIP).any(|slip| (a >> slip ^ b) << slip == 0);
         let mut known = self.links.keys().chain([&AccessAddress::ADVERTISING]).map(|address| address.value());
         self.intended(word, preset).is_some()
             || known.any(|known| {
@@ -173,6 +172,12 @@ impl Link {
         }
         relearned
     }
+}
+
+/// Whether `early` is the end of a preamble and then the start of `late`.
+fn is_slip_of(early: u32, late: u32) -> bool {
+    let alternating = (early ^ early >> 1).trailing_ones();
+    (1..=alternating.min(LARGEST_SLIP)).any(|slip| (early >> slip ^ late) << slip == 0)
 }
 
 fn recovered_preset(packet: &Packet) -> Option<CrcInit> {
@@ -227,7 +232,7 @@ mod tests {
         hear_exchange(&mut book, ADDRESS, 7);
         hear_exchange(&mut book, ADDRESS ^ 0x100, 7);
         assert_eq!(verdict(&book, ADDRESS ^ 0x100, 7), Some((ADDRESS, CrcStatus::Ok)));
-        for word in [!ADDRESS, ADDRESS >> 2, ADDRESS << 1] {
+        for word in [!ADDRESS, ADDRESS >> 1, ADDRESS << 1, ADDRESS << 10 | 0x155] {
             hear_exchange(&mut book, word, 9);
             assert_eq!(verdict(&book, word, 9), None, "{word:08x}");
         }

@@ -127,6 +127,9 @@ impl Decoder {
                     break;
                 }
             }
+            // A reading that starts early can agree with itself as well as the true one, but lacks preamble.
+            let best_snr = self.readings.iter().map(|reading| reading.lock.snr()).fold(0.0, f32::max);
+            self.readings.retain(|reading| reading.lock.snr() >= best_snr / 2.0);
             batch.sightings.extend(self.readings.drain(..).map(|Reading { packet, lock, .. }| Sighting {
                 strong: lock.snr() > STRONG_SNR && packet.crc != CrcStatus::Bad,
                 packet,
