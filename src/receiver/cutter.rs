@@ -15,7 +15,7 @@ use crate::samples::{Placement, Samples};
 
 /// Enough work to be worth waking a thread for.
 const SPAN_SAMPLES: i64 = 1 << 19;
-const MOST_TILES: i64 = 8;
+const MOST_TILES: i64 = 4;
 
 struct Stretch {
     band: Arc<Band>,

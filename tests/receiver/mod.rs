@@ -1,1 +1,8 @@
-//! From IQ to packets.
+//! From samples or raw bits to packets.
+
+mod damage;
+mod front_end;
+mod phys;
+mod recordings;
+pub mod score;
+mod streaming;
