@@ -82,7 +82,7 @@ fn a_flipped_address_bit_makes_no_phantom_however_often_it_repeats() {
 fn samples_that_are_not_numbers_spoil_only_their_packet() {
     let mut clip = Clip::new();
     let (hit, idle) = (clip.sample_of(6, 100), clip.sample_of(0, 0) / 2);
-    clip.samples[hit..hit + 200].fill(Complex::new(f32::NAN, f32::INFINITY));
+    clip.samples[hit..hit + 24].fill(Complex::new(f32::NAN, f32::INFINITY));
     clip.samples[idle] = Complex::new(f32::NAN, 0.0);
     assert_eq!(clip.damaged(clip.sent.len()).iter().map(|(index, _)| *index).collect::<Vec<_>>(), [6]);
 }

@@ -1,6 +1,7 @@
 //! Every PHY, from every transmitter that the specification allows.
 
-use super::score::{ANY_TRANSMITTER, NARROW, Score};
+use super::score::{ANY_TRANSMITTER, NARROW, Score, simulate, truth};
+use crate::common::json;
 
 const PHYS: [&str; 4] = ["1M", "2M", "coded-s2", "coded-s8"];
 
@@ -52,7 +53,11 @@ fn holds_the_specifications_selectivity() {
     for (frequency, level_db) in [(2442, 37), (2438, 37), (2444, 47), (2436, 47)] {
         let neighbour = format!("--neighbour frequency={frequency}M,level={level_db}");
         let scene = format!("--rate 12M --center 2441M --format ci16 --gain -20 --train count=30,channel=17,level=20");
-        Score::of_scene(&format!("{scene} {neighbour}")).assert_heard(0.95);
+        let folder = simulate(&format!("{scene} {neighbour}"));
+        // The truth counts a packet beside so strong a neighbour as hit.
+        let mut sent = truth(folder.path());
+        sent.iter_mut().for_each(|packet| packet["clear"] = true.into());
+        Score::new(sent, json(folder.path(), "decode air.sigmf-meta")).assert_heard(0.95);
     }
 }
 

@@ -37,8 +37,11 @@ pub struct Score {
 
 impl Score {
     pub fn of_scene(arguments: &str) -> Self {
-        let folder = simulate(arguments);
-        Self::new(truth(folder.path()), json(folder.path(), "decode air.sigmf-meta"))
+        Self::of_recording(simulate(arguments).path())
+    }
+
+    pub fn of_recording(folder: &Path) -> Self {
+        Self::new(truth(folder), json(folder, "decode air.sigmf-meta"))
     }
 
     pub fn new(sent: Vec<Value>, decoded: Vec<Value>) -> Self {
