@@ -1,1 +1,9 @@
-//! Several sensors and MQTT.
+//! Several sensors as one: from files, and through a real broker that each test starts on loopback.
+
+mod faults;
+mod files;
+mod mosquitto;
+mod process;
+mod publishing;
+mod security;
+mod site;
