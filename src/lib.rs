@@ -1,5 +1,32 @@
 //! Listens to Bluetooth Low Energy, works out each connection's interval and hopping, and
 //! forecasts when and on which channel it will transmit next.
+//!
+//! | From | To | With |
+//! |---|---|---|
+//! | samples | [`Packet`]s, among other [`Observation`]s | a [`Receiver`], or a [`Capture`] for any file |
+//! | observations | [`Connection`]s | a [`Tracker`] |
+//! | connections | [`Access`]es, or the [`FreeWindow`]s between them | [`forecast`], or a [`FreeSearch`] |
+//!
+//! ```
+//! use std::time::Duration;
+//!
+//! use hopcast::{Capture, Tracker, forecast};
+//!
+//! let mut tracker = Tracker::new();
+//! for observation in Capture::open("recordings/simulated-clip.sigmf-meta")? {
+//!     tracker.observe(&observation?);
+//! }
+//! let connections = tracker.connections();
+//! assert_eq!(connections[0].interval, Some(Duration::from_micros(7500)));
+//!
+//! for access in forecast(&connections, tracker.now(), Duration::from_millis(100)) {
+//!     println!("channel {} at {} s ± {:?}", access.channel, access.time, access.sigma);
+//! }
+//! # Ok::<(), hopcast::Error>(())
+//! ```
+//!
+//! Warnings, such as that a file was cut short, go to the [`log`] crate. The features `soapy` and `hdf5`
+//! need system libraries; without them, only Rust is needed.
 
 // In the order that data flows: a module imports only from those above it.
 mod error;
@@ -37,9 +64,9 @@ mod live;
 mod cli;
 
 pub use ble::{AccessAddress, Channel, ChannelSet, CrcInit, Phy};
-pub use capture::Capture;
+pub use capture::{Capture, CaptureOptions};
 pub use error::{Error, ErrorKind, Result};
-pub use forecast::free::*;
+pub use forecast::free::{Band, BlindSpot, FreeSearch, FreeWindow};
 pub use forecast::{Access, forecast};
 pub use num_complex::Complex;
 pub use observation::Observation;
