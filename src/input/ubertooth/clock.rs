@@ -34,7 +34,7 @@ impl Reading {
 }
 
 /// Turns readings into elapsed time.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(in crate::input) struct Unwrapper {
     previous: Option<Reading>,
     has_long_wrap: bool,

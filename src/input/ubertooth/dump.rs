@@ -4,11 +4,12 @@ use std::io::{BufReader, Read};
 
 use jiff::Timestamp;
 
-use super::{BLOCK_BITS, Reading, Rssi, Timeline};
+use super::timeline::{StoredBlock, Timeline};
+use super::{BLOCK_BITS, Reading, Rssi};
 use crate::ble::Channel;
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::stream::Stream;
-use crate::input::{Input, Source, malformed};
+use crate::input::{Input, malformed};
 use crate::samples::BitBlock;
 
 const DATA_LEN: usize = BLOCK_BITS / 8;
@@ -42,27 +43,8 @@ struct Record {
 
 impl Record {
     fn parse(bytes: &[u8; RECORD_LEN]) -> Self {
-        let &[
-            s0,
-            s1,
-            s2,
-            s3,
-            kind,
-            status,
-            frequency,
-            high,
-            t0,
-            t1,
-            t2,
-            t3,
-            rssi_max,
-            _,
-            _,
-            rssi_count,
-            _,
-            _,
-            data @ ..,
-        ] = bytes;
+        let &[s0, s1, s2, s3, kind, status, frequency, high, rest @ ..] = bytes;
+        let [t0, t1, t2, t3, rssi_max, _, _, rssi_count, _, _, data @ ..] = rest;
         Self {
             unix_seconds: u32::from_be_bytes([s0, s1, s2, s3]),
             kind,
@@ -112,14 +94,9 @@ pub(in crate::input) fn open(stream: Stream) -> Result<Input> {
     let first = stream.head().first_chunk().map(Record::parse).filter(Record::is_plausible);
     let first =
         first.ok_or_else(|| malformed("it does not start with a record of ubertooth-dump", "check --format"))?;
-    let blocks = Blocks {
-        name: stream.name(),
-        bytes: BufReader::new(stream),
-        timeline: Timeline::default(),
-        damaged: 0,
-        off_channel: None,
-    };
-    let mut input = Input::new("ubertooth-dump", Source::Bits(Box::new(blocks)));
+    let blocks =
+        Blocks { name: stream.name(), bytes: BufReader::new(stream), has_blocks: false, damaged: 0, off_channel: None };
+    let mut input = Input::new("ubertooth-dump", Timeline::source(blocks.name.clone(), Box::new(blocks)));
     input.description.started =
         Timestamp::from_second(first.unix_seconds.into()).ok().filter(|_| first.unix_seconds > 0);
     Ok(input)
@@ -128,14 +105,14 @@ pub(in crate::input) fn open(stream: Stream) -> Result<Input> {
 struct Blocks {
     name: String,
     bytes: BufReader<Stream>,
-    timeline: Timeline,
+    has_blocks: bool,
     damaged: u64,
     /// A frequency between the channels, in MHz, that blocks were recorded on.
     off_channel: Option<u16>,
 }
 
 impl Blocks {
-    fn next_block(&mut self) -> Result<Option<BitBlock>> {
+    fn next_block(&mut self) -> Result<Option<StoredBlock>> {
         while let Some(record) = self.next_record()? {
             let megahertz = BASE_MHZ + u16::from(record.frequency);
             match Channel::from_megahertz(megahertz) {
@@ -143,9 +120,14 @@ impl Blocks {
                 _ if record.kind != RAW_SYMBOLS || record.status & DISCARD != 0 => {}
                 None => self.off_channel = Some(megahertz),
                 Some(channel) => {
-                    let block = self.timeline.place(Some(record.reading), channel, record.bits());
-                    let continues = block.continues && record.status & OVERFLOWED == 0;
-                    return Ok(Some(BitBlock { continues, level_dbm: record.level_dbm, ..block }));
+                    self.has_blocks = true;
+                    return Ok(Some(StoredBlock {
+                        reading: Some(record.reading),
+                        channel,
+                        bits: record.bits(),
+                        has_overflowed: record.status & OVERFLOWED != 0,
+                        level_dbm: record.level_dbm,
+                    }));
                 }
             }
         }
@@ -164,25 +146,24 @@ impl Blocks {
     fn conclude(&self) -> Result<()> {
         let name = &self.name;
         let unusable = |cause: String, remedy| Err(Error::new(ErrorKind::Unsupported, cause, remedy).about(name));
-        match (self.timeline.previous, self.off_channel) {
-            (None, Some(megahertz)) => {
+        match (self.has_blocks, self.off_channel) {
+            (false, Some(megahertz)) => {
                 let remedy = "tune first to an even frequency, such as with ubertooth-util -c2450";
                 return unusable(format!("it was recorded at {megahertz} MHz, which is no BLE channel"), remedy);
             }
-            (None, None) => return unusable("it holds no raw symbols".to_owned(), "record with ubertooth-dump -l"),
-            (Some(_), Some(megahertz)) => log::warn!("{name}: blocks at {megahertz} MHz, no BLE channel, are left out"),
-            (Some(_), None) => {}
+            (false, None) => return unusable("it holds no raw symbols".to_owned(), "record with ubertooth-dump -l"),
+            (true, Some(megahertz)) => log::warn!("{name}: blocks at {megahertz} MHz, no BLE channel, are left out"),
+            (true, None) => {}
         }
         if self.damaged > 0 {
             log::warn!("{name}: {} of its records are damaged and are left out", self.damaged);
         }
-        self.timeline.report(name);
         Ok(())
     }
 }
 
 impl Iterator for Blocks {
-    type Item = Result<BitBlock>;
+    type Item = Result<StoredBlock>;
 
     fn next(&mut self) -> Option<Self::Item> {
         self.next_block().transpose()

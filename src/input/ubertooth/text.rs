@@ -4,13 +4,14 @@
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader, Read};
 
-use super::{BLOCK_BITS, Reading, Timeline};
+use super::timeline::{StoredBlock, Timeline};
+use super::{BLOCK_BITS, Reading};
 use crate::ble::Channel;
 use crate::error::{Error, Result};
 use crate::input::options::no_channel;
 use crate::input::stream::Stream;
 use crate::input::text::{self, MAX_RECORD_BYTES, Text};
-use crate::input::{CaptureOptions, Input, Source, malformed};
+use crate::input::{CaptureOptions, Input, malformed};
 use crate::samples::BitBlock;
 
 const STAMP_PREFIX: &str = "rx block timestamp ";
@@ -41,10 +42,9 @@ pub(in crate::input) fn open(stream: Stream, options: &CaptureOptions) -> Result
         text: BufReader::new(Text::new(stream)),
         line: 1,
         stamps: VecDeque::new(),
-        timeline: Timeline::default(),
         has_unstamped: false,
     };
-    Ok(Input::new("ubertooth-dump text", Source::Bits(Box::new(blocks))))
+    Ok(Input::new("ubertooth-dump text", Timeline::source(blocks.name.clone(), Box::new(blocks))))
 }
 
 struct Blocks {
@@ -53,12 +53,11 @@ struct Blocks {
     text: BufReader<Text>,
     line: u64,
     stamps: VecDeque<Reading>,
-    timeline: Timeline,
     has_unstamped: bool,
 }
 
 impl Blocks {
-    fn next_block(&mut self) -> Result<Option<BitBlock>> {
+    fn next_block(&mut self) -> Result<Option<StoredBlock>> {
         let mut bits = Vec::with_capacity(BLOCK_BITS);
         self.text.get_mut().allow(MAX_RECORD_BYTES);
         while bits.len() < BLOCK_BITS {
@@ -84,7 +83,8 @@ impl Blocks {
             log::warn!("{}: it ends in the middle of a block, and was read as far as it goes", self.name);
         }
         self.has_unstamped |= self.stamps.is_empty();
-        Ok(Some(self.timeline.place(self.stamps.pop_front(), self.channel, bits)))
+        let (reading, channel) = (self.stamps.pop_front(), self.channel);
+        Ok(Some(StoredBlock { reading, channel, bits, has_overflowed: false, level_dbm: None }))
     }
 
     /// A stamp may land anywhere, even within a line of bits.
@@ -109,7 +109,6 @@ impl Blocks {
     }
 
     fn conclude(&self) {
-        self.timeline.report(&self.name);
         if self.has_unstamped {
             log::warn!(
                 "{}: it has no stamps, so times count its bits and lost blocks go unseen; record without -b to keep them",
@@ -120,7 +119,7 @@ impl Blocks {
 }
 
 impl Iterator for Blocks {
-    type Item = Result<BitBlock>;
+    type Item = Result<StoredBlock>;
 
     fn next(&mut self) -> Option<Self::Item> {
         self.next_block().transpose()
