@@ -33,6 +33,7 @@ pub(super) enum Entry<'a> {
     Comment(Time, &'a str),
     /// Interfaces are numbered afresh.
     Section,
+    Damaged,
 }
 
 type Visit<'a> = &'a mut dyn FnMut(Entry) -> Result<()>;
@@ -73,10 +74,15 @@ fn read_pcap(stream: Stream, name: &str, visit: Visit) -> Result<()> {
 fn read_pcapng(stream: Stream, name: &str, visit: Visit) -> Result<()> {
     let mut reader = PcapNgReader::with_capacity(stream, MAX_BLOCK_BYTES).map_err(|error| bad_header(&error))?;
     let mut count = 0;
-    while let Some(block) = reader.next_block() {
+    // Raw, so that a block with a faulty field costs only itself.
+    while let Some(block) = reader.next_raw_block() {
         let (block, state) = match block {
             Ok(block) => block,
             Err(error) => return stop(name, count, &error),
+        };
+        let Ok(block) = block.try_into_block(state) else {
+            visit(Entry::Damaged)?;
+            continue;
         };
         let (interface, time, data) = match &block {
             Block::EnhancedPacket(packet) => (packet.interface_id, packet.timestamp, &packet.data),
@@ -118,7 +124,10 @@ fn root_cause<'a>(error: &'a (dyn StdError + 'static)) -> &'a (dyn StdError + 's
 }
 
 fn bad_header(error: &(dyn StdError + 'static)) -> Error {
-    malformed(format!("its pcap header is broken: {}", root_cause(error)), "check that it is whole")
+    malformed(
+        format!("its pcap header is broken: {}", root_cause(error)),
+        "check that it is whole, or rewrite it with editcap",
+    )
 }
 
 /// A cut or damaged file ends with a warning; a failing disk is an error.
@@ -129,6 +138,7 @@ fn stop(name: &str, count: u64, error: &(dyn StdError + 'static)) -> Result<()> 
             log::warn!("{name}: it is cut short after {count} packets, and was read as far as it goes");
         }
         Some(error) => return Err(Error::io(name, io::Error::new(error.kind(), error.to_string()))),
+        None if count == 0 => return Err(bad_header(error)),
         None => log::warn!("{name}: it is damaged after {count} packets ({cause}), and was read up to there"),
     }
     Ok(())

@@ -1,11 +1,11 @@
 //! The packet that every link type wraps: address, coding indicator on LE Coded, PDU and CRC.
 
+use crate::ble::crc::LEN as CRC_LEN;
 use crate::ble::{AccessAddress, Channel, Header, Phy, whitening};
 use crate::packet::{CrcStatus, Packet};
 use crate::time::Time;
 
 const ADDRESS_LEN: usize = 4;
-const CRC_LEN: usize = 3;
 
 /// The coding indicator's value for S=2, and its bits.
 const S2: u8 = 1;
@@ -28,7 +28,11 @@ pub(super) fn decode(bytes: &[u8], time: Time, channel: Channel, phy: Phy) -> Op
         packet.phy = Phy::CodedS2;
     }
     // Sniffers cut long packets without notice, so the header, not the record, says where the CRC is.
-    let pdu_len = Header::parse(packet.access_address, body).map_or(usize::MAX, Header::pdu_len);
+    let pdu_len = Header::parse(packet.access_address, body).map_or(usize::MAX, |header| {
+        // A broadcast stream gives the CP bit another meaning, and leaves no room for CTEInfo.
+        let plain_len = Header::MIN_LEN + usize::from(header.payload_len);
+        if body.len() == plain_len + CRC_LEN { plain_len } else { header.pdu_len() }
+    });
     let (pdu, rest) = body.split_at(pdu_len.min(body.len()));
     packet.pdu = pdu.to_vec();
     // Some store zeros for every CRC.

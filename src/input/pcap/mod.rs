@@ -1,6 +1,7 @@
 //! pcap and pcapng files from BLE sniffers.
 
 mod container;
+mod follower;
 mod frame;
 pub(crate) mod mark;
 mod nordic;
@@ -23,6 +24,7 @@ use crate::observation::Observation;
 use crate::packet::Packet;
 use crate::time::Time;
 use container::{Entry, Record};
+use follower::{ADVERTISING_CHANNEL, Follower};
 use stamps::Stamps;
 
 /// Earlier times, in 2000, come from a clock that was never set.
@@ -52,6 +54,10 @@ struct Clocks {
 struct Reader {
     /// For link type 251, which names none.
     channel: Option<Channel>,
+    follower: Follower,
+    /// Packets of links that the follower could place, and could not.
+    followed: u64,
+    unfollowed: u64,
     collector: Collector,
     stamps: Stamps,
     clocks: HashMap<u32, Clocks>,
@@ -74,6 +80,7 @@ impl Reader {
                 mark::parse(time, text).map_or(Ok(()), |mark| self.collector.mark(mark))?;
             }
             Entry::Section => self.clocks.clear(),
+            Entry::Damaged => self.damaged += 1,
         }
         Ok(())
     }
@@ -83,7 +90,10 @@ impl Reader {
         let packet = match record.link {
             DataLink::BLUETOOTH_LE_LL_WITH_PHDR => radio_header::decode(record),
             DataLink::BLUETOOTH_LE_LL => {
-                frame::decode(record.data, record.time, self.channel.ok_or_else(no_channel)?, Phy::Le1M)
+                match frame::decode(record.data, record.time, self.channel.unwrap_or(ADVERTISING_CHANNEL), Phy::Le1M) {
+                    Some(packet) if self.channel.is_none() => return Ok(self.follow(packet)),
+                    packet => packet,
+                }
             }
             DataLink::PPI if ppi::holds_ble(record.data) => ppi::decode(record, &mut clocks.ubertooth),
             DataLink::NORDIC_BLE if nordic::is_other_message(record.data) => return Ok(None),
@@ -103,8 +113,18 @@ impl Reader {
         Ok(packet)
     }
 
+    fn follow(&mut self, packet: Packet) -> Option<Packet> {
+        let channel = self.follower.channel_of(&packet);
+        self.followed += u64::from(channel.is_some_and(Channel::is_data));
+        self.unfollowed += u64::from(channel.is_none());
+        Some(Packet { channel: channel?, ..packet })
+    }
+
     /// Tells of what was left out, and gives the format in words.
     fn conclude(&self, name: &str) -> Result<String> {
+        if self.unfollowed > 0 && self.followed == 0 {
+            return Err(no_channel());
+        }
         let Some(link) = self.link_read else {
             return match (self.link_passed_over, self.damaged) {
                 (None, 0) => Ok("pcap".to_owned()),
@@ -121,6 +141,18 @@ impl Reader {
         };
         if let Some(other) = self.link_passed_over {
             log::warn!("{name}: its records of link type {} are no BLE packets and are left out", u32::from(other));
+        }
+        if link == DataLink::BLUETOOTH_LE_LL && self.channel.is_none() {
+            log::warn!(
+                "{name}: it names no channels, so advertising is put on {ADVERTISING_CHANNEL} and connections where \
+                 their set-up leads; if one channel was heard, give it with --channels"
+            );
+        }
+        if self.unfollowed > 0 {
+            log::warn!(
+                "{name}: {} of its packets belong to no set-up that it holds, and are left out",
+                self.unfollowed
+            );
         }
         if self.damaged > 0 {
             log::warn!("{name}: {} of its records are damaged or name no BLE channel, and are left out", self.damaged);

@@ -14,8 +14,9 @@ use crate::time::Time;
 /// The inter-frame space's tolerance, and the stamps' jitter.
 const TOLERANCE_S: f64 = 6e-6;
 
-/// Pairs that must speak for late stamps before they are believed.
+/// Pairs that must speak for late stamps before they are believed, and how many for each that speaks against.
 const LEAST_VOTES: u64 = 2;
+const LEAST_ODDS: u64 = 3;
 
 /// The earliest firmware stamped whole blocks of this length.
 const BLOCK_S: f64 = 400e-6;
@@ -37,6 +38,8 @@ pub(super) struct Stamps {
     previous: Option<Stamped>,
     at_start: u64,
     near_end: u64,
+    /// Pairs of like length, which fit both of those and are counted for neither.
+    either: u64,
     by_block: u64,
     /// Whether times are the host's reckoning of the radio's clock, and not that clock itself.
     are_unwrapped_by_host: bool,
@@ -59,18 +62,21 @@ impl Stamps {
             let expected_s = (first.air_time + INTER_FRAME_SPACE).as_secs_f64();
             let fits = |expected_s: f64| (step_s - expected_s).abs() < TOLERANCE_S;
             let fits_late = fits(expected_s + second.delay.as_secs_f64() - first.delay.as_secs_f64());
-            self.at_start += u64::from(fits(expected_s));
-            self.near_end += u64::from(fits_late);
+            match (fits(expected_s), fits_late) {
+                (true, false) => self.at_start += 1,
+                (false, true) => self.near_end += 1,
+                (true, true) => self.either += 1,
+                (false, false) => {}
+            }
             self.by_block += u64::from(fits(BLOCK_S));
         }
     }
 
     pub fn correct(&self, list: PacketList, name: &str) -> PacketList {
-        if self.by_block >= self.at_start.max(self.near_end) + LEAST_VOTES {
+        if self.by_block >= LEAST_ODDS * (self.at_start + self.near_end + self.either) + LEAST_VOTES {
             log::warn!("{name}: its stamps mark blocks of 400 µs and not packets, so times are no finer than that");
         }
-        // Pairs of equal length fit both meanings, so only the difference is evidence.
-        if self.near_end < self.at_start + LEAST_VOTES {
+        if self.near_end < LEAST_ODDS * self.at_start + LEAST_VOTES {
             return list;
         }
         log::info!("{name}: its stamps lie near the end of each packet, and were moved to the start");
