@@ -36,7 +36,9 @@ pub(super) fn best(stored: &[Complex<f32>], tuning: Tuning, swaps_iq: bool) -> O
     let (clip, other_order) = if swaps_iq { (&swapped[..], stored) } else { (stored, &swapped[..]) };
     let (rate_hz, center_hz) = (tuning.rate_hz(), tuning.center_hz());
     let centers = CENTERS_MHZ.map(|mhz| Correction::Center(mhz.into()));
-    let trials = centers.chain(USUAL_RATES_MHZ.map(Correction::Rate)).chain([Correction::Swap]).map(|correction| {
+    // LE 1M passes for LE 2M at twice the rate. The last of equals wins, so the commoner PHY comes last.
+    let rates = USUAL_RATES_MHZ.into_iter().rev().map(Correction::Rate);
+    let trials = centers.chain(rates).chain([Correction::Swap]).map(|correction| {
         let good = match correction {
             Correction::Swap => good_packets(other_order, rate_hz, center_hz),
             Correction::Center(mhz) => good_packets(clip, rate_hz, 1e6 * mhz),

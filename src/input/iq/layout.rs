@@ -115,8 +115,11 @@ impl Settings {
         Self { rate_hz: self.rate_hz.or(other.rate_hz), center_hz: self.center_hz.or(other.center_hz) }
     }
 
-    /// What a file states, completed by the options.
-    pub fn or_given(self, options: &CaptureOptions, name: &str) -> Self {
+    /// What a file states, completed by the options. Recorders write a zero for what they do not know.
+    pub fn or_given(mut self, options: &CaptureOptions, name: &str) -> Self {
+        for stated in [&mut self.rate_hz, &mut self.center_hz] {
+            stated.take_if(|hertz| *hertz == 0.0);
+        }
         for (flag, stated, given) in
             [("--rate", self.rate_hz, options.rate_hz), ("--center", self.center_hz, options.center_hz)]
         {

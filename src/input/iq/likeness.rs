@@ -42,8 +42,9 @@ fn cost_of(block: &[u8], format: SampleFormat) -> f32 {
     if spread == 0.0 {
         return RANDOM_COST;
     }
+    let coarseness = (format.unused_bits(block) as f32).exp2();
     // A float that is exactly zero would otherwise count as infinitely fine.
-    let step = |part: &f32| format.step_at(part.abs().max(spread / 16.0));
+    let step = |part: &f32| coarseness * format.step_at(part.abs().max(spread / 16.0));
     let bits: f32 = parts.iter().map(|part| (spread * (TAU * E).sqrt() / step(part)).log2().max(0.0)).sum();
     (bits / block.len() as f32).min(RANDOM_COST)
 }
@@ -68,6 +69,18 @@ mod tests {
             format.encode(&Samples::F32((0..4096).map(|_| Complex::new(noise(), noise())).collect()), &mut bytes);
             assert_eq!(likelier_format(&bytes, Some(format)), None, "{format} at {level}");
             assert_eq!(likelier_format(&bytes, None), Some(format), "{format} at {level}");
+        }
+    }
+
+    #[test]
+    fn an_eight_bit_radio_recorded_more_widely_is_not_taken_for_bytes() {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        let mut noise = || (4.0 * random.sample::<f32, _>(StandardNormal)).round() as i8;
+        let (samples, mut bytes) =
+            (Samples::I8((0..4096).map(|_| Complex::new(noise(), noise())).collect()), Vec::new());
+        for format in CANDIDATES.map(|name| name.parse::<SampleFormat>().unwrap()) {
+            format.encode(&samples, &mut bytes);
+            assert_eq!(likelier_format(&bytes, Some(format)), None, "{format}");
         }
     }
 

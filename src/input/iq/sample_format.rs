@@ -82,6 +82,16 @@ impl SampleFormat {
         }
     }
 
+    /// The low bits that no value in `bytes` sets, as when an 8-bit radio is recorded in 16.
+    pub fn unused_bits(self, bytes: &[u8]) -> u32 {
+        let shift_in = |value: u64, &byte: &u8| value << 8 | u64::from(byte);
+        let value = |stored: &[u8]| match self.big_endian {
+            true => stored.iter().fold(0, shift_in),
+            false => stored.iter().rev().fold(0, shift_in),
+        };
+        bytes.chunks_exact(self.size() / 2).fold(0, |used, stored| used | value(stored)).trailing_zeros()
+    }
+
     /// The whole samples in `bytes`, with full scale at 1.
     pub fn to_floats(self, bytes: &[u8]) -> Vec<Complex<f32>> {
         let (mut samples, mut floats) = (Samples::default(), Vec::new());

@@ -169,7 +169,7 @@ fn add_segment(layout: &mut Layout, previous: &CaptureSegment, next: &CaptureSeg
     let segment = Segment {
         first_byte: last.first_byte.saturating_add(byte_count).saturating_add(next.header_bytes),
         byte_count: None,
-        center_hz: next.frequency.unwrap_or(last.center_hz),
+        center_hz: next.frequency.filter(|&hertz| hertz != 0.0).unwrap_or(last.center_hz),
         first_sample: last.first_sample.saturating_add(count).saturating_add(lost),
         after_uncounted_loss: next.uncounted_loss || (is_estimate && lost > 0),
     };
