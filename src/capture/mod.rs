@@ -43,7 +43,7 @@ impl Capture {
         Ok(Self::new(open_input(path.as_ref(), options)?, options))
     }
 
-    pub(crate) fn new(Input { description, source }: Input, options: &CaptureOptions) -> Self {
+    pub(crate) fn new(Input { description, source, .. }: Input, options: &CaptureOptions) -> Self {
         let observations = match source {
             Source::Samples(samples) => receiving::from_samples(samples, description.clone()),
             Source::Bits(blocks) => receiving::from_bits(blocks, description.name.clone()),

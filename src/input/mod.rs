@@ -22,6 +22,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 pub(crate) use iq::SampleFormat;
+pub(crate) use list::jsonl::VERSION as JSON_VERSION;
 pub use options::CaptureOptions;
 pub(crate) use options::Format;
 pub(crate) use stream::is_standard_input;
@@ -38,6 +39,8 @@ pub(crate) type Items<T> = Box<dyn Iterator<Item = Result<T>> + Send>;
 pub(crate) struct Input {
     pub description: Description,
     pub source: Source,
+    /// It is a list without a packet, as a failed export leaves.
+    is_empty: bool,
 }
 
 /// What an input holds.
@@ -68,7 +71,11 @@ pub(crate) struct Description {
 
 impl Input {
     fn new(format: impl Display, source: Source) -> Self {
-        Self { description: Description { format: format.to_string(), ..Description::default() }, source }
+        Self {
+            description: Description { format: format.to_string(), ..Description::default() },
+            source,
+            is_empty: false,
+        }
     }
 }
 
@@ -78,6 +85,9 @@ pub(crate) fn open(path: &Path, options: &CaptureOptions) -> Result<Input> {
     let mut input = open_unnamed(path, options).map_err(|error| error.about(&name))?;
     if !matches!(input.source, Source::Samples(_)) && options.is_about_iq() {
         log::warn!("{name}: it holds no IQ, so --rate, --center and --swap-iq are ignored");
+    }
+    if input.is_empty {
+        log::warn!("{name}: it holds no packets");
     }
     input.description.files.push(stream::file_behind(path));
     input.description.name = name;
@@ -118,6 +128,14 @@ pub(crate) fn no_hdf5() -> Error {
         "this build has no HDF5",
         "install libhdf5-dev and build with `--features hdf5`, as scripts/run does",
     )
+}
+
+fn check_version(found: f64, known: u32) -> Result<()> {
+    if found == f64::from(known) {
+        return Ok(());
+    }
+    let cause = format!("its format is of version {found}, and this hopcast reads version {known}");
+    Err(Error::new(ErrorKind::Unsupported, cause, "use a newer hopcast"))
 }
 
 fn malformed(cause: impl Display, remedy: impl Display) -> Error {

@@ -50,23 +50,31 @@ fn by_look(stream: &Stream) -> Option<Format> {
     if ubertooth::dump::is_start_of_dump(stream.head()) {
         return Some(Format::UbertoothDump);
     }
-    let text = text::of_head(stream.head())?;
-    if ubertooth::text::is_start_of_bits(&text) {
-        return Some(Format::UbertoothText);
+    let text = text::of_head(stream.head());
+    let named = match stream.extension().as_str() {
+        "jsonl" | "ndjson" | "json" => Some(Format::Jsonl),
+        "csv" | "tsv" => Some(Format::Csv),
+        _ => None,
+    };
+    match text.trim_start().chars().next() {
+        _ if text::is_binary(&text) => named.filter(|_| compressor(stream.head()).is_none()),
+        _ if ubertooth::text::is_start_of_bits(&text) => Some(Format::UbertoothText),
+        Some('{' | '[') if named.is_none() => Some(Format::Jsonl),
+        Some('{') => Some(Format::Jsonl),
+        Some(_) => named.or(Some(Format::Csv)),
+        None => named,
     }
-    let first_line = text.trim_start().lines().next().unwrap_or_default();
-    match (first_line.chars().next(), stream.extension().as_str()) {
-        (Some('{' | '['), _) | (_, "jsonl" | "ndjson") => Some(Format::Jsonl),
-        (Some(_), _) | (None, "csv" | "tsv") => Some(Format::Csv),
-        (None, _) => None,
-    }
+}
+
+fn compressor(head: &[u8]) -> Option<&'static str> {
+    COMPRESSORS.iter().find(|(magic, _)| head.starts_with(magic)).map(|(_, name)| *name)
 }
 
 fn unrecognised(stream: &Stream) -> Error {
     if stream.head().is_empty() {
         return malformed("it is empty", "check the program that wrote it");
     }
-    if let Some((_, name)) = COMPRESSORS.iter().find(|(magic, _)| stream.head().starts_with(magic)) {
+    if let Some(name) = compressor(stream.head()) {
         let remedy = match stream.extension().as_str() {
             "xlsx" | "ods" => "save the sheet as CSV",
             _ => "unpack it first, or pipe it in and name the input -",

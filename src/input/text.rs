@@ -1,4 +1,4 @@
-//! Text as editors and spreadsheets save it, as UTF-8 in records of bounded length.
+//! Text as editors and spreadsheets save it, as UTF-8 with line feeds, in records of bounded length.
 
 use std::io::{self, Read};
 use std::path::Path;
@@ -28,15 +28,18 @@ fn unmarked_encoding(head: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-/// The start of a file as text, unless it is binary.
-pub(super) fn of_head(head: &[u8]) -> Option<String> {
+/// The start of a file as text.
+pub(super) fn of_head(head: &[u8]) -> String {
+    unmarked_encoding(head).unwrap_or(UTF_8).decode(head).0.into_owned()
+}
+
+/// Whether what [`of_head`] gave was no text after all.
+pub(super) fn is_binary(text: &str) -> bool {
     /// Ends a text file written under DOS.
     const END_OF_FILE: char = '\u{1a}';
 
-    let (text, ..) = unmarked_encoding(head).unwrap_or(UTF_8).decode(head);
-    let is_binary = text.chars().any(|c| c.is_control() && !c.is_whitespace() && c != END_OF_FILE)
-        || 2 * text.chars().filter(char::is_ascii).count() < text.chars().count();
-    (!is_binary).then(|| text.into_owned())
+    text.chars().any(|c| c.is_control() && !c.is_whitespace() && c != END_OF_FILE)
+        || 2 * text.chars().filter(char::is_ascii).count() < text.chars().count()
 }
 
 /// The whole of a small file.
@@ -64,7 +67,8 @@ pub(super) struct Text {
     decoder: DecodeReaderBytes<Stream, Vec<u8>>,
     allowed: usize,
     taken: usize,
-    ends_mid_line: bool,
+    /// The latest byte as it was stored.
+    last: u8,
     has_ended: bool,
 }
 
@@ -75,7 +79,7 @@ impl Text {
             .utf8_passthru(true)
             .strip_bom(true)
             .build(stream);
-        Self { decoder, allowed: MAX_RECORD_BYTES, taken: 0, ends_mid_line: false, has_ended: false }
+        Self { decoder, allowed: MAX_RECORD_BYTES, taken: 0, last: b'\n', has_ended: false }
     }
 
     /// Starts a record of at most this many bytes.
@@ -85,7 +89,24 @@ impl Text {
 
     /// Whether the end has been reached, with no line break before it, as in a file cut short.
     pub fn ended_mid_line(&self) -> bool {
-        self.has_ended && self.ends_mid_line
+        self.has_ended && !b"\r\n".contains(&self.last)
+    }
+
+    /// Turns CR LF and CR into LF in place, and gives the new length.
+    fn unify_line_ends(&mut self, bytes: &mut [u8]) -> usize {
+        if self.last != b'\r' && !bytes.contains(&b'\r') {
+            self.last = bytes.last().copied().unwrap_or(self.last);
+            return bytes.len();
+        }
+        let mut len = 0;
+        for index in 0..bytes.len() {
+            let byte = bytes[index];
+            if (std::mem::replace(&mut self.last, byte), byte) != (b'\r', b'\n') {
+                bytes[len] = if byte == b'\r' { b'\n' } else { byte };
+                len += 1;
+            }
+        }
+        len
     }
 }
 
@@ -97,10 +118,10 @@ impl Read for Text {
         }
         let count = self.decoder.read(buffer)?;
         self.taken += count;
-        match buffer[..count].last() {
-            Some(last) => self.ends_mid_line = !b"\r\n".contains(last),
-            None => self.has_ended = true,
+        self.has_ended = count == 0;
+        match self.unify_line_ends(&mut buffer[..count]) {
+            0 if count > 0 => self.read(buffer),
+            len => Ok(len),
         }
-        Ok(count)
     }
 }

@@ -3,9 +3,7 @@
 use super::file::OutputFile;
 use super::sink::{Finding, Sink, Subject};
 use crate::error::Result;
-
-/// Raised only if a field is ever removed or changes its meaning.
-const VERSION: u32 = 1;
+use crate::input::JSON_VERSION;
 
 pub(super) struct JsonSink {
     file: OutputFile,
@@ -27,7 +25,7 @@ impl JsonSink {
             Subject::Accesses => "accesses",
             Subject::Windows => "windows",
         };
-        file.put(&format!(r#"{{"version":{VERSION},"{key}":["#))?;
+        file.put(&format!(r#"{{"version":{JSON_VERSION},"{key}":["#))?;
         Ok(Self { file, subject, is_document: true, has_rows: false })
     }
 }

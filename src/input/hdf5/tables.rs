@@ -7,10 +7,10 @@ use hdf5::{File, H5Type};
 
 use super::{check_storage, text, unreadable};
 use crate::ble::{AccessAddress, Channel, ChannelSet, CrcInit};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::Result;
 use crate::input::list::Collector;
 use crate::input::list::fields::{self, Detail, MAX_PDU_BYTES};
-use crate::input::{CaptureOptions, Input, malformed};
+use crate::input::{CaptureOptions, Input, check_version, malformed};
 use crate::observation::Observation;
 use crate::packet::Packet;
 use crate::time::Time;
@@ -150,10 +150,7 @@ impl MarkRow {
 }
 
 pub(super) fn read(file: &File, version: f64, options: &CaptureOptions) -> Result<Input> {
-    if version != f64::from(VERSION) {
-        let cause = format!("its tables are of version {version}, and this hopcast reads version {VERSION}");
-        return Err(Error::new(ErrorKind::Unsupported, cause, "use a newer hopcast"));
-    }
+    check_version(version, VERSION)?;
     let mut collector = Collector::default();
     each_row(file, |row: &PacketRow| collector.push(row.packet()?))?;
     each_row(file, |row: &MarkRow| row.mark().map_or(Ok(()), |mark| collector.mark(mark)))?;

@@ -124,6 +124,10 @@ impl Columns {
                     let remedy = "give eight hex digits, after 0x so that no spreadsheet takes them for a number";
                     packet.access_address = text.parse().map_err(|_| invalid("the access address", remedy))?;
                 }
+                Some(Column::Detail(detail)) if detail.is_measure() => {
+                    keep_to_mark(&mut self.decimal_mark, detail.name(), text)?;
+                    detail.apply(&plain_number(text), &mut packet)?;
+                }
                 Some(Column::Detail(detail)) => detail.apply(text, &mut packet)?,
                 Some(Column::HeaderBit(bit)) => {
                     let value = byte().filter(|value| *value < 2);
@@ -140,26 +144,38 @@ impl Columns {
     }
 }
 
-/// A number with either decimal mark, or a date. A file must keep to one mark, since 1,234 among
-/// numbers with points could be either.
-fn time(text: &str, power: i32, file_mark: &mut Option<char>) -> Result<Time> {
-    let mark = text.chars().rfind(|c| matches!(c, '.' | ','));
+fn decimal_mark(text: &str) -> Option<char> {
+    text.chars().rfind(|c| matches!(c, '.' | ','))
+}
+
+/// A number as a spreadsheet shows it, with a decimal point and without grouping.
+fn plain_number(text: &str) -> Cow<'_, str> {
+    let mark = decimal_mark(text);
     let is_grouping = |c: char| matches!(c, '.' | ',' | '\'' | '’') && Some(c) != mark || c.is_whitespace();
-    let plain = if text.contains(|c: char| is_grouping(c) || c == ',' || c == '−') {
-        Cow::from(text.replace(is_grouping, "").replace(',', ".").replace('−', "-"))
+    if text.contains(|c: char| is_grouping(c) || c == ',' || c == '−') {
+        text.replace(is_grouping, "").replace(',', ".").replace('−', "-").into()
     } else {
-        Cow::from(text)
-    };
-    let Some(nanos) = scaled_decimal(&plain, power) else {
-        let date = text.parse::<Timestamp>().ok().and_then(|date| date.as_nanosecond().try_into().ok());
-        let remedy = "give a plain number of seconds, or a date like 2025-03-01T12:00:00.000125Z";
-        return date.map(Time::from_nanos).ok_or_else(|| fields::invalid("the time", text, remedy));
-    };
-    if let Some(mark) = mark
-        && *file_mark.get_or_insert(mark) != mark
-    {
-        let remedy = "earlier rows have the other decimal mark, so save it without thousands separators";
-        return Err(fields::invalid("the time", text, remedy));
+        text.into()
     }
-    Ok(Time::from_nanos(nanos))
+}
+
+/// A file must keep to one decimal mark, since 1,234 among numbers with points could be either.
+fn keep_to_mark(file_mark: &mut Option<char>, field: &str, text: &str) -> Result<()> {
+    if decimal_mark(text).is_some_and(|mark| *file_mark.get_or_insert(mark) != mark) {
+        let remedy = "earlier cells have the other decimal mark, so save it without thousands separators";
+        return Err(fields::invalid(field, text, remedy));
+    }
+    Ok(())
+}
+
+/// A number or a date.
+fn time(text: &str, power: i32, file_mark: &mut Option<char>) -> Result<Time> {
+    if let Some(nanos) = scaled_decimal(&plain_number(text), power) {
+        return keep_to_mark(file_mark, "the time", text).map(|()| Time::from_nanos(nanos));
+    }
+    // Only differences matter, so a date without a zone may be taken for UTC.
+    let date = text.parse::<Timestamp>().or_else(|_| format!("{text}Z").parse());
+    let nanos = date.ok().and_then(|date| date.as_nanosecond().try_into().ok());
+    let remedy = "give a plain number of seconds, or a date like 2025-03-01T12:00:00.000125Z";
+    nanos.map(Time::from_nanos).ok_or_else(|| fields::invalid("the time", text, remedy))
 }

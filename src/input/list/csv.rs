@@ -58,7 +58,9 @@ fn find_header(head: &str) -> Option<Dialect> {
             let has_time = columns.iter().any(|column| matches!(column, Some(Column::Time(_))));
             // Any sentence with the word "time" in it would pass for a header of spaced columns.
             let least = if separator == b' ' { 1 } else { 0 };
-            if has_time && known(&columns) > best.as_ref().map_or(0, |best| known(&best.columns)).max(least) {
+            let is_json = row.as_slice().contains('{');
+            if has_time && !is_json && known(&columns) > best.as_ref().map_or(0, |best| known(&best.columns)).max(least)
+            {
                 best = Some(Dialect { separator, columns, lead_rows: index + 1 });
             }
         }
@@ -88,7 +90,7 @@ pub(super) fn read(
     mask: &mut LengthMask,
 ) -> Result<u64> {
     let name = stream.name();
-    let head = text::of_head(stream.head()).ok_or_else(no_header)?;
+    let head = text::of_head(stream.head());
     if head.trim().is_empty() && stream.file_len() == Some(stream.head().len() as u64) {
         return Ok(0);
     }
@@ -102,12 +104,12 @@ pub(super) fn read(
         if !rows.read_byte_record(&mut bytes).map_err(|error| read_failure(&name, error))? {
             break;
         }
-        // The reader stands on the row's last line, or past its line feed.
-        let line = (index as u64 + 1).max(bytes.position().map_or(0, csv::Position::line));
+        let is_last_and_open = rows.get_ref().ended_mid_line();
+        // The reader stands past the row's line feed, if it has one.
+        let line = rows.position().line() - u64::from(!is_last_and_open);
         let row = StringRecord::from_byte_record_lossy(bytes);
         let cells = cells(&row, separator);
         if index >= lead_rows && !is_blank_or_comment(cells.clone()) {
-            let is_last_and_open = rows.get_ref().ended_mid_line();
             match parse_row(&mut columns, cells.clone(), &row) {
                 Ok(_) if is_last_and_open && looks_cut(&titles, cells.clone()) => fields::warn_cut(&name, line),
                 Ok(packet) => {

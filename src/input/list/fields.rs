@@ -42,15 +42,23 @@ impl Detail {
         (Self::CarrierOffset, "carrier_offset_hz"),
     ];
 
+    pub fn name(self) -> &'static str {
+        Self::ALL[self as usize].1
+    }
+
+    pub fn is_measure(self) -> bool {
+        matches!(self, Self::Level | Self::Snr | Self::CarrierOffset)
+    }
+
     pub fn apply(self, text: &str, packet: &mut Packet) -> Result<()> {
         if !is_missing(text) && self.parse(text, packet).is_none() {
-            return Err(invalid(Self::ALL[self as usize].1, text, self.remedy()));
+            return Err(invalid(self.name(), text, self.remedy()));
         }
         Ok(())
     }
 
     fn parse(self, text: &str, packet: &mut Packet) -> Option<()> {
-        let measure = || text.replace(',', ".").replace('−', "-").parse::<f32>().ok().filter(|value| value.is_finite());
+        let measure = || text.parse::<f32>().ok().filter(|value| value.is_finite());
         match self {
             Self::Phy => packet.phy = text.parse().ok()?,
             Self::Pdu => packet.pdu = bytes(text).filter(|pdu| pdu.len() <= MAX_PDU_BYTES)?,

@@ -1,22 +1,21 @@
-//! JSON Lines: a packet a line, as `decode --json` prints them.
-
-use std::io::{BufRead, BufReader};
+//! JSON Lines: a packet a line, as `decode --json` prints them, or the same objects laid out otherwise.
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::Collector;
 use super::fields::{self, Detail};
+use super::objects::{Kind, Objects};
 use crate::error::Result;
 use crate::input::quantity::scaled_decimal;
 use crate::input::stream::Stream;
-use crate::input::text::{self, BUFFER_BYTES, MAX_RECORD_BYTES, Text};
-use crate::input::{CaptureOptions, Input, malformed};
+use crate::input::text::{self, Text};
+use crate::input::{CaptureOptions, Input, check_version, malformed};
 use crate::packet::Packet;
 use crate::time::Time;
 
-/// A packet spread over more closing braces than this is taken to be broken.
-const MAX_ATTEMPTS: usize = 16;
+/// Of our JSON documents. Raised only if a field is ever removed or changes its meaning.
+pub(crate) const VERSION: u32 = 1;
 
 /// Raw values, so that times keep all their digits and nothing is allocated.
 #[derive(Deserialize)]
@@ -25,13 +24,13 @@ struct Line<'a> {
     #[serde(borrow)]
     time_s: &'a RawValue,
     channel: &'a RawValue,
-    access_address: &'a str,
-    phy: Option<&'a str>,
-    pdu: Option<&'a str>,
-    crc: Option<&'a str>,
-    crc_bytes: Option<&'a str>,
-    crc_init: Option<&'a str>,
-    role: Option<&'a str>,
+    access_address: &'a RawValue,
+    phy: Option<&'a RawValue>,
+    pdu: Option<&'a RawValue>,
+    crc: Option<&'a RawValue>,
+    crc_bytes: Option<&'a RawValue>,
+    crc_init: Option<&'a RawValue>,
+    role: Option<&'a RawValue>,
     level_db: Option<&'a RawValue>,
     snr_db: Option<&'a RawValue>,
     carrier_offset_hz: Option<&'a RawValue>,
@@ -43,67 +42,82 @@ impl Line<'_> {
         let nanos =
             scaled_decimal(time, 9).ok_or_else(|| fields::invalid("time_s", time, "give seconds as a number"))?;
         let channel = fields::channel(unquoted(self.channel))?;
-        let mut packet = Packet::new(Time::from_nanos(nanos), channel, self.access_address.parse()?);
-        let texts = [self.phy, self.pdu, self.crc, self.crc_bytes, self.crc_init, self.role];
-        let numbers = [self.level_db, self.snr_db, self.carrier_offset_hz].map(|value| value.map(unquoted));
-        for ((detail, _), text) in Detail::ALL.into_iter().zip(texts.into_iter().chain(numbers)) {
-            text.map_or(Ok(()), |text| Detail::apply(detail, text, &mut packet))?;
+        // As a number it could be decimal or hex.
+        if !self.access_address.get().starts_with('"') {
+            return Err(fields::invalid(
+                "access_address",
+                self.access_address.get(),
+                "give eight hex digits in quotes",
+            ));
+        }
+        let mut packet = Packet::new(Time::from_nanos(nanos), channel, unquoted(self.access_address).parse()?);
+        let Self { phy, pdu, crc, crc_bytes, crc_init, role, level_db, snr_db, carrier_offset_hz, .. } = *self;
+        let values = [phy, pdu, crc, crc_bytes, crc_init, role, level_db, snr_db, carrier_offset_hz];
+        for ((detail, _), value) in Detail::ALL.into_iter().zip(values) {
+            value.map_or(Ok(()), |value| detail.apply(unquoted(value), &mut packet))?;
         }
         Ok(packet)
     }
 }
 
 fn unquoted(value: &RawValue) -> &str {
-    value.get().trim_matches('"')
+    value.get().trim_matches('"').trim()
 }
 
-/// Whether a line holds no packet: it is blank, or wraps the packets as `-o FILE.json` does.
-fn is_frame(line: &str) -> bool {
-    line.bytes().all(|byte| b"[]}\x1a".contains(&byte)) || (line.starts_with('{') && line.ends_with(r#""packets":["#))
+#[derive(Deserialize)]
+struct Document {
+    version: Option<f64>,
+}
+
+impl Document {
+    fn check(&self) -> Result<()> {
+        self.version.map_or(Ok(()), |version| check_version(version, VERSION))
+    }
 }
 
 pub(in crate::input) fn open(stream: Stream, options: &CaptureOptions) -> Result<Input> {
     let name = stream.name();
-    let mut reader = BufReader::with_capacity(BUFFER_BYTES, Text::new(stream));
-    let mut collector = Collector::default();
-    // A record is one line, unless it has been pretty-printed.
-    let (mut record, mut first_line, mut attempts) = (Vec::new(), 1, 0);
-    for line in 1.. {
-        if record.is_empty() {
-            reader.get_mut().allow(MAX_RECORD_BYTES);
-            (first_line, attempts) = (line, 0);
-        }
-        let subject = || fields::line_of(&name, first_line);
-        let has_ended = reader.read_until(b'\n', &mut record).map_err(|error| text::failure(subject(), error))? == 0;
-        let trimmed = record.trim_ascii();
-        let trimmed = trimmed.strip_suffix(b",").unwrap_or(trimmed);
-        if attempts > 0 && !has_ended && !trimmed.ends_with(b"}") {
-            continue;
-        }
-        let text = str::from_utf8(trimmed).map_or_else(|_| String::from_utf8_lossy(trimmed), Into::into);
-        // Files joined with `cat` have byte-order marks inside.
-        let text = text.trim_start_matches('\u{feff}');
-        if !is_frame(text) {
-            match serde_json::from_str::<Line>(text) {
-                Ok(fields) => collector.push(fields.packet().map_err(|error| error.about(subject()))?)?,
-                Err(error) if error.is_eof() && has_ended => fields::warn_cut(&name, first_line),
-                Err(error) if error.is_eof() && attempts < MAX_ATTEMPTS => {
-                    attempts += 1;
-                    continue;
-                }
-                Err(error) => return Err(not_a_packet(&error).about(subject())),
+    let (mut objects, mut collector) = (Objects::new(Text::new(stream)), Collector::default());
+    loop {
+        let next = objects.advance();
+        let subject = || fields::line_of(&name, objects.first_line);
+        let text = str::from_utf8(&objects.bytes).map_or_else(|_| String::from_utf8_lossy(&objects.bytes), Into::into);
+        // A number that is cut after one of these would read as a wrong one, not as an early end.
+        let text = text.trim_end_matches(['.', '-', '+', 'e', 'E']);
+        let parsed = match next {
+            Ok(Some(Kind::Packet)) => serde_json::from_str::<Line>(text).map(|line| collector.push(line.packet()?)),
+            Ok(Some(Kind::Document)) => serde_json::from_str::<Document>(text).map(|document| document.check()),
+            Ok(None) if objects.is_in_document() => {
+                log::warn!("{name}: it ends before its list of packets does, and was read as far as it goes");
+                break;
             }
+            Ok(None) => break,
+            // A line that lacks its end swallows the next ones, and is better told of as what it is.
+            Err(failure) => match serde_json::from_str::<Line>(text) {
+                Err(error) if error.is_syntax() => Err(error),
+                _ => return Err(text::failure(subject(), failure)),
+            },
+        };
+        match parsed {
+            Ok(outcome) => outcome.map_err(|error| error.about(subject()))?,
+            Err(error) if error.is_eof() && text.starts_with('{') => {
+                fields::warn_cut(&name, objects.first_line);
+                break;
+            }
+            Err(error) => return Err(not_a_packet(&error, text).about(subject())),
         }
-        if has_ended {
-            break;
-        }
-        record.clear();
     }
     Ok(collector.finish()?.into_input("JSON Lines", options))
 }
 
-fn not_a_packet(error: &serde_json::Error) -> crate::Error {
+fn not_a_packet(error: &serde_json::Error, text: &str) -> crate::Error {
+    const SHOWN_CHARACTERS: usize = 12;
+
     let message = error.to_string();
-    let cause = message.rsplit_once(" at line ").map_or(message.as_str(), |(cause, _)| cause);
+    let mut cause = message.rsplit_once(" at line ").map_or(message.as_str(), |(cause, _)| cause).to_owned();
+    let rest = text.lines().nth(error.line().saturating_sub(1)).and_then(|line| line.get(error.column().max(1) - 1..));
+    if let Some(rest) = rest.filter(|rest| error.is_syntax() && !rest.is_empty()) {
+        cause += &format!(" at {:?}", rest.chars().take(SHOWN_CHARACTERS).collect::<String>());
+    }
     malformed(cause, r#"give one packet a line, like {"time_s":0.5,"channel":22,"access_address":"481ad7d7"}"#)
 }

@@ -6,6 +6,7 @@ pub(super) mod csv;
 pub(super) mod fields;
 pub(super) mod insectt;
 pub(super) mod jsonl;
+mod objects;
 mod presets;
 mod sorter;
 mod spill;
@@ -120,6 +121,6 @@ impl PacketList {
             latest = latest.max(next.as_ref().ok().map(Observation::time));
             Some(next)
         });
-        Input::new(format, Source::Packets(Box::new(observations)))
+        Input { is_empty: self.count == 0, ..Input::new(format, Source::Packets(Box::new(observations))) }
     }
 }
