@@ -79,3 +79,7 @@ pub use track::public::*;
 /// The `hopcast` program. It is public only so that the binary can reach it.
 #[doc(hidden)]
 pub use cli::main as run_program;
+
+/// For the targets in `fuzz/`, the parsers that no file reaches.
+#[cfg(fuzzing)]
+pub use {cli::run_arguments, mqtt::fuzzing::receive_messages};

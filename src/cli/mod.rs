@@ -84,6 +84,12 @@ fn version() -> String {
     format!("{}\nfeatures: {}\nsimd: {}", env!("CARGO_PKG_VERSION"), features.join(" "), hopcast_dsp::simd_name())
 }
 
+/// Runs the command that `arguments` name, and tells whether it succeeded.
+#[cfg(fuzzing)]
+pub fn run_arguments(arguments: &[&str]) -> bool {
+    Cli::try_parse_from(arguments).is_ok_and(|cli| cli.command.run().is_ok())
+}
+
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     progress::install_logger();

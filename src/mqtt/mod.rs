@@ -1,6 +1,8 @@
 //! Sensors, fusion and consumers, joined through an MQTT broker.
 
 mod broker;
+#[cfg(fuzzing)]
+pub(crate) mod fuzzing;
 mod hub;
 mod link;
 mod post;

@@ -1,0 +1,8 @@
+//! WAV, RF64 and SigMF archives.
+
+#![no_main]
+
+use hopcast::CaptureOptions;
+use hopcast_fuzz::read;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| read(&[("a", bytes)], CaptureOptions::default()));
