@@ -22,6 +22,8 @@ const LEAST_PROBABILITY_SHOWN: f64 = 0.5;
 const SHADES: f64 = 6.0;
 /// An error distribution starts at the size that this share of errors exceeds.
 const FIRST_SHARE_SHOWN: f64 = 0.98;
+/// The median and the 95th percentile, as in the paper's plot.
+const PERCENTS_MARKED: [f64; 2] = [50.0, 5.0];
 
 /// The busiest links have a colour of their own.
 pub(super) struct Colours(HashMap<AccessAddress, Colour>);
@@ -132,6 +134,26 @@ pub(super) fn errors(size: (u32, u32), distributions: &[(&'static str, &Distribu
         points().filter(|point| point.1 < 100.0 * FIRST_SHARE_SHOWN).map(|point| point.0).fold(largest, f64::min);
     let x = Axis::logarithmic("absolute error, µs", smallest..largest);
     let y = Axis::logarithmic("% of errors above", points().map(|point| point.1).fold(100.0, f64::min)..100.0);
-    let marks = lines.into_iter().zip(PALETTE).map(|((name, points), colour)| (Mark::Line(points, Some(name)), colour));
-    Some(plot(size, &x, &y, &marks.collect::<Vec<_>>()))
+    let mut marks = Vec::new();
+    for (index, ((name, points), colour)) in lines.into_iter().zip(PALETTE).enumerate() {
+        let figures = PERCENTS_MARKED.into_iter().filter_map(|percent| {
+            let error_us = crossing(&points, percent)?;
+            Some((Mark::Figure((error_us, percent), two_digits(error_us), index > 0), colour))
+        });
+        marks.extend(figures);
+        marks.push((Mark::Line(points, Some(name)), colour));
+    }
+    Some(plot(size, &x, &y, &marks))
+}
+
+/// The bins of a distribution tell no more than that.
+fn two_digits(micros: f64) -> String {
+    let decimals = (1.0 - micros.log10().floor()).max(0.0) as usize;
+    format!("{micros:.decimals$} µs")
+}
+
+/// Where a falling line passes `height`.
+fn crossing(line: &[Point], height: f64) -> Option<f64> {
+    let [above, below] = *line.windows(2).find(|pair| pair[1].1 <= height)? else { return None };
+    Some(above.0 + (below.0 - above.0) * (above.1 - height) / (above.1 - below.1))
 }

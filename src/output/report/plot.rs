@@ -4,6 +4,7 @@ use std::error::Error;
 use std::ops::Range;
 
 use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 pub(super) type Point = (f64, f64);
 pub(super) type Colour = RGBColor;
@@ -22,6 +23,7 @@ pub(super) const PALETTE: [Colour; 8] = [
 pub(super) const GREY: Colour = RGBColor(140, 149, 159);
 const INK: Colour = RGBColor(70, 79, 89);
 const GRID: Colour = RGBColor(232, 235, 239);
+const FONT: (&str, u32) = ("sans-serif", 15);
 
 /// Sizes in pixels: across the page, and across half of it.
 pub(super) const WIDE: (u32, u32) = (1040, 360);
@@ -94,6 +96,8 @@ pub(super) enum Mark {
     Line(Vec<Point>, Option<&'static str>),
     Dot(Point),
     Ring(Point),
+    /// A dot with a figure beside it: after it if `true`, else before and below.
+    Figure(Point, String, bool),
     /// Two opposite corners, and an opacity.
     Box(Point, Point, f64),
 }
@@ -113,7 +117,7 @@ fn draw(
 ) -> Result<(), Box<dyn Error>> {
     let area = SVGBackend::with_string(svg, size).into_drawing_area();
     area.fill(&WHITE)?;
-    let font = ("sans-serif", 15).into_font().color(&INK);
+    let font = FONT.into_font().color(&INK);
     let mut frame = ChartBuilder::on(&area);
     frame.margin_top(10).margin_right(20).x_label_area_size(44).y_label_area_size(66);
     let mut chart = frame.build_cartesian_2d(x.range.clone(), y.range.clone())?;
@@ -130,6 +134,12 @@ fn draw(
         match mark {
             Mark::Dot(point) => chart.plotting_area().draw(&Circle::new(at(point), 2.5, colour.filled()))?,
             Mark::Ring(point) => chart.plotting_area().draw(&Circle::new(at(point), 4, colour))?,
+            Mark::Figure(point, text, after) => {
+                let (offset, side) = if *after { ((6, -8), HPos::Left) } else { ((-6, 10), HPos::Right) };
+                let style = FONT.into_font().color(&colour).pos(Pos::new(side, VPos::Center));
+                let dot = EmptyElement::at(at(point)) + Circle::new((0, 0), 3, colour.filled());
+                chart.plotting_area().draw(&(dot + Text::new(text.clone(), offset, style)))?;
+            }
             Mark::Box(one, other, opacity) => {
                 chart.plotting_area().draw(&Rectangle::new([at(one), at(other)], colour.mix(*opacity).filled()))?;
             }
