@@ -19,13 +19,18 @@ const REFRESH_PER_LINK: Duration = Duration::from_micros(100);
 const SILENT_REFRESH: Duration = Duration::from_millis(250);
 /// Of a longer silence, only the end is scored.
 const LONGEST_SILENCE: Duration = Duration::from_secs(60);
+/// A renewed forecast moves an access by at most this many of its sigmas,
+const REVISION_SIGMAS: u32 = 8;
+/// or by this much, which is under the shortest interval.
+const LEAST_REVISION: Duration = Duration::from_micros(300);
 
 pub(super) struct Ledger {
     lead: Duration,
     coverage: Coverage,
     events: EventLog,
     predictions: HashMap<AccessAddress, Vec<Prediction>>,
-    last_predicted: HashMap<(AccessAddress, Channel), Time>,
+    /// An access up to this time would only revise one that has been written down.
+    spoken_for: HashMap<(AccessAddress, Channel), Time>,
     /// The method may be shown observations up to this time before it must forecast again.
     renewal: Option<Time>,
     links: u32,
@@ -39,7 +44,7 @@ impl Ledger {
             coverage: Coverage::default(),
             events: EventLog::default(),
             predictions: HashMap::new(),
-            last_predicted: HashMap::new(),
+            spoken_for: HashMap::new(),
             renewal: None,
             links: 0,
             entries: 0,
@@ -77,9 +82,10 @@ impl Ledger {
         let (accesses, links) = forecaster.forecast(now + self.lead, horizon);
         self.links = u32::try_from(links).unwrap_or(u32::MAX);
         for access in accesses.into_iter().filter(|access| self.coverage.channels().contains(access.channel)) {
-            let last = self.last_predicted.entry((access.access_address, access.channel)).or_insert(Time::MIN);
-            if access.time > *last + TOLERANCE {
-                *last = access.time;
+            let spoken_for = self.spoken_for.entry((access.access_address, access.channel)).or_insert(Time::MIN);
+            if access.time > *spoken_for {
+                *spoken_for =
+                    access.time + access.sigma.saturating_mul(REVISION_SIGMAS).clamp(LEAST_REVISION, TOLERANCE);
                 self.entries += 1;
                 self.predictions.entry(access.access_address).or_default().push(Prediction { access, made: now });
             }

@@ -26,6 +26,21 @@ pub(super) struct Prediction {
     pub made: Time,
 }
 
+impl Prediction {
+    fn distance(&self, event: &Event) -> u64 {
+        event.time.as_nanos().abs_diff(self.access.time.as_nanos())
+    }
+
+    /// The index of the event that it may have foretold.
+    fn nearest(&self, events: &[Event]) -> Option<usize> {
+        let first = events.partition_point(|event| event.time < self.access.time - TOLERANCE);
+        (first..events.len())
+            .take_while(|&index| events[index].time <= self.access.time + TOLERANCE)
+            .filter(|&index| events[index].channel == self.access.channel && self.made < events[index].time)
+            .min_by_key(|&index| self.distance(&events[index]))
+    }
+}
+
 pub(super) struct EventOutcome {
     pub event: Event,
     pub foretold_by: Option<Access>,
@@ -53,22 +68,27 @@ pub(super) struct LinkOutcomes {
 impl LinkOutcomes {
     pub fn new(address: AccessAddress, events: Vec<Event>, mut predictions: Vec<Prediction>) -> Self {
         predictions.sort_by_key(|prediction| prediction.access.time);
-        let mut events: Vec<_> = events.into_iter().map(|event| EventOutcome { event, foretold_by: None }).collect();
-        let settle = |Prediction { access, made }: Prediction| {
-            let first = events.partition_point(|outcome| outcome.event.time < access.time - TOLERANCE);
-            let heard = (events[first..].iter_mut())
-                .take_while(|outcome| outcome.event.time <= access.time + TOLERANCE)
-                .find(|outcome| outcome.event.channel == access.channel && outcome.foretold_by.is_none())
-                .filter(|outcome| made < outcome.event.time);
-            let outcome =
-                PredictionOutcome { time: access.time, probability: access.probability, was_heard: heard.is_some() };
-            if let Some(heard) = heard.filter(|_| outcome.is_firm()) {
-                heard.foretold_by = Some(access);
-            }
-            outcome
+        let claims: Vec<_> = predictions.iter().map(|prediction| prediction.nearest(&events)).collect();
+        // With intervals shorter than the tolerance, several may claim one event. The nearest has it.
+        let mut holders = vec![None; events.len()];
+        for (index, claim) in claims.iter().enumerate() {
+            let Some(event) = *claim else { continue };
+            let distance = |index: &usize| predictions[*index].distance(&events[event]);
+            holders[event] = holders[event].into_iter().chain([index]).min_by_key(distance);
+        }
+        let outcome = |(index, Prediction { access, .. }): (usize, &Prediction)| {
+            // Such a link's events run together where it stays on a channel.
+            let is_within = |event: &Event| (event.time..event.end).contains(&access.time);
+            let was_heard =
+                claims[index].is_some_and(|event| holders[event] == Some(index) || is_within(&events[event]));
+            PredictionOutcome { time: access.time, probability: access.probability, was_heard }
         };
-        let predictions = predictions.into_iter().map(settle).collect();
-        Self { address, events, predictions }
+        let outcomes: Vec<_> = predictions.iter().enumerate().map(outcome).collect();
+        let events = events.iter().zip(&holders).map(|(&event, holder)| {
+            let holder = holder.filter(|&index| outcomes[index].is_firm());
+            EventOutcome { event, foretold_by: holder.map(|index| predictions[index].access) }
+        });
+        Self { address, events: events.collect(), predictions: outcomes }
     }
 
     /// Seconds from the link's first packet until the forecast was right, whatever the method claimed.
