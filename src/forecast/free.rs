@@ -10,13 +10,15 @@ use serde::{Serialize, Serializer};
 pub use band::Band;
 pub use blind_spot::BlindSpot;
 
-use super::{Access, forecast};
+use super::{Access, forecast_down_to};
 use crate::ble::ChannelSet;
 use crate::time::Time;
 use crate::track::Connection;
 
-/// Accesses this far outside the horizon are looked at too, since they may reach into it.
+/// Accesses this far outside the horizon are looked at too, since their guards may reach into it.
 const REACH: Duration = Duration::from_millis(20);
+/// An access whose probability is under this share of the risk is not looked at.
+const NEGLIGIBLE_SHARE: f64 = 0.01;
 
 /// A stretch of time in which no access is expected.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -29,7 +31,8 @@ pub struct FreeWindow {
     #[serde(rename = "duration_s", serialize_with = "as_seconds")]
     pub duration: Duration,
     /// The probability that none of the accesses that were too unlikely to close it falls in it.
-    /// It leaves out the [`BlindSpot`]s, and the risk taken at each edge.
+    /// It leaves out the [`BlindSpot`]s, the risk taken at each edge, and events that outlast their
+    /// [`duration`](Access::duration).
     pub probability: f64,
 }
 
@@ -87,7 +90,11 @@ impl FreeSearch {
 
     /// The clear windows in the `horizon` after `from`, in order of time.
     pub fn windows(&self, connections: &[Connection], from: Time, horizon: Duration) -> Vec<FreeWindow> {
-        self.between(forecast(connections, from - REACH, horizon.saturating_add(2 * REACH)), from, from + horizon)
+        let longest = connections.iter().filter_map(|link| Some(link.schedule.as_ref()?.duration)).max();
+        let before = REACH + longest.unwrap_or_default();
+        let span = horizon.saturating_add(before + REACH);
+        let accesses = forecast_down_to(connections, from - before, span, NEGLIGIBLE_SHARE * self.risk);
+        self.between(accesses, from, from + horizon)
     }
 
     /// What may transmit in a window all the same, given that the channels `heard` were listened to.
@@ -119,7 +126,8 @@ impl FreeSearch {
     /// The Chernoff bound on a normal tail, solved for the risk. It errs on the wide side, which
     /// suits errors whose tails are heavier than normal.
     fn guard(&self, access: &Access) -> Duration {
-        access.sigma.mul_f64((2.0 * (access.probability / self.risk).ln()).sqrt())
+        let sigmas = (2.0 * (access.probability / self.risk).ln()).sqrt();
+        Duration::try_from_secs_f64(sigmas * access.sigma.as_secs_f64()).unwrap_or(Duration::MAX)
     }
 
     fn window(&self, open: Time, close: Time, unlikely: &[Access]) -> Option<FreeWindow> {

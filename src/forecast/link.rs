@@ -7,8 +7,6 @@ use crate::ble::{AccessAddress, Channel};
 use crate::time::Time;
 use crate::track::{Schedule, Stage};
 
-/// A channel that is less probable than this is left out.
-const LEAST_PROBABILITY: f64 = 0.02;
 /// An expected anchor this close to the last one heard is that one.
 const SAME_ANCHOR_S: f64 = 100e-6;
 
@@ -18,6 +16,7 @@ pub(super) fn accesses(
     schedule: &Schedule,
     from: Time,
     until: Time,
+    least_probability: f64,
 ) -> impl Iterator<Item = Access> {
     let ends = schedule.stages.iter().skip(1).map(|next| next.first_event).chain([i64::MAX]);
     let events = schedule.stages.iter().zip(ends).flat_map(move |(stage, end)| {
@@ -26,11 +25,17 @@ pub(super) fn accesses(
     });
     events
         .filter(|&(_, event)| schedule.cadence.attendance(event) > 0.0)
-        .flat_map(move |(stage, event)| of_event(address, schedule, stage, event))
+        .flat_map(move |(stage, event)| of_event(address, schedule, stage, event, least_probability))
         .filter(move |access| from < access.time && access.time <= until)
 }
 
-fn of_event(access_address: AccessAddress, schedule: &Schedule, stage: &Stage, event: i64) -> Vec<Access> {
+fn of_event(
+    access_address: AccessAddress,
+    schedule: &Schedule,
+    stage: &Stage,
+    event: i64,
+    least_probability: f64,
+) -> Vec<Access> {
     let expected = stage.timeline.expect(event);
     // Or the event that ends the input could be forecast as still to come.
     let was_heard = expected.time.seconds_since(schedule.last_anchor).abs() < SAME_ANCHOR_S;
@@ -47,7 +52,7 @@ fn of_event(access_address: AccessAddress, schedule: &Schedule, stage: &Stage, e
         let happens = schedule.trust * schedule.cadence.attendance(event) * attendance;
         for (channel, share) in Channel::all().zip(shares) {
             let probability = (happens * share).min(1.0);
-            if probability >= LEAST_PROBABILITY && !stage.outlook.is_guess(channel, share) {
+            if probability >= least_probability && !stage.outlook.is_guess(channel, share) {
                 let time = anchor.plus_seconds(delay);
                 accesses.push(Access {
                     time,

@@ -11,6 +11,9 @@ use crate::ble::{AccessAddress, Channel};
 use crate::time::Time;
 use crate::track::Connection;
 
+/// A channel that is less probable than this is left out.
+const LEAST_PROBABILITY: f64 = 0.02;
+
 /// One predicted use of a channel.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -35,9 +38,18 @@ pub struct Access {
 /// that has a probability of 2 % or more. They are worked out as they are read, so a long horizon
 /// costs no memory.
 pub fn forecast(connections: &[Connection], from: Time, horizon: Duration) -> impl Iterator<Item = Access> {
+    forecast_down_to(connections, from, horizon, LEAST_PROBABILITY)
+}
+
+fn forecast_down_to(
+    connections: &[Connection],
+    from: Time,
+    horizon: Duration,
+    least_probability: f64,
+) -> impl Iterator<Item = Access> {
     let until = from + horizon;
     let scheduled = connections.iter().filter_map(|link| Some((link.access_address, link.schedule.as_deref()?)));
     scheduled
-        .map(|(address, schedule)| link::accesses(address, schedule, from, until))
+        .map(|(address, schedule)| link::accesses(address, schedule, from, until, least_probability))
         .kmerge_by(|a, b| a.time < b.time)
 }
