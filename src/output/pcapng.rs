@@ -4,7 +4,6 @@ use std::io::{self, Write};
 use std::time::Duration;
 
 use jiff::Timestamp;
-use pcap_file::DataLink;
 use pcap_file::pcapng::blocks::enhanced_packet::EnhancedPacketBlock;
 use pcap_file::pcapng::blocks::interface_description::{
     InterfaceDescriptionBlock, InterfaceDescriptionOption, InterfaceTsResolution,
@@ -13,6 +12,7 @@ use pcap_file::pcapng::blocks::interface_statistics::{InterfaceStatisticsBlock, 
 use pcap_file::pcapng::blocks::opt_common::CommonOption;
 use pcap_file::pcapng::blocks::section_header::{SectionHeaderBlock, SectionHeaderOption};
 use pcap_file::pcapng::{PcapNgWriteError, PcapNgWriter};
+use pcap_file::{DataLink, Endianness};
 
 use super::WRITER;
 use super::file::OutputFile;
@@ -42,7 +42,8 @@ impl<W: Write> PcapngWriter<W> {
     /// Writes the header. Time zero is dated `started`, or else 1970.
     pub fn new(writer: W, started: Option<Timestamp>) -> io::Result<Self> {
         let options = vec![SectionHeaderOption::UserApplication(WRITER.into())];
-        let section = SectionHeaderBlock { options, ..SectionHeaderBlock::default() };
+        // From a pipe, Wireshark takes no other byte order than its own.
+        let section = SectionHeaderBlock { options, endianness: Endianness::native(), ..SectionHeaderBlock::default() };
         let mut writer = PcapNgWriter::with_section_header(writer, section).map_err(into_io)?;
         let mut interface = InterfaceDescriptionBlock::new(DataLink::BLUETOOTH_LE_LL_WITH_PHDR, 0);
         interface.options.push(InterfaceDescriptionOption::IfTsResol(InterfaceTsResolution::NANO));
