@@ -37,6 +37,8 @@ pub(super) struct Files {
     listening: ChannelSet,
     /// The end of the last batch that found room.
     written_until: Option<Time>,
+    /// Items that found none.
+    pub unwritten: u64,
 }
 
 impl Files {
@@ -52,7 +54,7 @@ impl Files {
             }
         };
         let outlet = destination.map(|destination| Outlet::open(destination, waits, stop)).transpose()?;
-        Ok(Self { outlet, batch: Vec::new(), listening: ChannelSet::EMPTY, written_until: None })
+        Ok(Self { outlet, batch: Vec::new(), listening: ChannelSet::EMPTY, written_until: None, unwritten: 0 })
     }
 
     /// Items are handed on at each `Elapsed`.
@@ -67,6 +69,7 @@ impl Files {
         if outlet.send(std::mem::take(&mut self.batch)) {
             self.written_until = Some(now);
         } else {
+            self.unwritten = outlet.dropped;
             // Or the file would claim that the air was silent meanwhile.
             let gap = self.written_until.map(|start| Observation::Listening(start, ChannelSet::EMPTY));
             self.batch
@@ -80,16 +83,12 @@ impl Files {
         }
     }
 
-    pub fn unwritten(&self) -> u64 {
-        self.outlet.as_ref().map_or(0, |outlet| outlet.dropped)
-    }
-
     /// Ends with what is known and foretold at `now`.
-    pub fn close(mut self, now: Time, connections: &[Connection], accesses: Vec<Access>) -> Result<()> {
+    pub fn close(&mut self, now: Time, connections: &[Connection], accesses: Vec<Access>) -> Result<()> {
         self.connections(now, connections);
-        let Some(mut outlet) = self.outlet else { return Ok(()) };
+        let Some(mut outlet) = self.outlet.take() else { return Ok(()) };
         outlet.waits = true;
-        outlet.send(self.batch.into_iter().chain(accesses.into_iter().map(Item::Access)).collect());
+        outlet.send(self.batch.drain(..).chain(accesses.into_iter().map(Item::Access)).collect());
         outlet.close()
     }
 }

@@ -208,7 +208,7 @@ impl Follower {
             losses: Losses {
                 steps: self.steps.0,
                 steps_s: self.steps.1,
-                unwritten: self.files.unwritten(),
+                unwritten: self.files.unwritten,
                 unprinted: self.view.unprinted(),
                 unpublished: self.publisher.as_ref().map_or(0, SensorPublisher::lost_messages),
                 ..self.losses
@@ -234,13 +234,15 @@ impl Follower {
     pub fn finish(mut self, losses: Losses) -> Result<()> {
         let now = self.tracker.now();
         self.losses = losses;
-        self.view.become_patient();
         let lines = self.forecast(now);
         self.print(lines);
         let mut accesses: Vec<_> = self.announcer.standing().filter(|access| access.time >= now).copied().collect();
         accesses.sort_by_key(|access| access.time);
-        let status = self.status();
+        // The files first, since a reader of standard output may take for ever.
         let written = self.files.close(now, &self.connections, accesses);
+        self.view.become_patient();
+        self.print(Vec::new());
+        let status = self.status();
         let shown = self.view.close(status, self.connections);
         written.and(self.publisher.map_or(Ok(()), SensorPublisher::finish)).and(shown)
     }

@@ -38,7 +38,7 @@ pub(super) fn draw(frame: &mut Frame, title: &str, snapshot: &Snapshot, warning:
     let band_width = LABEL_WIDTH + channel_width * Channel::COUNT as u16 + BORDERS;
     let [band, health] = Layout::horizontal([Length(band_width), Fill(1)]).areas(middle);
 
-    frame.render_widget(Line::from(title).bold(), head);
+    frame.render_widget(Line::from(fitted(title, head.width)).bold(), head);
     frame.render_widget(connections(snapshot, list.width, usize::from(list_height - 1 - BORDERS)), list);
     let block = panel("Band and coming accesses".into());
     frame.render_widget(Band(snapshot), block.inner(band));
@@ -47,6 +47,12 @@ pub(super) fn draw(frame: &mut Frame, title: &str, snapshot: &Snapshot, warning:
     let block = panel(time).title_bottom(Line::from(" q quits ").right_aligned());
     frame.render_widget(Paragraph::new(health_lines(snapshot)).block(block), health);
     frame.render_widget(Paragraph::new(advice(&snapshot.status, warning)), foot);
+}
+
+/// As many whole phrases of `text` as there is room for.
+fn fitted(text: &str, width: u16) -> &str {
+    let ends = text.match_indices(", ").map(|(end, _)| end).chain([text.len()]);
+    ends.map(|end| &text[..end]).take_while(|start| start.chars().count() <= width.into()).last().unwrap_or(text)
 }
 
 fn panel(title: String) -> Block<'static> {

@@ -16,6 +16,9 @@ const HOLDS_FLOOR_S: f64 = 1e-6;
 /// Nor may its probability move further than this, or its duration or sigma grow by more than this factor.
 const HOLDS_PROBABILITY: f64 = 0.2;
 const HOLDS_GROWTH: f64 = 1.5;
+/// A vague access gives way to one that is this many times sharper, unless it was within the floor already.
+const HOLDS_SHARPENING: f64 = 4.0;
+const SHARP_ENOUGH_S: f64 = 10e-6;
 /// An access that is about to happen must not be withdrawn because its new time has just passed.
 const LOOK_BACK: Duration = Duration::from_millis(1);
 
@@ -144,4 +147,5 @@ fn holds(announced: &Access, new: &Access) -> bool {
         && (announced.probability - new.probability).abs() <= HOLDS_PROBABILITY
         && new.duration.as_secs_f64() <= announced.duration.as_secs_f64() * HOLDS_GROWTH
         && slack_s(new) <= slack_s(announced) * HOLDS_GROWTH
+        && slack_s(announced) <= (slack_s(new) * HOLDS_SHARPENING).max(SHARP_ENOUGH_S)
 }
