@@ -1,0 +1,78 @@
+//! However a run ends, its files can be read.
+
+use std::fs::{self, File};
+use std::process::{Command, Stdio};
+
+use rustix::process::Signal;
+
+use super::{Bench, TUNING};
+use crate::common::{failure, hopcast, json, stdout};
+use crate::live::running::{Running, wait_for, wait_for_size};
+use crate::live::stream::{Stream, number};
+
+const LISTS: &[&str] = if cfg!(feature = "hdf5") { &["o.pcapng", "o.csv", "o.h5"] } else { &["o.pcapng", "o.csv"] };
+
+fn writing_everything() -> String {
+    format!("live --record o.sigmf-meta -o {}", LISTS.join(" -o "))
+}
+
+fn assert_readable(bench: &Bench, least_packets: usize) {
+    for file in LISTS.iter().chain(&["o.sigmf-meta"]) {
+        assert!(json(bench.path(), &format!("decode {file}")).len() >= least_packets, "{file}");
+    }
+}
+
+#[test]
+fn signals_leave_valid_files() {
+    for signal in [Signal::INT, Signal::TERM, Signal::KILL] {
+        let Some(bench) = Bench::with("hackrf") else { return };
+        let mut command = bench.playing(&writing_everything(), "pace=1,loop=14000000");
+        let mut live = Running::start(command.stdout(Stdio::null()).stderr(Stdio::null()));
+        // More than one flush, so that every file has had one.
+        wait_for_size(&bench.path().join("o.csv"), 15_000);
+        wait_for_size(&bench.path().join("o.sigmf-data"), 4_000_000);
+        assert_eq!(live.end_by(signal).success(), signal != Signal::KILL);
+        assert_readable(&bench, 10);
+    }
+}
+
+#[test]
+fn an_unplugged_radio_is_given_up_with_advice() {
+    for bench in ["hackrf", "uhd"].into_iter().filter_map(Bench::with) {
+        let message = failure(&mut bench.playing(&writing_everything(), "faults=unplug@2000000"), 1);
+        assert!(message.contains("try 5 of 5") && message.contains("check its cable"), "{message}");
+        assert_readable(&bench, 40);
+    }
+}
+
+#[test]
+fn a_full_disk_ends_the_run_and_leaves_whole_samples() {
+    let Some(bench) = Bench::with("uhd") else { return };
+    let mut limited = Command::new("sh");
+    limited.current_dir(bench.path()).args(["-c", r#"ulimit -f 9001; exec "$@""#, "sh", env!("CARGO_BIN_EXE_hopcast")]);
+    limited.args(format!("{} {TUNING} --buffer 60s", writing_everything()).split_whitespace());
+    let options = format!("file={},pace=1,loop=14000000", bench.air().display());
+    let message = failure(&mut bench.plug_in(limited, &options), 1);
+    assert!(message.contains("o.sigmf-data") && message.contains("free some space"), "{message}");
+    assert_eq!(bench.path().join("o.sigmf-data").metadata().unwrap().len() % 4, 0);
+    assert_readable(&bench, 5);
+}
+
+#[test]
+fn a_disk_that_stalls_does_not_hold_up_the_radio() {
+    let Some(bench) = Bench::with("hackrf") else { return };
+    let (data, log) = (bench.path().join("o.sigmf-data"), bench.path().join("radio.log"));
+    stdout(Command::new("mkfifo").arg(&data));
+    let command = hopcast(bench.path(), "live --json --record o --rate 4M --duration 2s --buffer 100ms");
+    let mut command = bench.plug_in(command, "pace=1");
+    command.stdout(File::create(bench.path().join("stream")).unwrap()).stderr(Stdio::null());
+    let mut live = Running::start(&mut command);
+
+    let mut disk = File::open(&data).unwrap();
+    wait_for("the radio to be read to the end", || fs::read_to_string(&log).ok().filter(|log| log.contains("close")));
+    let recorded = std::io::copy(&mut disk, &mut std::io::sink()).unwrap() / 2;
+    assert!(live.end().success());
+    let stream = Stream(crate::common::json_values(&fs::read_to_string(bench.path().join("stream")).unwrap()));
+    let unrecorded = number(&stream.end()["losses"], "unrecorded_samples") as u64;
+    assert!(unrecorded > 0 && recorded + unrecorded == 8_000_000, "{recorded} and {unrecorded}");
+}

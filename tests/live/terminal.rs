@@ -1,0 +1,55 @@
+//! The dashboard, in a real terminal.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use super::replay::simulated;
+use super::running::wait_for;
+use crate::common::{stdout, tool};
+
+/// A tmux server of its own, with one window of 80 by 24.
+struct Terminal {
+    tmux: PathBuf,
+    socket: PathBuf,
+}
+
+impl Terminal {
+    fn open(folder: &Path, script: &str) -> Option<Self> {
+        let terminal = Self { tmux: tool("tmux")?, socket: folder.join("tmux") };
+        let mut command = terminal.tmux("new-session -d -x 80 -y 24");
+        stdout(command.current_dir(folder).env("HOPCAST", env!("CARGO_BIN_EXE_hopcast")).args(["sh", "-c", script]));
+        Some(terminal)
+    }
+
+    fn tmux(&self, arguments: &str) -> Command {
+        let mut command = Command::new(&self.tmux);
+        command.args(["-u", "-f", "/dev/null", "-S"]).arg(&self.socket).args(arguments.split_whitespace());
+        command
+    }
+
+    fn showing(&self, words: &str) -> String {
+        wait_for(words, || Some(stdout(&mut self.tmux("capture-pane -p"))).filter(|screen| screen.contains(words)))
+    }
+}
+
+impl Drop for Terminal {
+    fn drop(&mut self) {
+        self.tmux("kill-server").output().ok();
+    }
+}
+
+#[test]
+fn the_dashboard_fits_80_by_24_and_gives_the_terminal_back() {
+    let folder = simulated("-o air.jsonl --duration 5min --no-truth --connection address=481ad7d7,interval=30ms");
+    let script = r#""$HOPCAST" live air.jsonl; echo "status $? $(stty -a | grep -o '.icanon')."; read -r _"#;
+    let Some(terminal) = Terminal::open(folder.path(), script) else { return };
+    terminal.showing("1 of 1 locked");
+    let screen = terminal.showing("481ad7d7  locked");
+    for words in ["30 ms", "forecast error", "losses", "+100 ms", "q quits"] {
+        assert!(screen.contains(words), "no {words} in\n{screen}");
+    }
+
+    stdout(&mut terminal.tmux("send-keys q"));
+    let screen = terminal.showing("status 0  icanon.");
+    assert!(screen.contains("481ad7d7") && !screen.contains("q quits"), "{screen}");
+}
