@@ -18,7 +18,7 @@ pub(crate) const MAX_SUBRATE_FACTOR: u16 = 500;
 /// The advertising type of every extended PDU, AUX_SYNC_IND among them.
 pub(crate) const EXTENDED_ADVERTISING: u8 = 7;
 
-const FINE_INTERVAL_UNITS: std::ops::RangeInclusive<u32> = 3..=32_000;
+pub(crate) const FINE_INTERVAL_UNITS: std::ops::RangeInclusive<u32> = 3..=32_000;
 const WINDOW_UNITS: std::ops::RangeInclusive<u32> = 1..=8;
 const CONNECT_REQUEST: u8 = 5;
 const CHANNEL_SELECTION_BIT: u8 = 0x20;

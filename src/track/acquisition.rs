@@ -42,12 +42,15 @@ pub(super) struct Search<'a> {
 
 impl Search<'_> {
     pub fn run(&self, sightings: &mut [Sighting]) -> Result<Found, Option<Tentative>> {
-        let guess = period::find(sightings, self.context.skew());
-        let mut tentative = None;
-        if let Some(guess) = guess {
-            match self.try_guess(&guess, Cadence::EVERY_EVENT, sightings) {
+        let (mut guess, mut tentative) = (None, None);
+        for reading in period::readings(sightings, self.context.skew()) {
+            match self.try_guess(&reading, Cadence::EVERY_EVENT, sightings) {
                 Ok(found) => return Ok(found),
-                Err(timeline) => tentative = Some(Tentative { timeline, probability: guess.probability }),
+                Err(timeline) => {
+                    // Where there are two readings, neither is sure.
+                    let probability = if guess.replace(reading).is_some() { 0.5 } else { reading.probability };
+                    tentative = Some(Tentative { timeline, probability });
+                }
             }
         }
         let channels: ChannelSet = sightings.iter().map(|sighting| sighting.channel).collect();

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::traffic::is_damaged;
+use super::traffic::is_answer;
 use crate::ble::{Channel, Header};
 use crate::packet::Packet;
 use crate::time::Time;
@@ -17,30 +17,31 @@ pub(super) struct Burst {
     /// The anchor point, as nearly as it is known.
     pub start: Time,
     pub end: Time,
-    /// No packet from this time on can belong to it.
+    /// No packet from this time on can belong to it, but for the answer to the first.
     pub limit: Time,
     /// A damaged header gives no true length.
     pub is_damaged: bool,
 }
 
 impl Burst {
-    pub fn open(packet: &Packet) -> Self {
+    pub fn open(packet: &Packet, is_damaged: bool) -> Self {
         let pdu = packet.pdu.iter().take(Header::MIN_LEN).copied().collect();
         let (start, first) = (packet.time, Packet { pdu, ..*packet });
         let mut burst = Self { first, packets: 0, start, end: start, limit: Time::MAX, is_damaged: false };
-        burst.add(packet);
+        burst.add(packet, is_damaged);
         burst
     }
 
     pub fn takes(&self, time: Time, channel: Channel) -> bool {
         let pause = LONGEST_PAUSE * self.first.phy.symbols_per_bit() as u32;
-        channel == self.first.channel && time < self.limit.min(self.end + pause)
+        let is_in_time = time < self.limit.min(self.end + pause);
+        channel == self.first.channel && (is_in_time || self.packets == 1 && is_answer(time.seconds_since(self.end)))
     }
 
-    pub fn add(&mut self, packet: &Packet) {
+    pub fn add(&mut self, packet: &Packet, is_damaged: bool) {
         self.packets += 1;
-        self.is_damaged |= is_damaged(packet);
-        self.end = if is_damaged(packet) { packet.time + packet.phy.air_time(Header::MIN_LEN) } else { packet.end() };
+        self.is_damaged |= is_damaged;
+        self.end = if is_damaged { packet.time + packet.phy.air_time(Header::MIN_LEN) } else { packet.end() };
     }
 
     pub fn duration(&self) -> Duration {

@@ -12,7 +12,7 @@ use crate::ble::{AccessAddress, Channel, ChannelSet, CrcInit, Phy};
 use crate::time::Time;
 
 /// A value that is less probable than this is not reported.
-const SURE: f64 = 0.95;
+const SURE: f64 = 0.99;
 
 /// What is known of one link: a connection, a periodic advertising train or an isochronous stream.
 ///

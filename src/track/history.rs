@@ -8,6 +8,11 @@ use crate::time::Time;
 
 /// Beyond this many changes the oldest are forgotten, all but the first.
 const CHANGES_KEPT: usize = 64;
+const SAME_OUTAGE_S: f64 = 5.0;
+
+fn is_outage(first: &Change, second: &Change) -> bool {
+    (first.kind, second.kind) == (ChangeKind::Lost, ChangeKind::Locked)
+}
 
 #[derive(Clone, Default)]
 pub(super) struct History {
@@ -22,6 +27,36 @@ impl History {
         // A change can come to light after a later one.
         let time = self.changes.last().map_or(time, |last| time.max(last.time));
         self.changes.push(Change { time, kind, announced, interval: None, channel_map: None });
+    }
+
+    /// Notes that the link was lost and has come back. Outages in quick succession count as one.
+    pub fn push_outage(&mut self, from: Time, until: Time) {
+        match self.changes.as_mut_slice() {
+            [.., lost, back] if is_outage(lost, back) && from.seconds_since(back.time) < SAME_OUTAGE_S => {
+                back.time = until
+            }
+            _ => {
+                self.push(from, ChangeKind::Lost, false);
+                self.push(until, ChangeKind::Locked, false);
+            }
+        }
+    }
+
+    /// Notes subrating that was found from the traffic, and that explains an outage just before it.
+    pub fn push_subrate(&mut self, mut time: Time) {
+        if let [earlier @ .., lost, back] = self.changes.as_slice()
+            && is_outage(lost, back)
+            && time.seconds_since(back.time) < SAME_OUTAGE_S
+        {
+            time = lost.time;
+            self.changes.truncate(earlier.len());
+        }
+        self.push(time, ChangeKind::Subrate, false);
+    }
+
+    /// Takes back a lock that proved false at once, and says whether there was one.
+    pub fn retract_lock(&mut self) -> bool {
+        self.changes.pop_if(|last| last.kind == ChangeKind::Locked && !last.announced).is_some()
     }
 
     /// Whether the last change still lacks a value that [`complete`](Self::complete) could give.

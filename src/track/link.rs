@@ -127,7 +127,7 @@ impl Link {
                 sighting.from_central = self.traffic.central_probability(&burst.first);
             }
         }
-        burst.add(packet);
+        burst.add(packet, is_damaged(packet));
         true
     }
 
@@ -143,7 +143,8 @@ impl Link {
             channel: packet.channel,
             phy: packet.phy,
             from_central: self.traffic.central_probability(packet),
-            is_damaged: is_damaged(packet),
+            opening_len: self.traffic.opening_len(),
+            is_damaged: self.traffic.is_suspect(packet),
             listened: context.listening.throughout(self.sightings.last().map_or(packet.time, |last| last.time)),
             event: None,
         };
@@ -160,7 +161,7 @@ impl Link {
         {
             self.history.complete(lock.nominal(context).if_sure(), lock.settled_map());
         }
-        let mut burst = Burst::open(packet);
+        let mut burst = Burst::open(packet, sighting.is_damaged);
         if let Some(placed) = placed {
             (burst.start, burst.limit) = (placed.anchor.unwrap_or(placed.expected), placed.limit);
         }
@@ -181,8 +182,7 @@ impl Link {
         match &self.phase {
             Phase::Retired(_) => (self.phase, self.since_end) = (Phase::default(), None),
             Phase::Locked(_) if self.since_end.is_none() && self.is_lost(time, context) => {
-                self.history.push(self.last_heard, ChangeKind::Lost, false);
-                self.history.push(time, ChangeKind::Locked, false);
+                self.history.push_outage(self.last_heard, time);
             }
             _ => {}
         }

@@ -14,6 +14,8 @@ pub(super) struct Sighting {
     pub phy: Phy,
     /// The probability, before its time is considered, that the central sent it.
     pub from_central: f32,
+    /// The payload that the central usually opens an event with.
+    pub opening_len: u8,
     /// A damaged packet may have leaked in from another channel.
     pub is_damaged: bool,
     /// The channels heard without a break since the sighting before.
@@ -23,9 +25,9 @@ pub(super) struct Sighting {
 }
 
 impl Sighting {
-    /// From the anchor to the answer, if the central's packet was empty, as most are.
+    /// From the anchor to the answer, if the central's packet had its usual length.
     pub fn reply_delay(&self) -> Duration {
-        self.phy.air_time(Header::MIN_LEN) + INTER_FRAME_SPACE
+        self.phy.air_time(Header::MIN_LEN + usize::from(self.opening_len)) + INTER_FRAME_SPACE
     }
 
     /// The anchor point, judged without knowing the grid.

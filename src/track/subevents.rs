@@ -66,7 +66,11 @@ impl Subevents {
 
     /// Counts the sighting if it is of a subevent, and gives that subevent's expected start.
     pub(super) fn take(&mut self, sighting: &Sighting, timeline: &Timeline) -> Option<(Time, Time)> {
-        [sighting.time, sighting.time - sighting.reply_delay()].into_iter().find_map(|start| {
+        let mut starts = [sighting.time, sighting.time - sighting.reply_delay()];
+        if sighting.from_central < 0.5 {
+            starts.reverse();
+        }
+        starts.into_iter().find_map(|start| {
             let phase = Phase::of(start, timeline);
             let index = phase.index(self.spacing).filter(|_| phase.seconds + phase.tolerance < timeline.period())?;
             let error = phase.seconds - index as f64 * self.spacing;
@@ -75,6 +79,11 @@ impl Subevents {
             self.count(index);
             Some((start, start.plus_seconds(-error)))
         })
+    }
+
+    /// Whether a packet and its answer fit into one. If not, answers were taken for subevents.
+    pub(super) fn has_room_for(&self, sighting: &Sighting) -> bool {
+        sighting.opening_len == 0 || self.spacing > sighting.reply_delay().as_secs_f64() + MIN_SPACING_S / 2.0
     }
 
     pub(super) fn count(&mut self, index: usize) {

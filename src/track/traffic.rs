@@ -26,12 +26,27 @@ const RESERVED_BIT: u8 = 0x80;
 /// NPI in a CIS header; reserved in a connection's.
 const NULL_PDU_BIT: u8 = 0x40;
 
+/// CP, which few links set. A packet that leaks in from another channel was whitened for that one.
+const TONE_BIT: u8 = 0x20;
+/// An opening length is usual with this lead over all others, which is counted up to that one.
+const USUAL_LEAD: u8 = 2;
+const MAX_LEAD: u8 = 8;
+
 pub(super) fn is_damaged(packet: &Packet) -> bool {
     match packet.crc {
         CrcStatus::Ok => false,
         CrcStatus::Bad => true,
         CrcStatus::Unknown => packet.header().is_some_and(|header| header.flags & RESERVED_BIT != 0),
     }
+}
+
+/// Whether a packet that began `pause` seconds after another had ended is the answer to it.
+pub(super) fn is_answer(pause: f64) -> bool {
+    (pause - INTER_FRAME_SPACE.as_secs_f64()).abs() <= ANSWER_TOLERANCE_S
+}
+
+fn has_rare_bits(header: Header) -> bool {
+    header.flags & (TONE_BIT | NULL_PDU_BIT) != 0
 }
 
 #[derive(Default)]
@@ -44,6 +59,9 @@ pub(super) struct Traffic {
     extended_advertising: u64,
     isochronous: u64,
     empty: u64,
+    with_rare_bits: u64,
+    /// A running majority vote on the payload length of answered packets: the leader, and its lead.
+    opening: (u8, u8),
     durations: VecDeque<Duration>,
 }
 
@@ -52,6 +70,7 @@ impl Traffic {
     pub fn note_opening(&mut self, packet: &Packet) {
         let Some(header) = packet.header().filter(|_| !is_damaged(packet)) else { return };
         self.headers += 1;
+        self.with_rare_bits += u64::from(has_rare_bits(header));
         self.extended_advertising += u64::from(header.advertising_type() == EXTENDED_ADVERTISING);
         self.isochronous += u64::from(header.llid() == 0 || header.flags & NULL_PDU_BIT != 0);
         self.empty += u64::from(header.llid() == 1 && header.payload_len == 0);
@@ -59,14 +78,30 @@ impl Traffic {
 
     /// Takes an event's second packet, which began `pause` seconds after the first had ended.
     pub fn note_second(&mut self, first: Option<Header>, pause: f64) {
-        if (pause - INTER_FRAME_SPACE.as_secs_f64()).abs() > ANSWER_TOLERANCE_S {
+        if !is_answer(pause) {
             return;
         }
         self.answers += 1;
         if let Some(first) = first {
+            self.opening = match self.opening {
+                (len, lead) if len == first.payload_len => (len, MAX_LEAD.min(lead + 1)),
+                (_, 0) => (first.payload_len, 1),
+                (len, lead) => (len, lead - 1),
+            };
             let rate = LEARNING_RATE.max(1.0 / (self.answers + 1) as f32);
             self.central_bits_differ += rate * (f32::from(first.sn() != first.nesn()) - self.central_bits_differ);
         }
+    }
+
+    /// The payload that the central usually opens an event with. A stream's is never empty.
+    pub fn opening_len(&self) -> u8 {
+        if self.opening.1 >= USUAL_LEAD { self.opening.0 } else { 0 }
+    }
+
+    /// Whether a packet is damaged or, where no CRC tells, has a header unlike the link's others.
+    pub fn is_suspect(&self, packet: &Packet) -> bool {
+        let is_odd = packet.header().is_some_and(has_rare_bits) && self.with_rare_bits * 4 < self.headers;
+        is_damaged(packet) || packet.crc == CrcStatus::Unknown && is_odd
     }
 
     pub fn note_duration(&mut self, duration: Duration) {
@@ -83,7 +118,7 @@ impl Traffic {
     /// The probability that the central sent this packet, the first heard of its event.
     pub fn central_probability(&self, packet: &Packet) -> f32 {
         // The sequence bits mean something else, or nothing, on a link that is never answered.
-        let header = packet.header().filter(|_| self.answers > 0 && !is_damaged(packet));
+        let header = packet.header().filter(|_| self.answers > 0 && !self.is_suspect(packet));
         let fits_central = match (packet.role, header) {
             (Some(role), _) => f32::from(role == Role::Central),
             (None, Some(header)) if header.sn() != header.nesn() => self.central_bits_differ,

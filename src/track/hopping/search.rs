@@ -20,6 +20,8 @@ const PERIODIC: f64 = 8.0;
 const MAYBE_PERIODIC: f64 = 4.0;
 /// By how much a rule's quick score must beat the number of rules that were tried.
 const CONVINCING: f64 = 5.0;
+/// More for CSA#1, which a few events of a CSA#2 link with a small map can resemble.
+const CONVINCING_CSA1: f64 = 7.5;
 /// How far behind the best a quick score may be and still get a full look, and how many do.
 const REACH: f64 = 6.0;
 const FINALISTS: usize = 6;
@@ -83,7 +85,7 @@ impl Search<'_> {
         let phases = |hop_increment| (0..CHANNELS as u8).map(move |phase| Rule::Csa1 { hop_increment, phase });
         let candidates: Vec<(Rule, f64)> = HOP_INCREMENTS.flat_map(phases).map(score).collect();
         let odds = if is_periodic { f64::INFINITY } else { best_score(&candidates) - (candidates.len() as f64).ln() };
-        (odds > CONVINCING).then(|| self.decide(candidates, odds, EXPLAINED))?
+        (odds > CONVINCING_CSA1).then(|| self.decide(candidates, odds, EXPLAINED))?
     }
 
     fn csa2(&self, address: AccessAddress) -> Option<(Outlook, f64)> {

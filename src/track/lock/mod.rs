@@ -34,6 +34,8 @@ const SIMULTANEOUS_S: f64 = 30e-6;
 const GUARD: Duration = Duration::from_micros(50);
 /// The cadence is revised after so many events, and after any that is off its beat.
 const CADENCE_EVERY: u64 = 8;
+/// In usual gaps between sightings.
+const LONG_GAP: f64 = 4.0;
 /// Headers that are this sure of the central cast doubt on a timing that says otherwise.
 const SURELY_CENTRAL: f32 = 0.95;
 
@@ -80,7 +82,9 @@ pub(super) struct Lock {
     is_adrift: bool,
     recovery: Backoff,
     audit: recovery::Audit,
+    /// How many events were heard, and how many of those were on time and on their channel.
     events: u64,
+    fits: u64,
 }
 
 impl Lock {
@@ -104,6 +108,7 @@ impl Lock {
             recovery: Backoff::default(),
             audit: recovery::Audit::default(),
             events: 0,
+            fits: 0,
         };
         lock.find_subevents(sightings, &timeline);
         lock
@@ -169,6 +174,7 @@ impl Lock {
     }
 
     fn take_subevent(&mut self, sighting: &Sighting, timeline: &Timeline) -> Option<Placed> {
+        self.subevents.take_if(|subevents| !subevents.has_room_for(sighting));
         let subevents = self.subevents.as_mut().filter(|_| !self.is_adrift)?;
         let (start, expected) = subevents.take(sighting, timeline)?;
         let opener = if start == sighting.time { Role::Central } else { Role::Peripheral };
@@ -178,6 +184,7 @@ impl Lock {
 
     fn take_event(&mut self, sighting: &Sighting, placing: Placing, parts: &mut Parts) {
         let Placing { event, opener, anchor, expected } = placing;
+        let gap = event - self.last.event;
         self.last = Mark { event, time: anchor.unwrap_or(expected.time) };
         self.events += 1;
         if let Some(anchor) = anchor {
@@ -196,10 +203,18 @@ impl Lock {
         }
         if self.learn_hopping(sighting, parts) && is_on_time {
             (self.last_fit, self.is_adrift) = (Mark { event, time: sighting.time }, false);
+            self.fits += 1;
             self.notices.drop_belied(event);
             parts.context.steps.note_fit(sighting.time);
         }
-        if !self.cadence.uses(event) || self.events.is_multiple_of(CADENCE_EVERY) {
+        // A gap far longer than usual is what the start of subrating looks like.
+        let is_sparse = || {
+            self.cadence.factor().is_none() && gap as f64 * self.hopping.outlook().share(sighting.listened) > LONG_GAP
+        };
+        if !self.cadence.uses(event)
+            || self.events.is_multiple_of(CADENCE_EVERY)
+            || gap > LONG_GAP as i64 && is_sparse()
+        {
             self.revise_cadence(sighting.time, parts);
         }
     }
@@ -233,7 +248,7 @@ impl Lock {
         let before = self.cadence.factor();
         self.cadence = self.cadence.revised(parts.sightings);
         if self.cadence.factor() != before {
-            parts.history.push(time, ChangeKind::Subrate, false);
+            parts.history.push_subrate(time);
             self.hopping.review(&parts.record(self.cadence));
         }
     }

@@ -4,6 +4,8 @@
 //! in time, then a new interval with the count running on, then a new map. A search from nothing is
 //! the last resort.
 
+use itertools::Itertools;
+
 use super::{Lock, Mark, Parts, numbering};
 use crate::ble::{Channel, ChannelSet};
 use crate::time::Time;
@@ -34,11 +36,17 @@ const SAME_PERIOD: f64 = 2e-4;
 const AUDITED: usize = 24;
 /// So many gaps in a row that skip the same cycles of CSA#1 are no accident.
 const SKIPPING_GAPS: usize = 10;
+/// Fewer will do just after a step, which is how a new interval begins.
+const SKIPPING_GAPS_AFTER_STEP: usize = 4;
+/// A lock that fails before so many sightings have fitted it was never right.
+const PROVEN_BY: u64 = 4;
 
 /// Looks now and then for a change that leaves too many sightings fitting to raise doubt.
 #[derive(Default)]
 pub(super) struct Audit {
     unaudited: usize,
+    /// When the link last made a step that may have been the start of a new interval.
+    step: Option<Time>,
     backoff: Backoff,
 }
 
@@ -99,6 +107,7 @@ impl Lock {
         self.timing.shift(step.seconds, STEP_VARIANCE, &mut parts.context.clocks);
         self.timing.update(event, anchor, false, &mut parts.context.clocks);
         self.resume(misfits, parts);
+        self.audit.step = (!is_unique).then_some(step.time);
         // After a long silence, the link may just be where it drifted to.
         if step.seconds.abs() < GAP_SIGMAS * expected.variance.sqrt() {
             return None;
@@ -195,7 +204,11 @@ impl Lock {
         } else {
             ChangeKind::TimeStep
         };
-        parts.history.push(first.time, kind, false);
+        if self.fits < PROVEN_BY && parts.history.retract_lock() {
+            parts.history.push(trial[trial.len() - 1].time, ChangeKind::Locked, false);
+        } else {
+            parts.history.push(first.time, kind, false);
+        }
         parts.sightings.replace(trial);
         std::mem::replace(self, Self::new(found, parts.sightings, parts.context)).release(&mut parts.context.clocks);
         true
@@ -221,24 +234,45 @@ impl Lock {
         if !self.hopping.outlook().is_csa2() || strays.iter().filter(has_hopped).count() * 3 < anchors {
             return false;
         }
-        let times: Vec<Time> = strays.iter().map(|stray| stray.time).collect();
+        let times: Vec<Time> = strays.iter().map(|stray| stray.likely_anchor()).collect();
         let Some(mut found) = Subevents::find(&times, anchors, timeline, self.subevents.as_ref()) else { return false };
+        if sightings.last().is_some_and(|newest| !found.has_room_for(newest)) {
+            return false;
+        }
         strays.iter().for_each(|stray| _ = found.take(stray, timeline));
         self.subevents = Some(found);
         true
     }
 
+    /// Looks for a multiple of CSA#1's interval, which keeps every sighting in its slot.
+    fn try_multiple(&mut self, parts: &mut Parts) -> bool {
+        if self.hopping.outlook().is_csa2() || self.cadence.factor().is_some() {
+            return false;
+        }
+        let Some(start) = self
+            .audit
+            .step
+            .map(|step| parts.sightings.partition_point(|sighting| sighting.time < step))
+            .filter(|start| parts.sightings.len() - start <= SKIPPING_GAPS)
+        else {
+            let start = parts.sightings.len().saturating_sub(SKIPPING_GAPS + 1);
+            return skips_cycles(&parts.sightings[start..], SKIPPING_GAPS) && self.start_afresh(start, false, parts);
+        };
+        skips_cycles(&parts.sightings[start..], SKIPPING_GAPS_AFTER_STEP) && self.start_afresh(start, false, parts)
+    }
+
     fn audit(&mut self, parts: &mut Parts) {
+        if self.try_multiple(parts) {
+            return;
+        }
         self.audit.unaudited += 1;
         if self.audit.unaudited < AUDITED {
             return;
         }
         self.audit.unaudited = 0;
         let start = parts.sightings.len().saturating_sub(AUDITED);
-        let events: Vec<i64> = parts.sightings[start..].iter().filter_map(|sighting| sighting.event).collect();
-        if !self.hopping.outlook().is_csa2() && self.cadence.factor().is_none() && skips_cycles(&events) {
-            self.start_afresh(parts.sightings.len() - SKIPPING_GAPS - 1, false, parts);
-        } else if events.len() * 3 > AUDITED * 2 {
+        let numbered = parts.sightings[start..].iter().filter(|sighting| sighting.event.is_some()).count();
+        if numbered * 3 > AUDITED * 2 {
             self.audit.backoff = Backoff::default();
         } else if self.audit.backoff.is_due() && !self.try_subevents(parts) {
             let period = self.timing.timeline(&parts.context.clocks).period();
@@ -252,10 +286,11 @@ impl Lock {
 
 /// Whether a link that is heard once a cycle is now heard only in every so-manyth, as it is after
 /// its interval has been multiplied.
-fn skips_cycles(events: &[i64]) -> bool {
-    let gaps: Vec<i64> = events.windows(2).rev().take(SKIPPING_GAPS).map(|pair| pair[1] - pair[0]).collect();
-    let shortest = gaps.iter().copied().min().filter(|_| gaps.len() == SKIPPING_GAPS).unwrap_or(0);
-    shortest > CHANNELS as i64 && shortest % CHANNELS as i64 == 0 && gaps.iter().all(|gap| gap % shortest == 0)
+fn skips_cycles(sightings: &[Sighting], least_gaps: usize) -> bool {
+    let gaps =
+        sightings.iter().filter_map(|sighting| sighting.event).tuple_windows().map(|(earlier, later)| later - earlier);
+    let shortest = gaps.clone().min().filter(|_| gaps.clone().count() >= least_gaps).unwrap_or(0);
+    shortest > CHANNELS as i64 && shortest % CHANNELS as i64 == 0 && gaps.clone().all(|gap| gap % shortest == 0)
 }
 
 /// A sighting's event, counted from the one at `anchor`, if it lies whole periods away.

@@ -5,10 +5,13 @@
 //! and scored by how much likelier it makes them than chance. Half the true period fits as well,
 //! but allows twice as many gaps, and so loses a factor of two on each.
 
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
 use super::interval::{Nominal, normal};
 use super::noise::Noise;
 use crate::ble::Channel;
-use crate::ble::control::{INTERVAL_UNITS, UNIT};
+use crate::ble::control::{FINE_INTERVAL_UNITS, FINE_UNIT, INTERVAL_UNITS, UNIT};
 use crate::track::sighting::Sighting;
 
 const MIN_GAPS: usize = 4;
@@ -22,11 +25,14 @@ const CLOCKS: [(Noise, f64); 3] = [(Noise::STEADY, 0.0), (Noise::WANDERING, -1.0
 const EXACT: f64 = 0.8;
 const LATE: f64 = 0.15;
 const STRAY: f64 = 0.05;
-const LATE_VARIANCE: f64 = 300e-6 * 300e-6;
+/// How late: after short packets, and after long ones.
+const LATE_VARIANCES: [f64; 2] = [300e-6 * 300e-6, 1.5e-3 * 1.5e-3];
 /// Scores, in nats: to give a quotient up, to accept the best, and its lead over any other.
 const HOPELESS: f64 = -7.0;
 const CONVINCING: f64 = 7.0;
 const LEAD: f64 = 1.8;
+/// No link sends more than this share of its events on one channel.
+const MOST_HEARD: f64 = 0.55;
 /// Strays in a row after which a period no longer holds.
 const PATIENCE: usize = 3;
 
@@ -66,6 +72,19 @@ struct Trial {
 
 /// The period of the latest sightings, if one stands out. The receiver's clock runs fast by `skew`.
 pub(in crate::track) fn find(sightings: &[Sighting], skew: f64) -> Option<Guess> {
+    readings(sightings, skew).next()
+}
+
+/// The same, and then the other period that the same gaps could stand for.
+pub(in crate::track) fn readings(sightings: &[Sighting], skew: f64) -> impl Iterator<Item = Guess> + use<> {
+    let found = common_divisor(sightings, skew);
+    let cycle = found.filter(|&(guess, share_heard)| is_csa1_cycle(guess, sightings, share_heard, skew));
+    let whole = found.filter(|&(_, share_heard)| cycle.is_none() || share_heard <= MOST_HEARD);
+    cycle.map(|(guess, _)| guess.divided(Channel::DATA_COUNT as u32)).into_iter().chain(whole.map(|(guess, _)| guess))
+}
+
+/// The longest period that the gaps keep to, and the share of its events that were heard.
+fn common_divisor(sightings: &[Sighting], skew: f64) -> Option<(Guess, f64)> {
     let gap = |end: usize| Gap {
         seconds: sightings[end].likely_anchor().seconds_since(sightings[end - 1].likely_anchor()),
         end,
@@ -83,10 +102,7 @@ pub(in crate::track) fn find(sightings: &[Sighting], skew: f64) -> Option<Guess>
     let lead = best.score - rivals.map(|trial| trial.score).fold(0.0, f64::max);
     let guess = Guess { probability: 1.0 / (1.0 + (-lead).exp()), ..best.guess };
     let share_heard = gaps.len() as f64 / best.events;
-    (best.score > CONVINCING && lead > LEAD).then(|| match is_csa1_cycle(guess, sightings, share_heard, skew) {
-        true => guess.divided(Channel::DATA_COUNT as u32),
-        false => guess,
-    })
+    (best.score > CONVINCING && lead > LEAD).then_some((guess, share_heard))
 }
 
 fn trials(gaps: &[Gap], skew: f64) -> Vec<Trial> {
@@ -113,7 +129,8 @@ fn try_period(gaps: &[Gap], reference: usize, divisor: f64, (noise, prior): (Noi
         let count = (gap.seconds / period).round().max(1.0);
         let error = gap.seconds - count * period;
         let spread = count * count * variance + gap_variance(gap.seconds);
-        let (exact, late) = (EXACT * normal(error, spread), LATE * normal(error, spread + LATE_VARIANCE));
+        let exact = EXACT * normal(error, spread);
+        let late = LATE / 2.0 * LATE_VARIANCES.iter().map(|variance| normal(error, spread + variance)).sum::<f64>();
         score += (period * (exact + late) + STRAY).ln();
         if score < HOPELESS {
             return None;
@@ -135,16 +152,20 @@ fn try_period(gaps: &[Gap], reference: usize, divisor: f64, (noise, prior): (Noi
 /// Whether the period is CSA#1's cycle of 37 events, one of which is heard. No link sends most of its
 /// events on one channel; where fewer are heard, the interval must also fit closely.
 fn is_csa1_cycle(guess: Guess, sightings: &[Sighting], share_heard: f64, skew: f64) -> bool {
-    const MOST: f64 = 0.55;
+    const NEARLY_ALL: f64 = 0.7;
     const SOME: f64 = 0.15;
     const ANY_CLOCK: f64 = 0.01;
     const GOOD_CLOCK: f64 = 700e-6;
 
     let recent = &sightings[sightings.len().saturating_sub(MAX_GAPS)..];
     let on_channel = recent.iter().filter(|sighting| sighting.channel == sightings[guess.seed].channel).count();
-    let units = guess.period / (1.0 + skew) / Channel::DATA_COUNT as f64 / UNIT.as_secs_f64();
-    let misfit = (units / units.round() - 1.0).abs();
+    let interval = guess.period / (1.0 + skew) / Channel::DATA_COUNT as f64;
+    let fits = |unit: Duration, counts: RangeInclusive<u32>, tolerance: f64| {
+        let units = interval / unit.as_secs_f64();
+        counts.contains(&(units.round() as u32)) && (units / units.round() - 1.0).abs() < tolerance
+    };
     on_channel * 5 >= recent.len() * 4
-        && INTERVAL_UNITS.contains(&(units.round() as u32))
-        && (share_heard > MOST && misfit < ANY_CLOCK || share_heard > SOME && misfit < GOOD_CLOCK)
+        && (share_heard > MOST_HEARD && fits(UNIT, INTERVAL_UNITS, ANY_CLOCK)
+            || share_heard > SOME && fits(UNIT, INTERVAL_UNITS, GOOD_CLOCK)
+            || share_heard > NEARLY_ALL && fits(FINE_UNIT, FINE_INTERVAL_UNITS, GOOD_CLOCK))
 }
