@@ -6,6 +6,7 @@
 //! and a handful already show the clock well, so links are seated in ensembles of a few.
 
 use super::drift::{Drift, tempered_variance};
+use super::member::{CHANCE_RATIO, Member};
 use super::noise::Noise;
 use crate::time::Time;
 
@@ -14,12 +15,8 @@ const SEATS: usize = 6;
 const STATES: usize = 2 * SEATS;
 /// A link with this many samples knows its noise well enough to bound the receiver's.
 const WELL_MEASURED: usize = 48;
-/// Variances within this factor may differ by chance alone.
-const CHANCE_RATIO: f64 = 8.0;
-/// A link's noise is its own in so far as it exceeds the common noise by this factor.
-const OWN_RATIO: f64 = 2.0;
-/// The least share of the noise that is taken for a link's own.
-const OWN_SHARE: f64 = 0.002;
+/// Noises are compared by what they add in this time.
+const COMPARED_OVER_S: f64 = 0.5;
 
 /// A link's place in an ensemble.
 pub(super) struct Seat {
@@ -42,6 +39,7 @@ impl Clocks {
             Seat { ensemble: self.ensembles.len() - 1, index: 0 }
         });
         self.ensembles[seat.ensemble].insert(seat.index, drift, noise);
+        self.ensembles[seat.ensemble].members[seat.index] = Some(Member::new(drift, noise, samples));
         self.set_noise(&seat, noise, samples);
         seat
     }
@@ -54,15 +52,19 @@ impl Clocks {
 
     pub(super) fn set_noise(&mut self, seat: &Seat, measured: Noise, samples: usize) {
         let ensemble = &mut self.ensembles[seat.ensemble];
-        ensemble.members[seat.index] = Some(Member { measured, samples, own: measured });
+        if let Some(member) = &mut ensemble.members[seat.index] {
+            (member.measured, member.samples) = (measured, samples);
+        }
         ensemble.share_noise();
     }
 
     /// One link's drift, and all the noise that it is subject to.
     pub(super) fn estimate(&self, seat: &Seat) -> (Drift, Noise) {
-        let Ensemble { time, state, covariance, common, members } = &self.ensembles[seat.ensemble];
-        let (offset, rate) = (2 * seat.index, 2 * seat.index + 1);
-        let own = members[seat.index].map(|member| member.own).unwrap_or_default();
+        let Ensemble { time, state, covariance, common, members, own } = &self.ensembles[seat.ensemble];
+        if let Some(alone) = members[seat.index].as_ref().and_then(Member::better_alone) {
+            return alone;
+        }
+        let (offset, rate, own) = (2 * seat.index, 2 * seat.index + 1, own[seat.index]);
         let drift = Drift {
             time: *time,
             offset: state[offset],
@@ -80,7 +82,9 @@ impl Clocks {
 
     /// Makes one link's offset less certain.
     pub(super) fn loosen(&mut self, seat: &Seat, variance: f64) {
-        self.ensembles[seat.ensemble].covariance[2 * seat.index][2 * seat.index] += variance;
+        let ensemble = &mut self.ensembles[seat.ensemble];
+        ensemble.covariance[2 * seat.index][2 * seat.index] += variance;
+        ensemble.members[seat.index].iter_mut().for_each(|member| member.loosen(variance));
     }
 
     /// The variance that the receiver's clock gains in a second.
@@ -95,14 +99,6 @@ pub(in crate::track) fn lower_median(mut values: Vec<f64>) -> Option<f64> {
     Some(*values.select_nth_unstable_by(middle, f64::total_cmp).1)
 }
 
-#[derive(Clone, Copy)]
-struct Member {
-    /// The receiver's noise and the link's together.
-    measured: Noise,
-    samples: usize,
-    own: Noise,
-}
-
 #[derive(Default)]
 struct Ensemble {
     time: Time,
@@ -110,6 +106,8 @@ struct Ensemble {
     covariance: [[f64; STATES]; STATES],
     common: Noise,
     members: [Option<Member>; SEATS],
+    /// What each link has on top of the common noise.
+    own: [Noise; SEATS],
 }
 
 impl Ensemble {
@@ -129,19 +127,21 @@ impl Ensemble {
     /// Splits each link's noise into the receiver's and its own. The receiver's is that of the typical
     /// link, but cannot be much more than that of the steadiest.
     fn share_noise(&mut self) {
-        let common = |part: fn(Noise) -> f64| {
-            let members = self.members.iter().flatten();
-            let typical = lower_median(members.clone().map(|member| part(member.measured)).collect()).unwrap_or(0.0);
-            let well_measured = members.filter(|member| member.samples >= WELL_MEASURED);
-            well_measured.map(|member| CHANCE_RATIO * part(member.measured)).fold(typical, f64::min)
-        };
-        let (wander, rate_wander) = (common(|noise| noise.wander), common(|noise| noise.rate_wander));
-        self.common = Noise { jitter: 0.0, wander, rate_wander };
-        let own = |measured: f64, common: f64| (measured - OWN_RATIO * common).max(OWN_SHARE * common);
-        for member in self.members.iter_mut().flatten() {
-            member.own.wander = own(member.measured.wander, wander);
-            member.own.rate_wander = own(member.measured.rate_wander, rate_wander);
+        let members = self.members.iter().flatten();
+        let size = |member: &Member| member.measured.growth(COMPARED_OVER_S)[0];
+        let Some(typical) = lower_median(members.clone().map(size).collect()) else { return };
+        let well_measured = members.clone().filter(|member| member.samples >= WELL_MEASURED);
+        let most = CHANCE_RATIO * well_measured.map(size).fold(typical, f64::min);
+        // Sparse anchors cannot tell the two kinds of wander apart, so frequent ones count for more.
+        let (mut common, mut weights) = (Noise::default(), 0.0);
+        for member in members.filter(|member| size(member) <= most) {
+            let weight = member.samples.min(WELL_MEASURED).max(1) as f64 / member.gap;
+            common.wander += weight * member.measured.wander;
+            common.rate_wander += weight * member.measured.rate_wander;
+            weights += weight;
         }
+        self.common = Noise { jitter: 0.0, wander: common.wander / weights, rate_wander: common.rate_wander / weights };
+        self.own = self.members.map(|member| member.map_or_else(Noise::default, |member| member.own(self.common)));
     }
 
     /// The seats up to the last one taken.
@@ -158,7 +158,7 @@ impl Ensemble {
         let (seats, common) = (self.seats(), self.common.growth(span));
         for (seat, rows) in self.covariance.as_chunks_mut::<2>().0.iter_mut().enumerate().take(seats) {
             self.state[2 * seat] += span * self.state[2 * seat + 1];
-            let own = self.members[seat].map_or([0.0; 3], |member| member.own.growth(span));
+            let own = self.own[seat].growth(span);
             let [offsets, rates] = rows;
             for other in 0..seats {
                 let (offset, rate) = (2 * other, 2 * other + 1);
@@ -172,7 +172,6 @@ impl Ensemble {
     }
 
     fn update(&mut self, index: usize, time: Time, measured: f64) {
-        let Some(member) = self.members[index] else { return };
         self.advance(time);
         // An anchor that was inferred from the answer may lie a little in the past.
         let span = time.seconds_since(self.time);
@@ -180,7 +179,12 @@ impl Ensemble {
         let links: [f64; STATES] =
             std::array::from_fn(|i| self.covariance[offset][i] + span * self.covariance[rate][i]);
         let error = measured - self.state[offset] - span * self.state[rate];
-        let weight = 1.0 / tempered_variance(error, links[offset] + span * links[rate], member.own.jitter);
+        let (variance, jitter) = (links[offset] + span * links[rate], self.own[index].jitter);
+        if let Some(member) = &mut self.members[index] {
+            member.update(time, measured, (error, variance + jitter), self.common);
+            self.own[index] = member.own(self.common);
+        }
+        let weight = 1.0 / tempered_variance(error, variance, jitter);
         let states = 2 * self.seats();
         for ((state, row), link) in self.state.iter_mut().zip(&mut self.covariance).zip(links).take(states) {
             *state += link * weight * error;

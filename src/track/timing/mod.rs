@@ -3,6 +3,7 @@
 mod drift;
 mod ensemble;
 pub(super) mod interval;
+mod member;
 mod noise;
 pub(super) mod period;
 pub(super) mod stream;

@@ -167,7 +167,7 @@ fn density(error: f64, variance: f64) -> f64 {
 }
 
 /// Student's t with four degrees of freedom, since real clocks jump now and then.
-fn student(error: f64, variance: f64) -> f64 {
+pub(super) fn student(error: f64, variance: f64) -> f64 {
     let spread = 1.0 + error * error / (4.0 * variance);
     0.375 / (spread * spread * (spread * variance).sqrt())
 }
