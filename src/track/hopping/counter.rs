@@ -4,12 +4,16 @@
 //! so the remapped events are scored too: those on one channel all have random numbers in one
 //! narrow window. The loops are kept plain so that the compiler vectorises them.
 
+use fearless_simd::{Level, dispatch};
+
 use super::record::Heard;
 use super::rule::{CHANNELS, Rule};
 use crate::ble::ChannelSet;
 use crate::ble::hopping::Csa2;
 
 pub(super) const COUNTERS: usize = 1 << u16::BITS;
+/// So many counters are scored at a time, to stay in the cache.
+const BLOCK: usize = 2048;
 /// The most events that are scored.
 const MAX_EVENTS: usize = 96;
 /// Scores are whole numbers of this many to the nat.
@@ -50,6 +54,7 @@ impl Gains {
 
     /// Scores one event for each counter. `last` holds the random number of the channel's last
     /// remapped event, or 0 if it has had none.
+    #[inline(always)]
     fn add(&self, channel: u16, (numbers, unmapped): (&[u16], &[u16]), last: &mut [u16], scores: &mut [i16]) {
         let Self { direct, first_remapped, near, far, elsewhere } = *self;
         for (((&number, &unmapped), last), score) in numbers.iter().zip(unmapped).zip(last).zip(scores) {
@@ -78,21 +83,43 @@ pub(super) fn likely_map_size(heard: &[Heard], factor: u16) -> f64 {
 /// The counters within `reach` nats of the best, each with its log likelihood ratio against chance.
 pub(super) fn candidates(csa: Csa2, heard: &[Heard], map_size: f64, reach: f64) -> Vec<(Rule, f64)> {
     let heard = &heard[heard.len().saturating_sub(MAX_EVENTS)..];
-    let numbers: Vec<u16> = (0..COUNTERS).map(|counter| csa.prn_e(counter as u16)).collect();
-    let unmapped: Vec<u16> = numbers.iter().map(|number| number % CHANNELS as u16).collect();
-    let (gains, mut scores, mut last) = (Gains::new(map_size), vec![0i16; COUNTERS], vec![0u16; COUNTERS]);
-    for channel in heard.iter().map(|event| event.channel).collect::<ChannelSet>().iter() {
-        last.fill(0);
-        for event in heard.iter().filter(|event| event.channel == channel) {
-            let (start, channel) = (usize::from(event.event as u16), channel.index().into());
-            let wrap = COUNTERS - start;
-            gains.add(channel, (&numbers[start..], &unmapped[start..]), &mut last[..wrap], &mut scores[..wrap]);
-            gains.add(channel, (&numbers[..start], &unmapped[..start]), &mut last[wrap..], &mut scores[wrap..]);
+    let mut heard: Vec<(u16, u16)> =
+        heard.iter().map(|event| (event.channel.index().into(), event.event as u16)).collect();
+    heard.sort_by_key(|&(channel, _)| channel);
+    let gains = Gains::new(map_size);
+    let leaders = dispatch!(Level::new(), _ => leaders(csa, &heard, &gains, (SCALE * reach) as i16));
+    leaders
+        .into_iter()
+        .map(|(first_counter, score)| (Rule::Csa2 { csa, first_counter }, f64::from(score) / SCALE))
+        .collect()
+}
+
+/// The best counters and their scores. `heard` holds channels and events, sorted by channel.
+#[inline(always)]
+fn leaders(csa: Csa2, heard: &[(u16, u16)], gains: &Gains, reach: i16) -> Vec<(u16, i16)> {
+    // One block longer, so that no slice has to wrap.
+    let (mut numbers, mut unmapped) = (vec![0; COUNTERS + BLOCK], vec![0; COUNTERS + BLOCK]);
+    let mut counter = 0u16;
+    for (number, unmapped) in numbers.iter_mut().zip(&mut unmapped) {
+        *number = csa.prn_e(counter);
+        (*unmapped, counter) = (*number % CHANNELS as u16, counter.wrapping_add(1));
+    }
+    let (mut leaders, mut least) = (Vec::new(), i16::MIN);
+    for first in (0..=u16::MAX).step_by(BLOCK) {
+        let mut scores = [0; BLOCK];
+        for events in heard.chunk_by(|a, b| a.0 == b.0) {
+            let mut last = [0; BLOCK];
+            for &(channel, event) in events {
+                let start = usize::from(first.wrapping_add(event));
+                gains.add(channel, (&numbers[start..][..BLOCK], &unmapped[start..][..BLOCK]), &mut last, &mut scores);
+            }
+        }
+        let best = scores.iter().copied().fold(i16::MIN, i16::max);
+        if best >= least {
+            least = least.max(best.saturating_sub(reach));
+            leaders.extend((first..=u16::MAX).zip(scores).filter(|&(_, score)| score >= least));
         }
     }
-    let least = scores.iter().copied().fold(i16::MIN, i16::max).saturating_sub((SCALE * reach) as i16);
-    let leaders = scores.iter().enumerate().filter(|&(_, &score)| score >= least);
+    leaders.retain(|&(_, score)| score >= least);
     leaders
-        .map(|(counter, &score)| (Rule::Csa2 { csa, first_counter: counter as u16 }, f64::from(score) / SCALE))
-        .collect()
 }

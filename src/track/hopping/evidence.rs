@@ -4,6 +4,8 @@
 //! heard where the map puts it gains; one not heard there loses a little. A remapped event says that
 //! its unmapped channel is unused, and also which rank the heard channel has among how many.
 
+use std::ops::Range;
+
 use super::record::{Heard, Record};
 use super::rule::{CHANNELS, Draw, Rule, index};
 use crate::ble::{Channel, ChannelSet};
@@ -41,6 +43,7 @@ pub(super) struct Evidence {
     pub known: ChannelSet,
     /// For each channel, the gain of the events heard on it without remapping.
     pub direct: [f64; CHANNELS],
+    /// Sorted by the channel heard.
     pub remapped: Vec<Remapped>,
     /// The share of events on a listened channel that are heard, and the score of one that is not.
     pub detection: f64,
@@ -69,6 +72,7 @@ impl Evidence {
                 silent[index(draw.unmapped)][1 + ((usize::from(draw.number) * BINS) >> u16::BITS)] += 1;
             }
         }
+        remapped.sort_by_key(|event| event.channel);
         for counts in &mut silent {
             (1..=BINS).for_each(|bin| counts[bin] += counts[bin - 1]);
         }
@@ -93,8 +97,15 @@ impl Evidence {
         for event in self.remapped.iter().filter(|event| self.fits(event, layout)) {
             scores[index(event.draw.unmapped)] += event.gain;
         }
-        for rank in self.listened.iter().filter_map(|channel| layout.ranks[index(channel)]) {
-            for (score, silent) in scores.iter_mut().zip(self.silent_at(layout.size, rank.into())) {
+        // Neighbouring ranks are taken together, since a wide band has many.
+        let mut ranks =
+            self.listened.iter().filter_map(|channel| layout.ranks[index(channel)]).map(usize::from).peekable();
+        while let Some(first) = ranks.next() {
+            let mut run = first..first + 1;
+            while ranks.next_if_eq(&run.end).is_some() {
+                run.end += 1;
+            }
+            for (score, silent) in scores.iter_mut().zip(self.silent_at(layout.size, run)) {
                 *score += self.miss * silent;
             }
         }
@@ -105,12 +116,12 @@ impl Evidence {
         layout.ranks[index(event.channel)] == Some(self.rule.rank(event.draw, layout.size) as u8)
     }
 
-    /// For each unmapped channel, the silent events that remapping would send to this rank.
-    pub fn silent_at(&self, size: usize, rank: usize) -> impl Iterator<Item = f64> {
-        // Only bins wholly within the rank's window, so that the true map is never blamed.
-        let (low, high) = ((rank * BINS).div_ceil(size), (rank + 1) * BINS / size);
+    /// For each unmapped channel, the silent events that remapping would send to these ranks.
+    pub fn silent_at(&self, size: usize, ranks: Range<usize>) -> impl Iterator<Item = f64> {
+        // Only bins wholly within the ranks' windows, so that the true map is never blamed.
+        let (low, high) = ((ranks.start * BINS).div_ceil(size), ranks.end * BINS / size);
         self.silent.iter().enumerate().map(move |(unmapped, counts)| match self.rule {
-            Rule::Csa1 { .. } if unmapped % size == rank => f64::from(counts[BINS]),
+            Rule::Csa1 { .. } if ranks.contains(&(unmapped % size)) => f64::from(counts[BINS]),
             Rule::Csa1 { .. } => 0.0,
             Rule::Csa2 { .. } => f64::from(counts[high] - counts[low]),
         })

@@ -3,6 +3,9 @@
 //! A map is a path through a grid. Each channel in turn is a step: one way if it is used, the other
 //! way if not. Where the path stands then gives the channel's rank.
 
+use std::borrow::Borrow;
+use std::ops::Range;
+
 use rand::Rng;
 
 use super::rule::CHANNELS;
@@ -27,31 +30,49 @@ impl Scores {
     /// Leaves only one choice: used at `rank`, or unused.
     pub fn pinned(&self, rank: Option<u8>) -> Self {
         match rank.map(usize::from) {
-            Some(rank) => {
-                Self { used: Used::OnlyAt(rank, self.used_at(rank, f64::NEG_INFINITY)), unused: f64::NEG_INFINITY }
-            }
+            Some(rank) => Self { used: Used::OnlyAt(rank, self.used_at(rank)), unused: f64::NEG_INFINITY },
             None => Self { used: Used::Anyhow(f64::NEG_INFINITY), unused: self.unused },
         }
     }
 
-    fn used_at(&self, rank: usize, impossible: f64) -> f64 {
+    fn used_at(&self, rank: usize) -> f64 {
         match &self.used {
             Used::Anyhow(score) => *score,
             Used::OnlyAt(only, score) if *only == rank => *score,
-            Used::OnlyAt(..) => impossible,
+            Used::OnlyAt(..) => f64::NEG_INFINITY,
             Used::ByRank(scores) => scores[rank],
         }
     }
 
-    /// Turns the scores into weights of at most 1, and gives the score that was taken out.
-    fn exponentiate(&mut self) -> f64 {
-        let used = match &mut self.used {
-            Used::Anyhow(score) | Used::OnlyAt(_, score) => std::slice::from_mut(score),
-            Used::ByRank(scores) => scores,
+    /// The highest score at any of these ranks.
+    fn top(&self, ranks: Range<usize>) -> f64 {
+        let used = match &self.used {
+            Used::Anyhow(score) | Used::OnlyAt(_, score) => std::slice::from_ref(score),
+            Used::ByRank(scores) => &scores[ranks],
         };
-        let top = used.iter().copied().fold(self.unused.max(f64::MIN), f64::max);
-        used.iter_mut().chain([&mut self.unused]).for_each(|score| *score = (*score - top).exp());
-        top
+        used.iter().copied().fold(self.unused.max(f64::MIN), f64::max)
+    }
+}
+
+/// Turns scores into weights. Most scores recur, and exp would be most of the cost.
+struct Weights {
+    top: f64,
+    last: (f64, f64),
+}
+
+impl Weights {
+    fn below(top: f64) -> Self {
+        Self { top, last: (top, 1.0) }
+    }
+
+    fn of(&mut self, score: f64) -> f64 {
+        if score == f64::NEG_INFINITY {
+            return 0.0;
+        }
+        if score != self.last.0 {
+            self.last = (score, (score - self.top).exp());
+        }
+        self.last.1
     }
 }
 
@@ -66,21 +87,28 @@ pub(super) struct Lattice {
 }
 
 impl Lattice {
-    pub fn new(size: usize, edge: f64, channels: impl Iterator<Item = Scores>) -> Self {
+    pub fn new(size: usize, edge: f64, channels: impl Iterator<Item = impl Borrow<Scores>>) -> Self {
         let spare = CHANNELS - size;
         let mut lattice = Self { size, edge, cells: vec![[0.0; 2]; (size + 1) * (spare + 1)], total: 0.0 };
         // No edge is charged at the first channel.
         lattice.cells[0] = [1.0 / (1.0 + edge); 2];
-        for (channel, mut weights) in channels.enumerate() {
-            lattice.total += weights.exponentiate();
-            for used in channel.saturating_sub(spare)..=channel.min(size) {
+        for (channel, scores) in channels.enumerate() {
+            let (scores, lowest) = (scores.borrow(), channel.saturating_sub(spare));
+            let mut weights = Weights::below(scores.top(lowest..size.min(channel + 1)));
+            let unused = weights.of(scores.unused);
+            lattice.total += weights.top;
+            for used in lowest..=channel.min(size) {
                 let at = used * (spare + 1) + channel - used;
                 let [after_unused, after_used] = lattice.cells[at];
+                if after_unused + after_used == 0.0 {
+                    continue;
+                }
                 if channel - used < spare {
-                    lattice.cells[at + 1][0] = (after_unused + edge * after_used) * weights.unused;
+                    lattice.cells[at + 1][0] = (after_unused + edge * after_used) * unused;
                 }
                 if used < size {
-                    lattice.cells[at + spare + 1][1] = (after_used + edge * after_unused) * weights.used_at(used, 0.0);
+                    lattice.cells[at + spare + 1][1] =
+                        (after_used + edge * after_unused) * weights.of(scores.used_at(used));
                 }
             }
         }

@@ -7,7 +7,7 @@ use rand::Rng;
 use rand::distr::Distribution;
 use rand::distr::weighted::WeightedIndex;
 
-use super::evidence::{Evidence, Layout};
+use super::evidence::{Evidence, Layout, Remapped};
 use super::lattice::{Lattice, Scores, Used};
 use super::prior::{self, log_sum};
 use super::rule::{CHANNELS, index};
@@ -25,12 +25,12 @@ struct Size {
 
 /// Layouts, each with the log of the probability that it would be found.
 pub(super) fn layouts(evidence: &Evidence, rng: &mut impl Rng) -> Vec<(Layout, f64)> {
-    let gains: Vec<RankGains> = (prior::MIN_SIZE..CHANNELS).map(|size| RankGains::new(evidence, size)).collect();
-    let best = gains.iter().map(|gains| gains.bound).fold(0.0, f64::max);
-    let sizes: Vec<Size> = (gains.into_iter().filter(|gains| gains.bound > best - OUT_OF_REACH))
-        .map(|gains| {
-            let (size, channels) = (gains.size, gains.into_scores(evidence));
-            let lattice = Lattice::new(size, 1.0, channels.iter().cloned());
+    let bounds: Vec<(usize, f64)> = (prior::MIN_SIZE..CHANNELS).map(|size| (size, bound(evidence, size))).collect();
+    let best = bounds.iter().map(|&(_, bound)| bound).fold(0.0, f64::max);
+    let sizes: Vec<Size> = (bounds.into_iter().filter(|&(_, bound)| bound > best - OUT_OF_REACH))
+        .map(|(size, _)| {
+            let channels = expected_scores(evidence, size);
+            let lattice = Lattice::new(size, 1.0, channels.iter());
             Size { channels, score: lattice.total + prior::scattered(size), lattice }
         })
         .collect();
@@ -59,48 +59,41 @@ pub(super) fn pin(channels: &[Scores], layout: &Layout, known: ChannelSet) -> im
     })
 }
 
-/// For one size of map, what each channel gains from remapped events at each rank.
-struct RankGains {
-    size: usize,
-    /// Empty for a channel with no remapped events.
-    by_channel: [Vec<f64>; CHANNELS],
-    /// The gain if each channel had its best rank.
-    bound: f64,
+/// For each channel that remapped events were heard on: those, and what it gains from them at each rank.
+fn rank_gains(evidence: &Evidence, size: usize) -> impl Iterator<Item = (&[Remapped], [f64; CHANNELS])> {
+    evidence.remapped.chunk_by(|a, b| a.channel == b.channel).map(move |events| {
+        let mut gains = [0.0; CHANNELS];
+        events.iter().for_each(|event| gains[evidence.rule.rank(event.draw, size)] += event.gain);
+        (events, gains)
+    })
 }
 
-impl RankGains {
-    fn new(evidence: &Evidence, size: usize) -> Self {
-        let mut by_channel = [const { Vec::new() }; CHANNELS];
-        for event in &evidence.remapped {
-            let gains = &mut by_channel[index(event.channel)];
-            gains.resize(size, 0.0);
-            gains[evidence.rule.rank(event.draw, size)] += event.gain;
-        }
-        Self { size, bound: by_channel.iter().map(|gains| best(gains)).sum(), by_channel }
-    }
+/// The gain from remapped events if each channel had its best rank.
+fn bound(evidence: &Evidence, size: usize) -> f64 {
+    rank_gains(evidence, size).map(|(_, gains)| best(&gains[..size])).sum()
+}
 
-    fn into_scores(self, evidence: &Evidence) -> Vec<Scores> {
-        // What each channel would forfeit by being used: the remapped events that say it is not.
-        let mut forfeit = [0.0; CHANNELS];
-        for event in &evidence.remapped {
-            let gains = &self.by_channel[index(event.channel)];
-            if gains[evidence.rule.rank(event.draw, self.size)] == best(gains) {
-                forfeit[index(event.draw.unmapped)] += event.gain;
-            }
+fn expected_scores(evidence: &Evidence, size: usize) -> Vec<Scores> {
+    // What each channel would forfeit by being used: the remapped events that say it is not.
+    let (mut forfeit, mut by_channel) = ([0.0; CHANNELS], [[0.0; CHANNELS]; CHANNELS]);
+    for (events, gains) in rank_gains(evidence, size) {
+        let best = best(&gains[..size]);
+        for event in events.iter().filter(|event| gains[evidence.rule.rank(event.draw, size)] == best) {
+            forfeit[index(event.draw.unmapped)] += event.gain;
         }
-        let misses = expected_misses(evidence, self.size, &forfeit);
-        let scores = ChannelSet::DATA.iter().zip(self.by_channel).map(|(channel, mut gains)| {
-            let own = evidence.used_score(channel) - forfeit[index(channel)];
-            if !evidence.known.contains(channel) {
-                return Scores { used: Used::Anyhow(own), unused: 0.0 };
-            }
-            gains.resize(self.size, 0.0);
-            let is_listened = f64::from(evidence.listened.contains(channel));
-            gains.iter_mut().zip(&misses).for_each(|(gain, misses)| *gain += own + is_listened * misses);
-            Scores { used: Used::ByRank(gains), unused: 0.0 }
-        });
-        scores.collect()
+        by_channel[index(events[0].channel)] = gains;
     }
+    let misses = expected_misses(evidence, size, &forfeit);
+    let scores = ChannelSet::DATA.iter().zip(&by_channel).map(|(channel, gains)| {
+        let own = evidence.used_score(channel) - forfeit[index(channel)];
+        if !evidence.known.contains(channel) {
+            return Scores { used: Used::Anyhow(own), unused: 0.0 };
+        }
+        let is_listened = f64::from(evidence.listened.contains(channel));
+        let by_rank = gains.iter().zip(&misses).map(|(gain, misses)| gain + own + is_listened * misses);
+        Scores { used: Used::ByRank(by_rank.collect()), unused: 0.0 }
+    });
+    scores.collect()
 }
 
 fn best(gains: &[f64]) -> f64 {
@@ -115,6 +108,8 @@ fn expected_misses(evidence: &Evidence, size: usize, forfeit: &[f64; CHANNELS]) 
     let count = |verdict| verdicts.iter().filter(|&&other| other == verdict).count();
     let left_over = (CHANNELS - size).saturating_sub(count(Some(true))) as f64 / count(None).max(1) as f64;
     let unused = verdicts.map(|verdict| verdict.map_or(left_over.min(1.0), f64::from));
-    let misses = |rank| evidence.silent_at(size, rank).zip(unused).map(|(silent, unused)| silent * unused).sum::<f64>();
+    let misses = |rank| {
+        evidence.silent_at(size, rank..rank + 1).zip(unused).map(|(silent, unused)| silent * unused).sum::<f64>()
+    };
     (0..size).map(|rank| evidence.miss * misses(rank)).collect()
 }
