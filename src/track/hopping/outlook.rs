@@ -8,7 +8,7 @@ use super::rule::{CHANNELS, Rule};
 use crate::ble::{Channel, ChannelSet};
 
 /// The probability from which CSA#1 is forecast on channels that are not heard.
-const NO_GUESS: f64 = 0.9;
+const NO_GUESS: f64 = 0.97;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Outlook {

@@ -108,8 +108,10 @@ fn expected_misses(evidence: &Evidence, size: usize, forfeit: &[f64; CHANNELS]) 
     let count = |verdict| verdicts.iter().filter(|&&other| other == verdict).count();
     let left_over = (CHANNELS - size).saturating_sub(count(Some(true))) as f64 / count(None).max(1) as f64;
     let unused = verdicts.map(|verdict| verdict.map_or(left_over.min(1.0), f64::from));
-    let misses = |rank| {
-        evidence.silent_at(size, rank..rank + 1).zip(unused).map(|(silent, unused)| silent * unused).sum::<f64>()
+    // A channel that may be used is not blamed for more than being unused, however long its silence.
+    let score = |(silent, unused): (f64, f64)| match evidence.miss * silent {
+        missed if missed == 0.0 || unused == 0.0 || unused == 1.0 => missed * unused,
+        missed => (1.0 - unused + unused * missed.exp()).ln(),
     };
-    (0..size).map(|rank| evidence.miss * misses(rank)).collect()
+    (0..size).map(|rank| evidence.silent_at(size, rank..rank + 1).zip(unused).map(score).sum()).collect()
 }
