@@ -1,11 +1,14 @@
 //! What two aligned captures agree on: packets, bits and timestamps.
 
 use std::collections::BTreeMap;
+use std::f64::consts::FRAC_PI_2;
 
+use itertools::Itertools;
 use serde::Serialize;
 
 use super::clock_map::{ClockMap, Step};
 use super::drift::Tie;
+use super::events::EVENT_GAP;
 use super::matching::{Matching, Pair};
 use super::side::Side;
 use super::statistics::{self, Distribution};
@@ -56,8 +59,10 @@ pub(crate) struct Counts {
     pub both: usize,
     pub missed_by_a: usize,
     pub missed_by_b: usize,
-    /// How much later B stamps these packets than it does the rest; the median.
+    /// How much later B stamps these packets than those around them; the median.
     pub bias_us: Option<f64>,
+    /// The standard deviation of that, since wander and scatter pass for some bias.
+    pub bias_sigma_us: Option<f64>,
 }
 
 /// Over the bytes that both hold of each packet that both heard.
@@ -81,7 +86,7 @@ pub(crate) struct Timestamps {
     pub wander_us_per_root_s: f64,
     /// The greatest distance from a steady clock.
     pub peak_wander_us: f64,
-    /// Of what is left when the wander is taken out too.
+    /// Of each difference from what those of the events around it suggest.
     pub distribution: Distribution,
     /// Seconds on A's clock, and microseconds of wander.
     #[serde(skip)]
@@ -117,15 +122,24 @@ impl Agreement {
 }
 
 fn counts_by<K: Ord>(matching: &Matching, key: impl Fn(&Packet) -> K) -> BTreeMap<K, Counts> {
-    let mut residuals_us = BTreeMap::<K, Vec<f64>>::new();
-    for pair in &matching.pairs {
-        residuals_us.entry(key(pair.a)).or_default().push(1e6 * pair.residual_s);
-    }
-    let paired = |us: Vec<f64>| Counts { both: us.len(), bias_us: statistics::median(us), ..Counts::default() };
-    let mut counts: BTreeMap<_, _> = residuals_us.into_iter().map(|(key, us)| (key, paired(us))).collect();
+    let mut groups = BTreeMap::<K, Vec<&Pair>>::new();
+    matching.pairs.iter().for_each(|pair| groups.entry(key(pair.a)).or_default().push(pair));
+    let mut counts: BTreeMap<_, _> = groups.into_iter().map(|(key, pairs)| (key, Counts::of(&pairs))).collect();
     matching.only_a.iter().for_each(|packet| counts.entry(key(packet)).or_default().missed_by_b += 1);
     matching.only_b.iter().for_each(|packet| counts.entry(key(packet)).or_default().missed_by_a += 1);
     counts
+}
+
+impl Counts {
+    fn of(pairs: &[&Pair]) -> Self {
+        let lateness_us = || pairs.iter().filter_map(|pair| pair.lateness_us);
+        let bias_us = statistics::median(lateness_us());
+        // The packets of one event share their error.
+        let events = pairs.chunk_by(|earlier, later| later.a.time < earlier.a.end() + EVENT_GAP).count();
+        let spread_us = bias_us.and_then(|bias_us| statistics::robust_sigma(lateness_us().map(|us| us - bias_us)));
+        let bias_sigma_us = spread_us.filter(|_| events > 1).map(|us| us * (FRAC_PI_2 / events as f64).sqrt());
+        Self { both: pairs.len(), bias_us, bias_sigma_us, ..Self::default() }
+    }
 }
 
 impl Bits {
@@ -153,11 +167,11 @@ impl Timestamps {
     fn new(clock: &ClockMap, pairs: &[Pair]) -> Self {
         let wander: Vec<_> = clock.wander().map(|(time, seconds)| (time.as_secs_f64(), 1e6 * seconds)).collect();
         Self {
-            bias_us_per_byte: bias_us_per_byte(pairs),
+            bias_us_per_byte: bias_us_per_byte(clock, pairs),
             scatter_us: 1e6 * clock.noise().jitter,
             wander_us_per_root_s: statistics::walk_per_root_second(&wander).unwrap_or(1e6 * clock.noise().wander),
             peak_wander_us: wander.iter().map(|(_, us)| us.abs()).fold(0.0, f64::max),
-            distribution: pairs.iter().map(|pair| 1e6 * pair.residual_s).collect(),
+            distribution: pairs.iter().filter_map(|pair| pair.lateness_us).collect(),
             wander: wander.iter().copied().step_by(wander.len().div_ceil(MOST_WANDER_POINTS)).collect(),
         }
     }
@@ -170,14 +184,22 @@ impl Timestamps {
     }
 }
 
-/// The least-squares slope, over the packets whose length both agree on.
-fn bias_us_per_byte(pairs: &[Pair]) -> Option<f64> {
-    let point = |pair: &Pair| {
+/// The least-squares slope, over the packets whose length both agree on. Each is held against the one
+/// before it, and counts for more the less the clocks can have wandered in between.
+fn bias_us_per_byte(clock: &ClockMap, pairs: &[Pair]) -> Option<f64> {
+    let (noise, pace) = (clock.noise(), 1.0 + 1e-6 * clock.skew_ppm());
+    let sized = pairs.iter().filter_map(|pair| {
         let length = pair.a.header()?.payload_len;
-        (length == pair.b.header()?.payload_len).then_some((f64::from(length), 1e6 * pair.residual_s))
-    };
-    let points = pairs.iter().filter_map(point);
-    let mean = statistics::mean(points.clone().map(|(length, _)| length))?;
-    let spread: f64 = points.clone().map(|(length, _)| (length - mean).powi(2)).sum();
-    (spread >= 1.0).then(|| points.map(|(length, us)| (length - mean) * us).sum::<f64>() / spread)
+        (length == pair.b.header()?.payload_len).then_some((f64::from(length), pair.a.time, pair.b.time))
+    });
+    let (mut products, mut squares) = (0.0, 0.0);
+    for ((length, a, b), (next_length, next_a, next_b)) in sized.tuple_windows() {
+        if !clock.steps_between(a, next_a) {
+            let (elapsed_s, growth) = (next_a.seconds_since(a), next_length - length);
+            let weight = 1.0 / (2.0 * noise.jitter.powi(2) + noise.wander.powi(2) * elapsed_s);
+            products += weight * growth * (next_b.seconds_since(b) / pace - elapsed_s);
+            squares += weight * growth * growth;
+        }
+    }
+    (squares > 0.0).then(|| 1e6 * products / squares)
 }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::drift::{Drift, Noise, Tie};
+use super::events::EVENT_GAP;
 use crate::time::Time;
 
 /// Converts a capture's own times to those of a reference. It follows wander and steps between the
@@ -59,8 +60,22 @@ impl ClockMap {
         let Some(after) = self.path.get(next).filter(|_| next > 0) else {
             return self.beyond(before, own);
         };
-        let progress = own.seconds_since(before.own) / after.own.seconds_since(before.own);
-        before.reference.plus_seconds(progress * after.reference.seconds_since(before.reference))
+        between(before, *after, own)
+    }
+
+    /// The same by the ties of other events alone, since the map bends towards every tie that it was
+    /// fitted to. `None` at the ends and beside a step.
+    pub(super) fn by_other_events(&self, own: Time) -> Option<Time> {
+        let before = *self.path[..self.path.partition_point(|tie| tie.own < own - EVENT_GAP)].last()?;
+        let after = *self.path.get(self.path.partition_point(|tie| tie.own <= own + EVENT_GAP))?;
+        (!self.steps_between(before.reference, after.reference)).then(|| between(before, after, own))
+    }
+
+    /// For two times on the reference clock.
+    pub(super) fn steps_between(&self, earlier: Time, later: Time) -> bool {
+        // A step is dated by a smoothed tie, which lies a little to either side of its packet.
+        let next = self.steps.partition_point(|step| step.time_s + EVENT_GAP < earlier);
+        self.steps.get(next).is_some_and(|step| step.time_s - EVENT_GAP <= later)
     }
 
     fn beyond(&self, tie: Tie, own: Time) -> Time {
@@ -113,4 +128,9 @@ impl ClockMap {
     pub(super) fn steps(&self) -> &[Step] {
         &self.steps
     }
+}
+
+fn between(before: Tie, after: Tie, own: Time) -> Time {
+    let progress = own.seconds_since(before.own) / after.own.seconds_since(before.own);
+    before.reference.plus_seconds(progress * after.reference.seconds_since(before.reference))
 }

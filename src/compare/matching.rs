@@ -21,8 +21,8 @@ const JITTER_SIGMAS: f64 = 4.0;
 pub(super) struct Pair<'a> {
     pub a: &'a Packet,
     pub b: &'a Packet,
-    /// How much later B stamped it than the clock map says, in seconds.
-    pub residual_s: f64,
+    /// How much later B stamped it than the events around it suggest.
+    pub lateness_us: Option<f64>,
 }
 
 /// Every packet from the times and channels in which both were listening.
@@ -40,7 +40,7 @@ impl<'a> Matching<'a> {
         let (mut paired_a, mut paired_b) = (vec![None; a.packets.len()], vec![false; b.packets.len()]);
         for candidate in candidates(&a.packets, &b.packets, clock) {
             if paired_a[candidate.a].is_none() && !paired_b[candidate.b] {
-                paired_a[candidate.a] = Some((&b.packets[candidate.b], candidate.residual_s));
+                paired_a[candidate.a] = Some(&b.packets[candidate.b]);
                 paired_b[candidate.b] = true;
             }
         }
@@ -48,7 +48,10 @@ impl<'a> Matching<'a> {
         let (mut pairs, mut only_a) = (Vec::new(), Vec::new());
         for (a, twin) in a.packets.iter().zip(paired_a) {
             match twin {
-                Some((b, residual_s)) => pairs.push(Pair { a, b, residual_s }),
+                Some(b) => {
+                    let lateness_us = clock.by_other_events(b.time).map(|time| 1e6 * time.seconds_since(a.time));
+                    pairs.push(Pair { a, b, lateness_us });
+                }
                 None if coverage_b.covers(a.time, a.channel) => only_a.push(a),
                 None => {}
             }
