@@ -94,18 +94,22 @@ fn fit_grid<'a>(link: &Connection, events: impl Iterator<Item = &'a Event>) -> O
     Drift::fit(&ties, RatePrior::UNKNOWN).filter(|_| ties.len() >= LEAST_ANCHORS)
 }
 
-/// Ties each anchor since the link's grid last moved to its place on an even grid that starts at zero.
+/// Ties each anchor to its place on an even grid that starts at zero. Where the link's grid moved, this
+/// one goes on from the first anchor after the move.
 pub(crate) fn grid_ties(link: &Connection, anchors: impl Iterator<Item = Time>) -> Vec<Tie> {
-    let Some(interval_s) = link.measured_interval.map(|interval| interval.as_secs_f64()) else { return Vec::new() };
-    let moved = link.history.iter().rfind(|change| matches!(change.kind, ChangeKind::Interval | ChangeKind::TimeStep));
     let mut ties: Vec<Tie> = Vec::new();
-    for anchor in anchors.filter(|&anchor| moved.is_none_or(|change| anchor > change.time)) {
+    for anchor in anchors {
+        let Some(interval_s) = interval_s_at(link, anchor) else { continue };
         let Some(last) = ties.last() else {
             ties.push(Tie { own: Time::ZERO, reference: anchor });
             continue;
         };
         let gap_s = anchor.seconds_since(last.reference);
-        let on_grid_s = (gap_s / interval_s).round() * interval_s;
+        let has_moved = link.history.iter().any(|change| {
+            matches!(change.kind, ChangeKind::Interval | ChangeKind::TimeStep)
+                && (last.reference..=anchor).contains(&change.time)
+        });
+        let on_grid_s = if has_moved { gap_s } else { (gap_s / interval_s).round() * interval_s };
         // Later subevents of a stream lie between the grid's points.
         let is_subevent =
             link.subevent_interval.is_some_and(|step| (gap_s - on_grid_s).abs() > step.as_secs_f64() / 2.0);
@@ -114,4 +118,15 @@ pub(crate) fn grid_ties(link: &Connection, anchors: impl Iterator<Item = Time>) 
         }
     }
     ties
+}
+
+/// On the input's clock, where the link's history tells.
+fn interval_s_at(link: &Connection, time: Time) -> Option<f64> {
+    let measured_s = link.measured_interval?.as_secs_f64();
+    let Some(next) = link.history.iter().position(|change| change.kind == ChangeKind::Interval && change.time > time)
+    else {
+        return Some(measured_s);
+    };
+    let nominal = link.history[..next].iter().rev().find_map(|change| change.interval)?;
+    Some(measured_s * nominal.div_duration_f64(link.interval?))
 }
