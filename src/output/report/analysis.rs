@@ -2,17 +2,18 @@
 
 use std::cmp::Reverse;
 
+use indicatif::HumanCount;
 use maud::{Markup, html};
 
 use super::digest::Digest;
 use super::figures::{self, Colours};
-use super::page::{self, MOST_ROWS, coloured, figure};
+use super::page::{self, coloured, figure};
 use super::plot::HALF;
-use super::summary::{Table, known, number, with_unit};
+use super::summary::{MOST_ROWS, Table, known, number, with_unit};
 use crate::ble::ChannelSet;
 use crate::error::Result;
 use crate::observation::Observation;
-use crate::output::table::channel_list;
+use crate::output::table::{channel_list, count};
 use crate::track::{ChangeKind, Connection, LinkState};
 
 /// Gathers, in bounded memory, what a page shows of one input.
@@ -72,13 +73,13 @@ impl Parts {
     fn tiles(&self) -> Markup {
         let locked = self.links.iter().filter(|link| link.state == LinkState::Locked).count();
         let channels = self.digest.coverage.channels();
-        let list = Some(channel_list(channels)).filter(|list| list.matches(',').count() <= 1);
+        let list = Some(channel_list(channels)).filter(|list| !list.is_empty() && !list.contains(','));
         let clock = self.digest.tracker.receiver_clock();
         page::tiles(&[
             ("Links locked", format!("{locked} of {}", self.links.len())),
-            ("Packets", self.digest.packets.to_string()),
+            ("Packets", HumanCount(self.digest.packets).to_string()),
             ("Length", with_unit(self.digest.length_s(), "s")),
-            ("Channels heard", list.unwrap_or_else(|| format!("{} of 40", channels.len()))),
+            ("Listened to", list.map_or_else(|| count(channels.len() as u64, "channel"), |list| format!("ch. {list}"))),
             ("Clock against links", with_unit(clock.map(|clock| clock.skew_ppm), "ppm")),
             ("Clock wander", with_unit(clock.map(|clock| 1e6 * clock.wander), "µs/√s")),
         ])
@@ -162,8 +163,7 @@ impl Parts {
     }
 
     pub fn drift(&self) -> Markup {
-        let caption =
-            "How late each link's anchors are against an even grid. What all lines share is the receiver's clock.";
+        let caption = "How late each link's anchors are against an even grid, less any steps. What all lines share is the receiver's clock.";
         figure("Clock drift", figures::drift(&self.digest, &self.links, &self.colours), caption)
     }
 

@@ -1,5 +1,7 @@
 //! A comparison, for people.
 
+use indicatif::HumanCount;
+use itertools::Itertools;
 use maud::{Markup, html};
 
 use super::analysis::AnalysisPage;
@@ -170,9 +172,10 @@ fn counts<'a, K: ToString + 'a>(
 ) -> Table<String> {
     let row = |(key, counts): (&K, &Counts)| {
         let [by_a, by_b] = missed(counts);
-        vec![key.to_string(), counts.both.to_string(), by_a, by_b, number(counts.bias_us)]
+        let doubt = counts.bias_sigma_us.map(|sigma| format!(" ± {}", number(sigma))).unwrap_or_default();
+        vec![key.to_string(), counts.both.to_string(), by_a, by_b, number(counts.bias_us) + &doubt]
     };
-    let note = "While both were listening. Bias is how much later B stamps these packets than the rest.";
+    let note = "While both were listening. Bias is how much later B stamps these packets than those around them.";
     Table { title, headers, rows: counts.into_iter().map(row).collect(), note }
 }
 
@@ -202,7 +205,7 @@ fn parameters(links: &[LinkParameters]) -> Table<String> {
     Table {
         title: "Parameters, as A / B where they differ",
         headers: &["Address", "CSA", "Interval ms", "Channel map", "Hop", "CRCInit", "Verdict"],
-        rows: links.iter().map(row).collect(),
+        rows: links.iter().sorted_by_key(|link| link.differing.is_empty()).map(row).collect(),
         note: "As each side last heard the link. A value that one side cannot tell is no disagreement.",
     }
 }
@@ -224,7 +227,7 @@ pub(crate) fn html(comparison: &Comparison, a: AnalysisPage) -> String {
 fn tiles(Agreement { clock, packets, timestamps, .. }: &Agreement) -> Markup {
     let [by_a, by_b] = missed_shares(packets).map(percent);
     page::tiles(&[
-        ("Heard by both", packets.both.to_string()),
+        ("Heard by both", HumanCount(packets.both as u64).to_string()),
         ("Missed by A", by_a),
         ("Missed by B", by_b),
         ("Skew of B", with_unit(clock.skew_ppm, "ppm")),
@@ -241,7 +244,7 @@ fn plots(agreement: &Agreement) -> Markup {
     html! {
         .pair {
             (figure("Clock drift", wander, "How far B's clock is ahead of A's over the overlap, less offset, skew and steps."))
-            (figure("Timestamp differences", residuals, "Between the two stamps of a packet, once the drift is taken out too."))
+            (figure("Timestamp differences", residuals, "Between the two stamps of a packet, less the drift that the events before and after it show."))
         }
         (figure("Missed packets", missed_plot(agreement), "Of the packets that either heard: missed by A in blue, by B in orange."))
     }

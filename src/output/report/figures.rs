@@ -90,7 +90,7 @@ pub(super) fn activity(digest: &Digest) -> Option<String> {
         }
     }
     let y = channel_axis(digest.coverage.channels())?;
-    let height = (90 + 8 * digest.coverage.channels().len() as u32).min(WIDE.1);
+    let height = (80 + 16 * digest.coverage.channels().len() as u32).min(WIDE.1);
     Some(plot((WIDE.0, height), &Axis::linear("seconds from the start", 0.0..digest.length_s()), &y, &marks))
 }
 
@@ -152,8 +152,8 @@ fn two_digits(micros: f64) -> String {
     format!("{micros:.decimals$} µs")
 }
 
-/// Where a falling line passes `height`.
+/// Where a falling line passes `height`, on logarithmic scales.
 fn crossing(line: &[Point], height: f64) -> Option<f64> {
     let [above, below] = *line.windows(2).find(|pair| pair[1].1 <= height)? else { return None };
-    Some(above.0 + (below.0 - above.0) * (above.1 - height) / (above.1 - below.1))
+    Some(above.0 * (below.0 / above.0).powf((above.1 / height).log(above.1 / below.1)))
 }

@@ -4,10 +4,8 @@
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::plot::Colour;
-use super::summary::{Summary, Table};
+use super::summary::{MOST_ROWS, Summary, Table};
 
-/// A page lists no more links than this in any table; `--json` has them all.
-pub(super) const MOST_ROWS: usize = 100;
 /// Nothing is loaded and no script runs, even if something did get past the escaping.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
@@ -58,7 +56,7 @@ pub(super) fn table<Cell: maud::Render>(table: &Table<Cell>) -> Markup {
             } }
             p.note {
                 (table.note)
-                @if table.rows.len() > MOST_ROWS { " Only the first " (MOST_ROWS) " rows are shown; --json has all." }
+                @if let Some(omission) = table.omission() { " " (omission) }
             }
         }
     }

@@ -5,6 +5,8 @@ use std::fmt;
 use crate::output::table::grid;
 
 const UNKNOWN: &str = "-";
+/// No table shows more.
+pub(super) const MOST_ROWS: usize = 100;
 
 /// It is shown as text for a terminal.
 pub(crate) struct Summary {
@@ -20,13 +22,21 @@ pub(super) struct Table<Cell> {
     pub note: &'static str,
 }
 
+impl<Cell> Table<Cell> {
+    pub fn omission(&self) -> Option<String> {
+        (self.rows.len() > MOST_ROWS).then(|| format!("Only the first {MOST_ROWS} rows are shown; --json has all."))
+    }
+}
+
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         // A file's name must not steer the terminal.
         self.findings.iter().try_for_each(|finding| writeln!(f, "{}", finding.replace(char::is_control, "?")))?;
         let mut tables = self.tables.iter().filter(|table| !table.rows.is_empty());
         tables.try_for_each(|table| {
-            writeln!(f, "\n{}\n{}", table.title, grid(table.headers, table.rows.clone()).trim_end())
+            let rows = table.rows.iter().take(MOST_ROWS).cloned();
+            writeln!(f, "\n{}\n{}", table.title, grid(table.headers, rows).trim_end())?;
+            table.omission().map_or(Ok(()), |omission| writeln!(f, "{omission}"))
         })
     }
 }
