@@ -76,6 +76,10 @@ fn unwrapped(fixes: &[Fix]) -> Vec<(i64, Fix)> {
 
 /// The reference's time for `event`, from its nearest fix, and the rate that the two intervals imply.
 fn tie(reference: &[(i64, Fix)], event: i64, own: &Fix) -> Option<(Tie, f64)> {
+    // Carried outwards, a first fix's rough interval would bend the ties at one end, and so the rate.
+    if event < reference.first()?.0 || event > reference.last()?.0 {
+        return None;
+    }
     let next = reference.partition_point(|(other, _)| *other < event);
     let (nearest, fix) =
         reference[next.saturating_sub(1)..].iter().take(2).min_by_key(|(other, _)| other.abs_diff(event))?;
