@@ -39,15 +39,14 @@ impl Side {
                 return Err(Error::new(ErrorKind::Limit, cause, "compare a part of it").about(name));
             }
             if packet.time >= next_fix {
-                let connections = tracker.connections();
-                traffic.add_connections(&connections);
-                next_fix = packet.time + FIX_PERIOD.max(FIX_PERIOD_PER_LINK * connections.len() as u32);
+                traffic.add_counters(tracker.counted_events());
+                next_fix = packet.time + FIX_PERIOD.max(FIX_PERIOD_PER_LINK * tracker.counted_events().count() as u32);
             }
             traffic.add_packet(&packet);
             packets.push(packet);
         }
         let connections = tracker.connections();
-        traffic.add_connections(&connections);
+        traffic.add_counters(tracker.counted_events());
         Ok(Self { name: name.to_owned(), packets, coverage, traffic, connections })
     }
 }

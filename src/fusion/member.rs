@@ -116,9 +116,7 @@ impl Member {
         self.now = self.now.max(observation.time());
         if self.now >= self.counted_at + COUNTER_PERIOD {
             self.counted_at = self.now;
-            let mut connections = self.tracker.connections();
-            connections.retain(|connection| connection.last_anchor >= Some(self.started));
-            self.traffic.add_connections(&connections);
+            self.traffic.add_counters(self.tracker.counted_events().filter(|event| event.anchor >= self.started));
         }
         if let Observation::Packet(packet) = &observation {
             self.traffic.add_packet(packet);

@@ -63,6 +63,16 @@ pub(crate) struct HeardEvent {
     pub expected: Time,
 }
 
+/// The last event heard of a CSA#2 link, whose counter tells it from the others to any receiver.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct CountedEvent {
+    pub access_address: AccessAddress,
+    pub anchor: Time,
+    pub counter: u16,
+    /// As measured.
+    pub interval_s: f64,
+}
+
 /// The receiver's clock, judged against the links.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct ReceiverClock {
@@ -153,6 +163,11 @@ impl Tracker {
     /// The event that the latest observation opened, if it lies on a known grid.
     pub(crate) fn heard_event(&self) -> Option<HeardEvent> {
         self.heard_event
+    }
+
+    /// Where each link with a known counter stands. It costs far less than [`connections`](Self::connections).
+    pub(crate) fn counted_events(&self) -> impl Iterator<Item = CountedEvent> {
+        self.links.iter().filter_map(|link| link.lock()?.counted_event(link.address, &self.context))
     }
 
     /// How many steps in the receiver's time were found, and the last one.

@@ -6,7 +6,7 @@ use std::hash::{DefaultHasher, Hasher};
 use crate::ble::{AccessAddress, Channel};
 use crate::packet::{CrcStatus, Packet};
 use crate::time::Time;
-use crate::track::{Algorithm, Connection};
+use crate::track::CountedEvent;
 
 /// Two packets of one link start at least 194 µs apart, unless it negotiated a shorter space.
 const SAME_START_S: f64 = 40e-6;
@@ -79,16 +79,11 @@ impl Traffic {
     }
 
     /// Notes where each link stands. Only receivers that share no channel need this.
-    pub fn add_connections(&mut self, connections: &[Connection]) {
-        for connection in connections.iter().filter(|connection| connection.algorithm == Some(Algorithm::Csa2)) {
-            let (Some(anchor), Some(counter), Some(interval)) =
-                (connection.last_anchor, connection.event_counter, connection.measured_interval)
-            else {
-                continue;
-            };
-            let fixes = self.fixes.entry(connection.access_address).or_default();
+    pub fn add_counters(&mut self, events: impl Iterator<Item = CountedEvent>) {
+        for CountedEvent { access_address, anchor, counter, interval_s } in events {
+            let fixes = self.fixes.entry(access_address).or_default();
             if fixes.last().is_none_or(|last| last.anchor < anchor && last.counter != counter) {
-                fixes.push(Fix { anchor, counter, interval_s: interval.as_secs_f64() });
+                fixes.push(Fix { anchor, counter, interval_s });
             }
         }
     }

@@ -4,8 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Lock;
-use crate::ble::ChannelSet;
+use crate::ble::{AccessAddress, ChannelSet};
 use crate::time::Time;
+use crate::track::CountedEvent;
 use crate::track::connection::{Algorithm, Connection, LinkState};
 use crate::track::context::Context;
 use crate::track::hopping::{Outlook, Record, Rule};
@@ -44,6 +45,13 @@ impl Lock {
             _ => self.announced_counter?,
         };
         Some(first.wrapping_add(event as u16))
+    }
+
+    pub fn counted_event(&self, access_address: AccessAddress, context: &Context) -> Option<CountedEvent> {
+        let is_sound = self.hopping.outlook().is_csa2() && !self.is_troubled();
+        let counter = self.counter(self.last.event).filter(|_| is_sound)?;
+        let interval_s = self.timing.timeline(&context.clocks).period();
+        Some(CountedEvent { access_address, anchor: self.last.time, counter, interval_s })
     }
 
     /// The probability that the link is still there, having been silent from `last_heard` until `now`.
