@@ -18,8 +18,10 @@ use crate::track::Tracker;
 
 /// The tracker is brought up to date at most this often, so that many sensors cost no more steps than few.
 const STEP: Duration = Duration::from_millis(20);
+/// And at least this often while a backlog is worked off.
+const LONGEST_STEP: Duration = Duration::from_millis(200);
 const STATUS_PERIOD: Duration = Duration::from_secs(1);
-/// Room for a connection and a forecast for each of this many links, halved.
+/// Room for a connection and a forecast for each of 4096 links.
 const OUTBOX_LEN: usize = 8192;
 
 pub(crate) struct HubSettings {
@@ -83,13 +85,8 @@ impl Hub {
 
     /// Works for a moment, and gives the news for people.
     pub fn step(&mut self) -> Result<Vec<String>> {
-        let deadline = Instant::now() + STEP;
-        while let Some(left) = deadline.checked_duration_since(Instant::now()) {
-            for message in self.link.receive(left)? {
-                self.roster.accept(&String::from_utf8_lossy(&message.topic), &message.payload, Instant::now());
-            }
-        }
-        let fused = self.roster.advance(Instant::now());
+        let read_until = self.read()?;
+        let fused = self.roster.advance(read_until);
         if fused.starts_over {
             self.tracker = Tracker::new();
         }
@@ -99,6 +96,19 @@ impl Hub {
         let now = self.tracker.now();
         news.extend(changes.into_iter().filter_map(|update| Line::of(update, now, None).plain()));
         Ok(news)
+    }
+
+    /// Takes messages for one step, and tells up to which moment all were taken. Sensors are judged
+    /// by that, so that our being behind does not make them look late.
+    fn read(&mut self) -> Result<Instant> {
+        let start = Instant::now();
+        while let Some((message, arrival)) = self.link.receive(start + STEP)? {
+            self.roster.accept(&String::from_utf8_lossy(&message.topic), &message.payload, arrival);
+            if start.elapsed() > LONGEST_STEP {
+                return Ok(arrival);
+            }
+        }
+        Ok(Instant::now())
     }
 
     fn publish(&mut self) -> Vec<Update> {

@@ -3,7 +3,7 @@
 
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use crossbeam::channel::{self, Receiver, RecvTimeoutError, Sender};
@@ -18,8 +18,9 @@ use crate::error::{Error, ErrorKind, Result};
 
 /// The broker is asked not to pass on anything larger.
 pub(super) const MAX_MESSAGE_BYTES: u32 = 256 * 1024;
-/// Messages received and not yet taken.
-const INBOX_LEN: usize = 1024;
+/// Messages received and not yet taken: enough for a large site while its links are being locked.
+const INBOX_LEN: usize = 1 << 16;
+const INBOX_BYTES: usize = 64 << 20;
 /// The broker sends the last will after one and a half times this.
 const KEEP_ALIVE: Duration = Duration::from_secs(5);
 /// Pings alone make some event this often, unless a write is stuck.
@@ -60,12 +61,13 @@ struct Shared {
     connections: AtomicU64,
     unsent: AtomicU64,
     unread: AtomicU64,
+    inbox_bytes: AtomicUsize,
 }
 
 pub(super) struct Link {
     client: Client,
     shared: Arc<Shared>,
-    inbox: Receiver<Publish>,
+    inbox: Receiver<(Publish, Instant)>,
     /// Whether the first attempt was refused, which ends the thread. It closes when the thread ends.
     outcome: Receiver<Result<()>>,
     address: String,
@@ -78,7 +80,8 @@ impl Link {
         let will = LastWill::new(setup.will.topic, setup.will.payload, QoS::AtMostOnce, true, None);
         options.set_keep_alive(KEEP_ALIVE).set_max_packet_size(Some(MAX_MESSAGE_BYTES)).set_last_will(will);
         let (client, connection) = Client::new(options, setup.outbox_len);
-        let ((received, inbox), (report, outcome)) = (channel::bounded(INBOX_LEN), channel::bounded(1));
+        let inbox_len = if setup.subscriptions.is_empty() { 0 } else { INBOX_LEN };
+        let ((received, inbox), (report, outcome)) = (channel::bounded(inbox_len), channel::bounded(1));
         let link = Self { client, shared: Arc::default(), inbox, outcome, address: broker.address.to_string() };
         let (shared, address, subscriptions) = (link.shared.clone(), link.address.clone(), setup.subscriptions);
         let keeper = Keeper {
@@ -114,11 +117,12 @@ impl Link {
         self.client.try_publish_with_properties(topic, QoS::AtMostOnce, retain, payload, properties).is_ok()
     }
 
-    /// What has come in, after waiting up to `limit` for the first. Fails once the broker has refused us.
-    pub fn receive(&self, limit: Duration) -> Result<impl Iterator<Item = Publish> + use<>> {
-        self.outcome.try_iter().collect::<Result<()>>()?;
-        let first = self.inbox.recv_timeout(limit).ok();
-        Ok(first.into_iter().chain(self.inbox.try_iter().take(INBOX_LEN).collect::<Vec<_>>()))
+    /// The next message and when it arrived, if there is one by `deadline`. Fails if the broker has refused us.
+    pub fn receive(&self, deadline: Instant) -> Result<Option<(Publish, Instant)>> {
+        self.outcome.try_recv().unwrap_or(Ok(()))?;
+        let Ok((message, arrival)) = self.inbox.recv_deadline(deadline) else { return Ok(None) };
+        self.shared.inbox_bytes.fetch_sub(message.size(), Relaxed);
+        Ok(Some((message, arrival)))
     }
 
     /// A number that changes with each reconnection, while there is a connection.
@@ -174,7 +178,7 @@ impl Drop for Link {
 struct Keeper {
     connection: Connection,
     shared: Arc<Shared>,
-    received: Sender<Publish>,
+    received: Sender<(Publish, Instant)>,
     report: Sender<Result<()>>,
     address: String,
     subscriptions: Vec<String>,
@@ -189,9 +193,7 @@ impl Keeper {
         while !self.shared.is_closing.load(Relaxed) {
             match self.connection.recv_timeout(STALL) {
                 Ok(Ok(Event::Incoming(Incoming::ConnAck(_)))) => self.on_connection(),
-                Ok(Ok(Event::Incoming(Incoming::Publish(message)))) => {
-                    self.shared.unread.fetch_add(u64::from(self.received.try_send(message).is_err()), Relaxed);
-                }
+                Ok(Ok(Event::Incoming(Incoming::Publish(message)))) => self.on_message(message),
                 Ok(Ok(Event::Outgoing(Outgoing::Disconnect))) | Err(rumqttc::v5::RecvTimeoutError::Disconnected) => {
                     break;
                 }
@@ -233,6 +235,15 @@ impl Keeper {
         self.tell(Ok(()));
         self.shared.connections.fetch_add(1, Relaxed);
         (self.failures, self.complaint) = (0, String::new());
+    }
+
+    fn on_message(&self, message: Publish) {
+        let bytes = message.size();
+        let has_room = self.shared.inbox_bytes.fetch_add(bytes, Relaxed) < INBOX_BYTES;
+        if !has_room || self.received.try_send((message, Instant::now())).is_err() {
+            self.shared.inbox_bytes.fetch_sub(bytes, Relaxed);
+            self.shared.unread.fetch_add(1, Relaxed);
+        }
     }
 
     fn on_failure(&mut self, cause: String) {

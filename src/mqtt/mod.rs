@@ -13,7 +13,7 @@ mod tests;
 mod topic;
 mod wire;
 
-pub(crate) use broker::{Address, Broker, Password};
+pub(crate) use broker::{Broker, Password};
 pub(crate) use hub::{Hub, HubSettings};
 pub(crate) use sensor::{SensorPublisher, SensorSettings};
 pub(crate) use topic::{Name, Share, Topics};

@@ -31,7 +31,7 @@ mod waveform;
 
 pub(crate) use background::Background;
 pub(crate) use clock::{Clock, Step};
-pub(crate) use draw::{Draw, Seed};
+pub(crate) use draw::Draw;
 pub(crate) use emission::RadioPlan;
 pub(crate) use plan::{ChangePlan, LinkPlan, MapPlan};
 pub(crate) use render::{FrontEnd, Renderer};
