@@ -45,6 +45,10 @@ pub(super) fn is_answer(pause: f64) -> bool {
     (pause - INTER_FRAME_SPACE.as_secs_f64()).abs() <= ANSWER_TOLERANCE_S
 }
 
+fn is_empty(header: Header) -> bool {
+    header.llid() == 1 && header.payload_len == 0
+}
+
 fn has_rare_bits(header: Header) -> bool {
     header.flags & (TONE_BIT | NULL_PDU_BIT) != 0
 }
@@ -73,7 +77,7 @@ impl Traffic {
         self.with_rare_bits += u64::from(has_rare_bits(header));
         self.extended_advertising += u64::from(header.advertising_type() == EXTENDED_ADVERTISING);
         self.isochronous += u64::from(header.llid() == 0 || header.flags & NULL_PDU_BIT != 0);
-        self.empty += u64::from(header.llid() == 1 && header.payload_len == 0);
+        self.empty += u64::from(is_empty(header));
     }
 
     /// Takes an event's second packet, which began `pause` seconds after the first had ended.
@@ -88,7 +92,10 @@ impl Traffic {
                 (_, 0) => (first.payload_len, 1),
                 (len, lead) => (len, lead - 1),
             };
-            let rate = LEARNING_RATE.max(1.0 / (self.answers + 1) as f32);
+        }
+        // A packet that promises more may be the peripheral's, and the second one the central's.
+        if let Some(first) = first.filter(|first| !first.more_data()) {
+            let rate = LEARNING_RATE.max(1.0 / (self.answers + 2) as f32);
             self.central_bits_differ += rate * (f32::from(first.sn() != first.nesn()) - self.central_bits_differ);
         }
     }
@@ -117,8 +124,9 @@ impl Traffic {
 
     /// The probability that the central sent this packet, the first heard of its event.
     pub fn central_probability(&self, packet: &Packet) -> f32 {
-        // The sequence bits mean something else, or nothing, on a link that is never answered.
-        let header = packet.header().filter(|_| self.answers > 0 && !self.is_suspect(packet));
+        // The sequence bits mean something else, or nothing, on a link that is never answered and never empty.
+        let is_connected = |header: &Header| self.answers > 0 || is_empty(*header);
+        let header = packet.header().filter(is_connected).filter(|_| !self.is_suspect(packet));
         let fits_central = match (packet.role, header) {
             (Some(role), _) => f32::from(role == Role::Central),
             (None, Some(header)) if header.sn() != header.nesn() => self.central_bits_differ,

@@ -40,6 +40,9 @@ const SKIPPING_GAPS: usize = 10;
 const SKIPPING_GAPS_AFTER_STEP: usize = 4;
 /// A lock that fails before so many sightings have fitted it was never right.
 const PROVEN_BY: u64 = 4;
+/// Until so many have, its time may be off by this much.
+const CLOCK_KNOWN_BY: u64 = 12;
+const YOUNG_ERROR_S: f64 = 1.5e-3;
 
 /// Looks now and then for a change that leaves too many sightings fitting to raise doubt.
 #[derive(Default)]
@@ -109,7 +112,10 @@ impl Lock {
         self.resume(misfits, parts);
         self.audit.step = (!is_unique).then_some(step.time);
         // After a long silence, the link may just be where it drifted to.
-        if step.seconds.abs() < GAP_SIGMAS * expected.variance.sqrt() {
+        // And a young lock may have judged its clock too steady, or begun on late packets.
+        let is_young = self.fits < CLOCK_KNOWN_BY && self.announced_interval.is_none();
+        if step.seconds.abs() < (GAP_SIGMAS * expected.variance.sqrt()).max(if is_young { YOUNG_ERROR_S } else { 0.0 })
+        {
             return None;
         }
         if step.seconds.abs() > LEAST_NOTABLE_S {

@@ -38,10 +38,16 @@ impl Clocks {
             self.ensembles.push(Ensemble { time: drift.time, ..Ensemble::default() });
             Seat { ensemble: self.ensembles.len() - 1, index: 0 }
         });
-        self.ensembles[seat.ensemble].insert(seat.index, drift, noise);
-        self.ensembles[seat.ensemble].members[seat.index] = Some(Member::new(drift, noise, samples));
-        self.set_noise(&seat, noise, samples);
+        self.restart(&seat, drift, noise, samples);
         seat
+    }
+
+    /// Puts a link's own estimate in place of all that was known of it.
+    pub(super) fn restart(&mut self, seat: &Seat, drift: Drift, noise: Noise, samples: usize) {
+        let ensemble = &mut self.ensembles[seat.ensemble];
+        ensemble.insert(seat.index, drift, noise);
+        ensemble.members[seat.index] = Some(Member::new(drift, noise, samples));
+        ensemble.share_noise();
     }
 
     pub(super) fn leave(&mut self, seat: Seat) {

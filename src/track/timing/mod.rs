@@ -21,6 +21,8 @@ use crate::time::Time;
 
 /// The standard deviation of a link's rate against the receiver's, before any is measured.
 const UNKNOWN_RATE: f64 = 300e-6;
+/// A variance that falls by this factor was never right.
+const FAR_STEADIER: f64 = 50.0;
 /// An anchor further out than this many standard deviations casts doubt on the timeline.
 pub(super) const SURPRISING_SIGMAS: f64 = 6.0;
 
@@ -121,7 +123,14 @@ impl Timing {
         let offset = self.timeline(clocks).offset_of(event, anchor);
         self.series.push(anchor, offset);
         if self.series.is_due(is_surprising) {
-            self.noise = self.series.fit(self.noise);
+            let before = self.noise;
+            self.noise = self.series.fit(before);
+            // The filter has taken late packets for anchors, and must forget them.
+            if self.noise.gap_variance(0.1) * FAR_STEADIER < before.gap_variance(0.1)
+                && let Some(drift) = self.series.filter(self.noise)
+            {
+                return clocks.restart(&self.seat, drift, self.noise, self.series.len());
+            }
             clocks.set_noise(&self.seat, self.noise, self.series.len());
         }
         clocks.update(&self.seat, anchor, offset);

@@ -1,5 +1,6 @@
 //! How noisy a link's time is, learned from its own anchors by maximum likelihood.
 
+use super::SURPRISING_SIGMAS;
 use super::drift::{Drift, OUTLIER_SQUARED};
 use crate::time::Time;
 
@@ -18,6 +19,13 @@ const MOST: [f64; 3] = [1e-3 * 1e-3, 3e-3 * 3e-3, 3e-3 * 3e-3];
 /// The cost of an e-fold in each variance. Sparse anchors on a wandering clock say little of jitter,
 /// and a needless jitter would keep links from helping each other.
 const RELUCTANCE: [f64; 3] = [0.3, 0.1, 0.1];
+
+/// No packet follows another sooner than this, less a margin.
+const LEAST_LATE_S: f64 = 150e-6;
+const MAX_LATE_IN_A_ROW: usize = 4;
+/// Per second of error: the density of late samples, and of those that send the filter back to its start.
+const LATE_DENSITY: f64 = 0.05 / 2.5e-3;
+const ASTRAY_DENSITY: f64 = 0.005 / 5e-3;
 
 /// Three variances.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -139,35 +147,51 @@ impl Series {
 
     /// The estimate after the last sample.
     pub fn filter(&self, noise: Noise) -> Option<Drift> {
-        self.run(noise, |_, _| ())
+        self.run(noise, |_| ())
     }
 
-    /// The negative log of likelihood and prior, with tails heavier than a normal distribution's.
+    /// The negative log of likelihood and prior.
     fn cost(&self, noise: Noise) -> f64 {
-        let mut twice = 0.0;
-        self.run(noise, |error, variance| {
-            let squared = error * error / variance;
-            let is_outlier = squared > OUTLIER_SQUARED;
-            twice += variance.ln()
-                + if is_outlier { OUTLIER_SQUARED * (1.0 + (squared / OUTLIER_SQUARED).ln()) } else { squared };
-        });
-        twice / 2.0 + noise.to_array().iter().zip(RELUCTANCE).map(|(variance, cost)| cost * variance.ln()).sum::<f64>()
+        let mut total = 0.0;
+        self.run(noise, |cost| total += cost);
+        total + noise.to_array().iter().zip(RELUCTANCE).map(|(variance, cost)| cost * variance.ln()).sum::<f64>()
     }
 
-    /// Filters the samples, showing `see` each one's error and the variance expected of it.
-    fn run(&self, noise: Noise, mut see: impl FnMut(f64, f64)) -> Option<Drift> {
+    /// Filters the samples, showing `see` the negative log of each one's likelihood.
+    ///
+    /// Where an event's first packets were missed, a later one may have passed for the anchor. Such a
+    /// sample is left out. One that is far too early shows that the filter has followed late ones.
+    fn run(&self, noise: Noise, mut see: impl FnMut(f64)) -> Option<Drift> {
         let (first, rest) = self.samples.split_first()?;
-        let mut drift = Drift::first(first.time, first.offset, FREE_RATE, noise);
+        let (mut drift, mut late) = (Drift::first(first.time, first.offset, FREE_RATE, noise), 0);
         for sample in rest {
             drift = drift.at(sample.time, noise);
             if sample.is_restart {
                 drift.offset_variance += FREE_OFFSET;
             }
-            see(sample.offset - drift.offset, drift.offset_variance + noise.jitter);
-            drift.update(sample.offset, noise.jitter);
+            let (error, variance) = (sample.offset - drift.offset, drift.offset_variance + noise.jitter);
+            let is_far = error.abs() > LEAST_LATE_S && error * error > SURPRISING_SIGMAS.powi(2) * variance;
+            late = if is_far && error > 0.0 { late + 1 } else { 0 };
+            if !is_far {
+                see(surprisal(error, variance));
+                drift.update(sample.offset, noise.jitter);
+            } else if (1..=MAX_LATE_IN_A_ROW).contains(&late) {
+                see(-LATE_DENSITY.ln());
+            } else {
+                see(-ASTRAY_DENSITY.ln());
+                (drift, late) = (Drift::first(sample.time, sample.offset, FREE_RATE, noise), 0);
+            }
         }
         Some(drift)
     }
+}
+
+/// The negative log of an error's density, with tails heavier than a normal distribution's.
+fn surprisal(error: f64, variance: f64) -> f64 {
+    let squared = error * error / variance;
+    let distance =
+        if squared > OUTLIER_SQUARED { OUTLIER_SQUARED * (1.0 + (squared / OUTLIER_SQUARED).ln()) } else { squared };
+    ((std::f64::consts::TAU * variance).ln() + distance) / 2.0
 }
 
 #[cfg(test)]
