@@ -21,6 +21,8 @@ mod setups;
 mod sighting;
 mod steps;
 mod subevents;
+#[cfg(test)]
+mod tests;
 mod timing;
 mod traffic;
 
