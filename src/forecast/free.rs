@@ -3,6 +3,7 @@
 mod band;
 mod blind_spot;
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use serde::{Serialize, Serializer};
@@ -31,8 +32,7 @@ pub struct FreeWindow {
     #[serde(rename = "duration_s", serialize_with = "as_seconds")]
     pub duration: Duration,
     /// The probability that none of the accesses that were too unlikely to close it falls in it.
-    /// It leaves out the [`BlindSpot`]s, the risk taken at each edge, and events that outlast their
-    /// [`duration`](Access::duration).
+    /// It leaves out the [`BlindSpot`]s, and the risk taken at each edge.
     pub probability: f64,
 }
 
@@ -83,18 +83,24 @@ impl FreeSearch {
     }
 
     /// Sets the accepted probability that any one access reaches into a window. An access less
-    /// likely than this is ignored; the others get a guard that grows with their `sigma`.
+    /// likely than this is ignored; the others get a guard that grows with their `sigma`, and are
+    /// taken to last as long as the longest of their link's last hundred events.
     pub fn risk(self, risk: f64) -> Self {
         Self { risk: risk.max(Self::LEAST_RISK), ..self }
     }
 
     /// The clear windows in the `horizon` after `from`, in order of time.
     pub fn windows(&self, connections: &[Connection], from: Time, horizon: Duration) -> Vec<FreeWindow> {
-        let longest = connections.iter().filter_map(|link| Some(link.schedule.as_ref()?.duration)).max();
-        let before = REACH + longest.unwrap_or_default();
+        // One event in twenty outlasts its access's duration, which is more than the usual risk.
+        let longest: HashMap<_, _> = connections
+            .iter()
+            .filter_map(|link| Some((link.access_address, link.schedule.as_ref()?.longest)))
+            .collect();
+        let before = REACH + longest.values().copied().max().unwrap_or_default();
         let span = horizon.saturating_add(before + REACH);
         let accesses = forecast_down_to(connections, from - before, span, NEGLIGIBLE_SHARE * self.risk);
-        self.between(accesses, from, from + horizon)
+        let at_its_longest = |access: Access| Access { duration: longest[&access.access_address], ..access };
+        self.between(accesses.map(at_its_longest), from, from + horizon)
     }
 
     /// What may transmit in a window all the same, given that the channels `heard` were listened to.

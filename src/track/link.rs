@@ -328,7 +328,8 @@ impl Link {
             }
             Phase::Locked(lock) => {
                 let duration = self.traffic.duration().or(self.burst.as_ref().map(Burst::duration)).unwrap_or_default();
-                lock.describe(&mut link, &self.sightings, duration, now, context);
+                let longest = self.traffic.longest().unwrap_or(duration);
+                lock.describe(&mut link, &self.sightings, (duration, longest), now, context);
             }
         }
         if link.algorithm == Some(Algorithm::Csa1) {

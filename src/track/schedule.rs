@@ -16,6 +16,8 @@ pub(crate) struct Schedule {
     pub subevents: Option<Subevents>,
     /// Of each event or subevent.
     pub duration: Duration,
+    /// The longest of the recent ones.
+    pub longest: Duration,
     /// The probability that the link is still there and has not changed.
     pub trust: f64,
     /// The anchor of the last event heard, as it was heard.

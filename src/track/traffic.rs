@@ -145,6 +145,10 @@ impl Traffic {
         Some(*durations.select_nth_unstable(rank).1)
     }
 
+    pub fn longest(&self) -> Option<Duration> {
+        self.durations.iter().copied().max()
+    }
+
     pub fn kind(&self, events: u64, has_subevents: bool) -> Option<LinkKind> {
         let is_usual = |count: u64| count * 10 > self.headers * 9;
         let is_seen = |count: u64| count * 10 > self.headers;

@@ -64,12 +64,13 @@ impl Lock {
         silence / (silence + ENDING)
     }
 
-    /// Fills in the parameters and, for a link that is locked, the schedule. Its events last `duration`.
+    /// Fills in the parameters and, for a link that is locked, the schedule. Its events last `duration`,
+    /// and rarely up to `longest`.
     pub fn describe(
         &mut self,
         link: &mut Connection,
         sightings: &[Sighting],
-        duration: Duration,
+        (duration, longest): (Duration, Duration),
         now: Time,
         context: &Context,
     ) {
@@ -105,6 +106,7 @@ impl Lock {
                 cadence: self.cadence,
                 subevents: self.subevents,
                 duration,
+                longest,
                 trust: presence * self.hopping.confidence * self.timing_doubt.trust() * self.hopping_doubt.trust(),
                 last_anchor: self.last.time,
             }));
