@@ -119,7 +119,9 @@ impl OutputFile {
     }
 
     pub fn name(&self) -> String {
-        self.file.as_ref().map_or(STANDARD_OUTPUT.to_owned(), |(_, destination)| destination.name.display().to_string())
+        self.file
+            .as_ref()
+            .map_or(STANDARD_OUTPUT.to_owned(), |(_, destination)| destination.name().display().to_string())
     }
 
     /// Names this file in a failure to write to it.

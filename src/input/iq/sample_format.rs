@@ -54,15 +54,6 @@ impl SampleFormat {
         Self { scalar, big_endian: false }
     }
 
-    /// The format that holds `samples` as they are.
-    pub fn of(samples: &Samples) -> Self {
-        match samples {
-            Samples::I8(_) => Self::CI8,
-            Samples::I16(_) => Self::CI16,
-            Samples::F32(_) => Self::CF32,
-        }
-    }
-
     /// Bytes in one complex sample.
     pub fn size(self) -> usize {
         match self.scalar {

@@ -46,7 +46,7 @@ pub(super) struct TableSink {
     subject: Subject,
     sources: Vec<Description>,
     listing: Listing,
-    span: Option<(Time, Time)>,
+    start: Option<Time>,
     heard: ChannelSet,
     packets: u64,
 }
@@ -58,14 +58,14 @@ impl TableSink {
             subject,
             sources: sources.to_vec(),
             listing: Listing::default(),
-            span: None,
+            start: None,
             heard: ChannelSet::EMPTY,
             packets: 0,
         }
     }
 
     fn note(&mut self, observation: &Observation) {
-        self.span.get_or_insert((observation.time(), Time::MIN)).1 = observation.time();
+        self.start.get_or_insert(observation.time());
         match observation {
             Observation::Listening(_, channels) => self.heard = self.heard | *channels,
             Observation::Packet(_) => self.packets += 1,
@@ -74,7 +74,7 @@ impl TableSink {
     }
 
     /// What was read, in a few lines.
-    fn overview(&self) -> String {
+    fn overview(&self, now: Time) -> String {
         let mut text = String::new();
         for source in &self.sources {
             let tuning = source.tuning.map(|t| format!(", {} MS/s at {} MHz", t.rate_hz() / 1e6, t.center_hz() / 1e6));
@@ -83,7 +83,7 @@ impl TableSink {
             text +=
                 &format!("{}:{}{format}\n", source.name.replace(char::is_control, "?"), if fits { ' ' } else { '\n' });
         }
-        let seconds = self.span.map_or(0.0, |(first, last)| last.seconds_since(first));
+        let seconds = self.start.map_or(0.0, |start| now.seconds_since(start));
         format!("{text}{} in {} on {}\n\n", count(self.packets, "packet"), span(seconds), words::channels(self.heard))
     }
 }
@@ -92,10 +92,12 @@ impl Sink for TableSink {
     fn write(&mut self, finding: Finding) -> Result<()> {
         match finding {
             Finding::Observation(observation) => self.note(observation),
-            Finding::Connections(_, all) if self.subject == Subject::Connections => {
-                return self.output.put(&(self.overview() + &connections(all)));
+            Finding::Connections(now, all) if self.subject == Subject::Connections => {
+                return self.output.put(&(self.overview(now) + &connections(all)));
             }
-            Finding::Connections(..) if self.subject != Subject::Packets => return self.output.put(&self.overview()),
+            Finding::Connections(now, _) if self.subject != Subject::Packets => {
+                return self.output.put(&self.overview(now));
+            }
             _ => {}
         }
         self.subject.rows(finding, |row| self.output.put(&self.listing.line(&row)))
