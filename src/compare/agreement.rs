@@ -154,7 +154,9 @@ impl Bits {
         self.bits_compared += compared;
         self.bits_differing += differing;
         if differing > 0 {
-            let is_damaged = |one: &Packet, other: &Packet| one.crc == CrcStatus::Bad || other.crc == CrcStatus::Ok;
+            let is_damaged = |one: &Packet, other: &Packet| {
+                one.crc == CrcStatus::Bad || (one.crc, other.crc) == (CrcStatus::Unknown, CrcStatus::Ok)
+            };
             self.packets_differing += 1;
             self.damaged_in_a += usize::from(is_damaged(a, b));
             self.damaged_in_b += usize::from(is_damaged(b, a));

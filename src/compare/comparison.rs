@@ -7,6 +7,7 @@ use super::clock_map::ClockMap;
 use super::drift::{Drift, RatePrior, Tie};
 use super::matching::Matching;
 use super::parameters::{self, LinkParameters};
+use super::refutation::refutes;
 use super::regularity::{Noisier, Regularity};
 use super::side::Side;
 use super::{Alignment, Basis, Unaligned, align};
@@ -15,9 +16,6 @@ use crate::time::Time;
 
 /// So many packets heard by both tie the clocks better than event counters do.
 const PAIRS_THAT_TIE: usize = 8;
-/// If each side heard so many packets that the other should have, and they hardly pair, counters
-/// that agree have merely wrapped in between.
-const UNPAIRED_THAT_REFUTE: usize = 32;
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Comparison {
@@ -73,15 +71,14 @@ impl Comparison {
 fn agreement(a: &Side, b: &Side) -> Result<Agreement, Unaligned> {
     let mut alignment = align(&a.traffic, &b.traffic)?;
     let mut matching = Matching::new(a, b, &alignment.clock);
-    if alignment.basis == Basis::EventCounters {
-        let unpaired = matching.only_a.len().min(matching.only_b.len());
-        if unpaired >= UNPAIRED_THAT_REFUTE * (1 + matching.pairs.len()) {
-            return Err(Unaligned::NothingInCommon);
-        }
-        if let Some(clock) = tied_by_pairs(&matching) {
-            matching = Matching::new(a, b, &clock);
-            alignment = Alignment { clock, basis: Basis::Packets };
-        }
+    if refutes(&matching) {
+        return Err(Unaligned::NothingInCommon);
+    }
+    if alignment.basis == Basis::EventCounters
+        && let Some(clock) = tied_by_pairs(&matching)
+    {
+        matching = Matching::new(a, b, &clock);
+        alignment = Alignment { clock, basis: Basis::Packets };
     }
     let agreement = Agreement::new(a, &alignment, &matching);
     if agreement.overlap.start_s < agreement.overlap.end_s { Ok(agreement) } else { Err(Unaligned::NothingInCommon) }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::clock_map::ClockMap;
 use super::coverage::Coverage;
 use super::side::Side;
-use crate::ble::Header;
+use crate::ble::{AccessAddress, Header};
 use crate::packet::Packet;
 
 /// Half the least distance between a link's packets. Nearer ones pair whatever they hold.
@@ -31,6 +31,8 @@ pub(super) struct Matching<'a> {
     pub pairs: Vec<Pair<'a>>,
     pub only_a: Vec<&'a Packet>,
     pub only_b: Vec<&'a Packet>,
+    /// For each link, how many of B's packets have any of A's beside them, if only from the other party.
+    pub in_shared_events: HashMap<AccessAddress, usize>,
     /// B's coverage on A's clock.
     pub coverage_b: Coverage,
 }
@@ -38,7 +40,8 @@ pub(super) struct Matching<'a> {
 impl<'a> Matching<'a> {
     pub fn new(a: &'a Side, b: &'a Side, clock: &ClockMap) -> Self {
         let (mut paired_a, mut paired_b) = (vec![None; a.packets.len()], vec![false; b.packets.len()]);
-        for candidate in candidates(&a.packets, &b.packets, clock) {
+        let (candidates, in_shared_events) = candidates(&a.packets, &b.packets, clock);
+        for candidate in candidates {
             if paired_a[candidate.a].is_none() && !paired_b[candidate.b] {
                 paired_a[candidate.a] = Some(&b.packets[candidate.b]);
                 paired_b[candidate.b] = true;
@@ -58,7 +61,7 @@ impl<'a> Matching<'a> {
         }
         let unpaired_b = b.packets.iter().zip(paired_b).filter(|(_, paired)| !paired).map(|(packet, _)| packet);
         let only_b = unpaired_b.filter(|b| a.coverage.covers(clock.to_reference(b.time), b.channel)).collect();
-        Self { pairs, only_a, only_b, coverage_b }
+        Self { pairs, only_a, only_b, in_shared_events, coverage_b }
     }
 }
 
@@ -69,14 +72,14 @@ struct Candidate {
     residual_s: f64,
 }
 
-/// The pairs that could be, the likeliest first.
-fn candidates(a: &[Packet], b: &[Packet], clock: &ClockMap) -> Vec<Candidate> {
+/// The pairs that could be, the likeliest first, and [`Matching::in_shared_events`].
+fn candidates(a: &[Packet], b: &[Packet], clock: &ClockMap) -> (Vec<Candidate>, HashMap<AccessAddress, usize>) {
     let mut by_place = HashMap::<_, Vec<usize>>::new();
     for (index, packet) in a.iter().enumerate() {
         by_place.entry((packet.access_address, packet.channel)).or_default().push(index);
     }
     let near_s = NEAR_S + JITTER_SIGMAS * clock.noise().jitter;
-    let mut candidates = Vec::new();
+    let (mut candidates, mut in_shared_events) = (Vec::new(), HashMap::new());
     for (index_b, packet) in b.iter().enumerate() {
         let Some(beside) = by_place.get(&(packet.access_address, packet.channel)) else { continue };
         let time = clock.to_reference(packet.time);
@@ -87,12 +90,13 @@ fn candidates(a: &[Packet], b: &[Packet], clock: &ClockMap) -> Vec<Candidate> {
             differs: a[index].pdu != packet.pdu,
             residual_s: time.seconds_since(a[index].time),
         });
+        let mut within = within.take_while(|candidate| candidate.residual_s >= -FAR_S).take(MOST_NEIGHBOURS).peekable();
+        *in_shared_events.entry(packet.access_address).or_default() += usize::from(within.peek().is_some());
         let has_payload = packet.pdu.len() > Header::MIN_LEN;
         candidates.extend(
-            (within.take_while(|candidate| candidate.residual_s >= -FAR_S).take(MOST_NEIGHBOURS))
-                .filter(|candidate| candidate.residual_s.abs() <= near_s || (has_payload && !candidate.differs)),
+            within.filter(|candidate| candidate.residual_s.abs() <= near_s || (has_payload && !candidate.differs)),
         );
     }
     candidates.sort_by(|x, y| x.differs.cmp(&y.differs).then(x.residual_s.abs().total_cmp(&y.residual_s.abs())));
-    candidates
+    (candidates, in_shared_events)
 }

@@ -12,6 +12,7 @@ mod agreement;
 mod comparison;
 mod matching;
 mod parameters;
+mod refutation;
 mod regularity;
 mod side;
 

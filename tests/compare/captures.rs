@@ -192,6 +192,22 @@ fn captures_with_nothing_in_common_get_no_fit() {
 }
 
 #[test]
+fn captures_that_are_one_turn_of_the_event_counter_apart_get_no_fit() {
+    let folder = tempdir().unwrap();
+    let wrapping = "--connection csa=2,interval=7.5ms,map=8,including=22";
+    let idle = "payload=0,busy=0";
+    for air in
+        [wrapping.to_owned(), format!("{wrapping},{idle} --connection csa=1,interval=18.75ms,including=22,{idle}")]
+    {
+        // 65,536 events take 491.52 s.
+        for sensor in ["-o a.jsonl", "-o b.jsonl --start 492s"] {
+            stdout(&mut hopcast(folder.path(), &format!("simulate {air} --channel 22 --duration 30s {sensor}")));
+        }
+        assert_no_fit(folder.path(), "b.jsonl");
+    }
+}
+
+#[test]
 fn one_idle_csa1_link_fits_every_period_and_so_gets_no_fit() {
     let folder = tempdir().unwrap();
     let link = "simulate --connection csa=1,interval=7.5ms,payload=0,busy=0,including=22 --channel 22 --duration 30s";
