@@ -91,10 +91,8 @@ struct View<'a> {
 
 impl View<'_> {
     fn extend_wide(&mut self, len: usize) {
-        let baseband = &mut *self.baseband;
-        while baseband.wide.len() < len {
-            self.resampler.extend(self.store, baseband.selection, &mut baseband.mixer, &mut baseband.wide);
-        }
+        let Baseband { selection, mixer, wide, .. } = &mut *self.baseband;
+        self.resampler.extend(self.store, *selection, mixer, wide, len);
     }
 
     fn extend_narrow(&mut self, len: usize) {

@@ -3,6 +3,7 @@
 use crate::channelizer::Cells;
 use crate::edges::{Edge, Edges, Rule};
 use crate::noise_floor::NoiseFloor;
+use crate::simd::*;
 
 /// Fine cells in a coarse one.
 const COARSENESS: usize = 8;
@@ -63,6 +64,8 @@ pub struct Detector {
     longest_burst: i64,
     cells_seen: i64,
     coarse_cells: Cells,
+    /// One channel's coarse powers.
+    spans: Vec<f32>,
     repeated_floors: Vec<f32>,
 }
 
@@ -79,6 +82,7 @@ impl Detector {
             longest_burst: longest_burst as i64,
             cells_seen: 0,
             coarse_cells: Cells::default(),
+            spans: Vec::new(),
             repeated_floors: Vec::new(),
         }
     }
@@ -88,9 +92,9 @@ impl Detector {
     pub fn push(&mut self, cells: &Cells, real: usize, onsets: &mut Vec<Onset>) {
         let channels = self.floors.len();
         self.cells_seen += (cells.power.len() / channels) as i64;
-        coarsen(&cells.power, channels, &mut self.coarse_cells.power);
-        coarsen(&cells.amplitude, channels, &mut self.coarse_cells.amplitude);
-        self.update_floors(real / COARSENESS, cells.power.len());
+        vectorized!(coarsen(&cells.power, channels, &mut self.coarse_cells.power));
+        vectorized!(coarsen(&cells.amplitude, channels, &mut self.coarse_cells.amplitude));
+        self.update_floors(real / COARSENESS);
 
         for (scale, cells) in self.scales.iter_mut().zip([cells, &self.coarse_cells]) {
             scale.edges.push(cells, &self.repeated_floors, |edge| scale.open.push(edge));
@@ -125,30 +129,40 @@ impl Detector {
         self.floors.iter().map(|floor| floor.power())
     }
 
-    fn update_floors(&mut self, spans: usize, values: usize) {
+    fn update_floors(&mut self, spans: usize) {
         let channels = self.floors.len();
         for (channel, floor) in self.floors.iter_mut().enumerate().filter(|_| spans > 0) {
-            floor.update(self.coarse_cells.power[channel..].iter().step_by(channels).take(spans).copied());
+            self.spans.clear();
+            self.spans.extend(self.coarse_cells.power.chunks_exact(channels).take(spans).map(|row| row[channel]));
+            floor.update(&self.spans);
         }
-        let wanted = values + self.scales[0].edges.history_len();
         self.repeated_floors.clear();
-        self.repeated_floors.extend(self.floors.iter().map(|floor| floor.power()));
-        while self.repeated_floors.len() < wanted {
-            self.repeated_floors.extend_from_within(..);
-        }
+        (0..LANES).for_each(|_| self.repeated_floors.extend(self.floors.iter().map(|floor| floor.power())));
     }
 }
 
-fn coarsen(fine: &[f32], channels: usize, coarse: &mut Vec<f32>) {
-    coarse.clear();
-    coarse.resize(fine.len() / COARSENESS, 0.0);
-    for (rows, means) in fine.chunks_exact(COARSENESS * channels).zip(coarse.chunks_exact_mut(channels)) {
-        for row in rows.chunks_exact(channels) {
-            for (mean, value) in means.iter_mut().zip(row) {
-                *mean += value / COARSENESS as f32;
+#[simd]
+fn coarsen<S: Simd>(simd: S, fine: &[f32], channels: usize, coarse: &mut Vec<f32>) {
+    // A vector may run over its row: the next row overwrites that, and the last has room for it.
+    coarse.resize(fine.len() / COARSENESS + LANES, 0.0);
+    for (cell, first) in (0..fine.len()).step_by(COARSENESS * channels).enumerate() {
+        for channel in (0..channels).step_by(LANES) {
+            let (rows, at) = (&fine[first + channel..], cell * channels + channel);
+            if rows.len() >= (COARSENESS - 1) * channels + LANES {
+                let mut sum = splat(simd, 0.0);
+                for row in 0..COARSENESS {
+                    sum += load(simd, rows, row * channels);
+                }
+                store(sum * (1.0 / COARSENESS as f32), coarse, at);
+            } else {
+                for lane in 0..LANES.min(channels - channel) {
+                    let column = rows[lane..].iter().step_by(channels).take(COARSENESS);
+                    coarse[at + lane] = column.sum::<f32>() / COARSENESS as f32;
+                }
             }
         }
     }
+    coarse.truncate(fine.len() / COARSENESS);
 }
 
 #[cfg(test)]
@@ -171,6 +185,23 @@ mod tests {
         }
         onsets.retain(|onset| onset.start > 8);
         onsets
+    }
+
+    #[test]
+    fn coarse_cells_are_plain_means() {
+        on_every_level(|| {
+            for channels in [1, 10, 16, 40] {
+                let fine: Vec<f32> = noise(1, 3 * COARSENESS * channels).iter().map(Complex32::norm_sqr).collect();
+                let mut coarse = Vec::new();
+                vectorized!(coarsen(&fine, channels, &mut coarse));
+                assert_eq!(coarse.len(), 3 * channels);
+                for (index, mean) in coarse.iter().enumerate() {
+                    let first = index / channels * COARSENESS * channels + index % channels;
+                    let plain: f32 = (0..COARSENESS).map(|row| fine[first + row * channels]).sum();
+                    assert!((mean - plain / COARSENESS as f32).abs() < 1e-5, "{channels}: {index}");
+                }
+            }
+        });
     }
 
     #[test]

@@ -72,7 +72,7 @@ impl Edges {
         self.first + (self.cells.power.len() / self.channels - self.lookahead()) as i64
     }
 
-    /// Takes the next cells. `floors` has the noise floor of each value in them, and of a history's worth more.
+    /// Takes the next cells. `floors` has the channels' noise floors, once for each lane of a vector.
     pub fn push(&mut self, cells: &Cells, floors: &[f32], mut found: impl FnMut(Edge)) {
         let (channels, from) = (self.channels, self.decided_until());
         let expired = self.cells.power.len() - HISTORY * channels;
@@ -99,11 +99,6 @@ impl Edges {
                 }
             }
         }
-    }
-
-    /// Values in the history, for sizing `floors`.
-    pub fn history_len(&self) -> usize {
-        HISTORY * self.channels + LANES
     }
 
     /// The cell, of those held, at which the burst that began at `edge` has ended.
@@ -141,16 +136,17 @@ impl Edges {
 /// Fills `rise` for every cell that has its windows in `power`, which ends with a spare vector.
 #[simd]
 fn rises<S: Simd>(simd: S, power: &[f32], floors: &[f32], channels: usize, rule: Rule, rise: &mut [f32]) {
-    for at in (rule.before * channels..power.len() - LANES - (AFTER - 1) * channels).step_by(LANES) {
-        let (mut before, mut after) = (splat(simd, 0.0), splat(simd, 0.0));
-        for cell in 0..AFTER {
+    let (first, end) = (rule.before * channels, power.len() - LANES - (AFTER - 1) * channels);
+    for (at, floor) in (first..end).step_by(LANES).zip(floors.as_chunks::<LANES>().0.iter().cycle()) {
+        let last = load(simd, power, at - channels);
+        let (mut before, mut after) = (last, load(simd, power, at));
+        for cell in 1..AFTER {
             after += load(simd, power, at + cell * channels);
         }
-        for cell in 1..=rule.before {
+        for cell in 2..=rule.before {
             before += load(simd, power, at - cell * channels);
         }
-        let (after, floor) = (after * (1.0 / AFTER as f32), load(simd, floors, at));
-        let last = load(simd, power, at - channels);
+        let (after, floor) = (after * (1.0 / AFTER as f32), Vector::load_array_ref(simd, floor));
         let bar = (before * (rule.over_before / rule.before as f32)).min(last * rule.over_last);
         let clear_of_noise = (floor * rule.over_floor).min(bar * UNMISTAKABLE);
         // Written so that an infinite ratio times a floor of zero sets no limit.

@@ -29,18 +29,19 @@ impl NoiseFloor {
     }
 
     /// Takes in the mean powers of the next few dozen spans.
-    pub fn update(&mut self, spans: impl Iterator<Item = f32> + Clone) {
-        let guess = MEAN_OVER_LEAST * spans.clone().fold(f32::INFINITY, f32::min);
-        if guess < self.power / 2.0 || self.busy_spans > BUSY_SPANS_LIMIT {
-            *self = Self { power: guess, ..Self::default() };
+    pub fn update(&mut self, spans: &[f32]) {
+        // Powers order as their bits do, and the least of integers needs no care for NaN.
+        let least = spans.iter().map(|power| power.to_bits()).min().map_or(f32::INFINITY, f32::from_bits);
+        if MEAN_OVER_LEAST * least < self.power / 2.0 || self.busy_spans > BUSY_SPANS_LIMIT {
+            *self = Self { power: MEAN_OVER_LEAST * least, ..Self::default() };
         }
-        let (mut sum, mut quiet, mut total) = (0.0, 0.0, 0);
-        for power in spans {
-            let is_quiet = power <= QUIET_RATIO * self.power;
-            sum += if is_quiet { power } else { 0.0 };
-            quiet += f32::from(u8::from(is_quiet));
-            total += 1;
+        let (limit, total) = (QUIET_RATIO * self.power, spans.len());
+        // Side by side, so that no addition waits for the one before.
+        let mut sums = [0.0; 8];
+        for spans in spans.chunks(sums.len()) {
+            sums.iter_mut().zip(spans).for_each(|(sum, &power)| *sum += if power <= limit { power } else { 0.0 });
         }
+        let (sum, quiet) = (sums.iter().sum::<f32>(), spans.iter().filter(|&&power| power <= limit).count() as f32);
         // A few quiet spans are no more than the low tail of a raised floor.
         self.busy_spans = if quiet * 8.0 < total as f32 { self.busy_spans + total } else { 0 };
         if quiet > 0.0 {
@@ -55,7 +56,7 @@ mod tests {
     use super::*;
 
     fn after(floor: &mut NoiseFloor, batches: usize, spans: [f32; 4]) -> f32 {
-        (0..batches).for_each(|_| floor.update(spans.into_iter().cycle().take(64)));
+        (0..batches).for_each(|_| floor.update(&spans.repeat(16)));
         floor.power()
     }
 

@@ -20,8 +20,8 @@ const KAISER_BETA: f64 = 5.0;
 /// The filter's phases are this close, which keeps the jitter of a strong neighbour 54 dB down.
 const PHASE_STEP_S: f64 = 0.25e-9;
 
-/// Outputs made at a time, so that their input stays in the first-level cache.
-pub(crate) const BATCH: usize = 4 * LANES;
+/// The most outputs made at a time, so that their input stays in the first-level cache.
+const BATCH: usize = 6 * LANES;
 
 /// The filter for one sample rate, shared by all channels.
 pub struct Resampler {
@@ -49,13 +49,22 @@ impl Resampler {
         Self { halvings, ratio, taps, phases, bank }
     }
 
-    /// Appends the next [`BATCH`] outputs.
-    pub(crate) fn extend(&self, store: &dyn SampleStore, selection: Selection, mixer: &mut Mixer, output: &mut Planar) {
-        let position = output.len() as f64 * self.ratio;
-        let (first, len) =
-            (position as i64 - (self.taps / 2 - 1) as i64, (BATCH as f64 * self.ratio) as usize + 1 + self.taps);
-        let input = mixer.read(store, selection, self.halvings, first, len).parts();
-        vectorized!(resample(self, input, position.fract(), [output.re.append(BATCH), output.im.append(BATCH)]));
+    /// Appends outputs until there are at least `len`.
+    pub(crate) fn extend(
+        &self,
+        store: &dyn SampleStore,
+        selection: Selection,
+        mixer: &mut Mixer,
+        output: &mut Planar,
+        len: usize,
+    ) {
+        while output.len() < len {
+            let (position, count) = (output.len() as f64 * self.ratio, whole_vectors(len - output.len()).min(BATCH));
+            let (first, needed) =
+                (position as i64 - (self.taps / 2 - 1) as i64, (count as f64 * self.ratio) as usize + 1 + self.taps);
+            let input = mixer.read(store, selection, self.halvings, first, needed).parts();
+            vectorized!(resample(self, input, position.fract(), [output.re.append(count), output.im.append(count)]));
+        }
     }
 }
 
@@ -124,7 +133,9 @@ mod tests {
         let (samples, resampler) = (tone(tone_hz / rate_hz, 20_000), Resampler::new(rate_hz));
         let selection = Selection { origin: 1000, frequency: offset_hz / rate_hz, dc: Complex32::ZERO, gain: 1.0 };
         let mut output = Planar::default();
-        (0..3).for_each(|_| resampler.extend(&samples, selection, &mut Mixer::default(), &mut output));
+        for len in [10, 64, 192] {
+            resampler.extend(&samples, selection, &mut Mixer::default(), &mut output, len);
+        }
         output
     }
 

@@ -5,7 +5,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::roster::Roster;
+use super::roster::{Entry, Roster, SOUGHT_PHYS};
 use crate::ble::{AccessAddress, CrcInit};
 use crate::packet::{CrcStatus, Packet};
 use crate::time::Time;
@@ -45,6 +45,7 @@ struct Link {
     preset: CrcInit,
     last_heard: Time,
     packets: u64,
+    heard_on: [bool; SOUGHT_PHYS.len()],
     /// The preset that the latest failed packets agree on, and how many they are.
     dissent: Option<(CrcInit, u32)>,
 }
@@ -71,12 +72,13 @@ impl AddressBook {
         let address = packet.access_address;
         let Some(preset) = recovered_preset(packet).filter(|_| !address.is_advertising()) else { return };
         if let Some(link) = self.links.get_mut(&address) {
-            if link.hear(packet.time, preset) {
+            if link.hear(packet, preset) {
                 self.roster = None;
             }
         } else if self.weigh(packet, preset, *strong) && !self.is_misreading(address, preset) {
             self.make_room(packet.time);
-            self.links.insert(address, Link { preset, last_heard: packet.time, packets: 1, dissent: None });
+            let heard_on = SOUGHT_PHYS.map(|phy| phy == packet.phy);
+            self.links.insert(address, Link { preset, last_heard: packet.time, packets: 1, heard_on, dissent: None });
             self.roster = None;
         }
     }
@@ -99,8 +101,9 @@ impl AddressBook {
     pub fn roster(&mut self, now: Time) -> Arc<Roster> {
         self.roster.take_if(|(made, _)| now > *made + ROSTER_REFRESH);
         let (_, roster) = self.roster.get_or_insert_with(|| {
-            let mut links: Vec<_> = self.links.iter().map(|(&address, link)| (address, link.preset)).collect();
-            links.sort_by_cached_key(|(address, _)| std::cmp::Reverse((self.links[address].last_heard, *address)));
+            let entry = |(&address, &Link { preset, heard_on, .. })| Entry { address, preset, heard_on };
+            let mut links: Vec<_> = self.links.iter().map(entry).collect();
+            links.sort_by_cached_key(|entry| std::cmp::Reverse((self.links[&entry.address].last_heard, entry.address)));
             (now, Arc::new(Roster::new(&links)))
         });
         roster.clone()
@@ -161,16 +164,18 @@ impl AddressBook {
 }
 
 impl Link {
-    /// Takes in the preset that a packet implies, and says whether the link's own has changed.
-    fn hear(&mut self, time: Time, preset: CrcInit) -> bool {
-        (self.last_heard, self.packets) = (time, self.packets + 1);
+    /// Takes in a packet and the preset that it implies, and says whether the roster is out of date.
+    fn hear(&mut self, packet: &Packet, preset: CrcInit) -> bool {
+        (self.last_heard, self.packets) = (packet.time, self.packets + 1);
+        let phy = SOUGHT_PHYS.iter().position(|&phy| phy == packet.phy);
+        let has_new_phy = phy.is_some_and(|phy| !std::mem::replace(&mut self.heard_on[phy], true));
         let agreeing = self.dissent.filter(|(other, _)| *other == preset).map_or(1, |(_, count)| count + 1);
         self.dissent = (preset != self.preset).then_some((preset, agreeing));
         let relearned = self.dissent.take_if(|_| agreeing >= RELEARNING_PACKETS).is_some();
         if relearned {
             self.preset = preset;
         }
-        relearned
+        relearned || has_new_phy
     }
 }
 

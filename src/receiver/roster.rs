@@ -9,33 +9,49 @@ use crate::ble::{AccessAddress, CrcInit, Phy, frame};
 /// Addresses that are looked for by correlation. The others are still recognised when read without error.
 pub(super) const MOST_SOUGHT: usize = 64;
 
-pub(super) struct Sought {
+/// The PHYs whose addresses are sought by correlation. LE Coded's are always read freely.
+pub(super) const SOUGHT_PHYS: [Phy; 2] = [Phy::Le1M, Phy::Le2M];
+
+/// A confirmed link.
+#[derive(Clone, Copy)]
+pub(super) struct Entry {
     pub address: AccessAddress,
-    one: Template,
-    two: Template,
+    pub preset: CrcInit,
+    /// Which of [`SOUGHT_PHYS`] it was heard on. Its first packet on another is found from the preamble.
+    pub heard_on: [bool; 2],
 }
 
-impl Sought {
-    /// Its preamble and address on an uncoded PHY.
-    pub fn template(&self, phy: Phy) -> &Template {
-        if phy == Phy::Le2M { &self.two } else { &self.one }
-    }
+struct Sought {
+    address: AccessAddress,
+    /// Its preamble and address, for each PHY that it was heard on.
+    templates: Vec<(Phy, Template)>,
 }
 
 pub(super) struct Roster {
     presets: HashMap<AccessAddress, CrcInit>,
-    pub sought: Vec<Sought>,
+    sought: Vec<Sought>,
 }
 
 impl Roster {
     /// From the links, the most recently heard first. Advertising is always on it.
-    pub fn new(links: &[(AccessAddress, CrcInit)]) -> Self {
-        let all = [(AccessAddress::ADVERTISING, CrcInit::ADVERTISING)].into_iter().chain(links.iter().copied());
-        let sought = all.clone().take(MOST_SOUGHT).map(|(address, _)| {
-            let [one, two] = [Phy::Le1M, Phy::Le2M].map(|phy| Template::new(&frame::lead(phy, address)));
-            Sought { address, one, two }
+    pub fn new(links: &[Entry]) -> Self {
+        let advertising =
+            Entry { address: AccessAddress::ADVERTISING, preset: CrcInit::ADVERTISING, heard_on: [true; 2] };
+        let all = [&advertising].into_iter().chain(links);
+        let sought = all.clone().take(MOST_SOUGHT).map(|&Entry { address, heard_on, .. }| {
+            let phys = SOUGHT_PHYS.into_iter().zip(heard_on).filter(|(_, is_heard)| *is_heard);
+            Sought {
+                address,
+                templates: phys.map(|(phy, _)| (phy, Template::new(&frame::lead(phy, address)))).collect(),
+            }
         });
-        Self { sought: sought.collect(), presets: all.collect() }
+        Self { sought: sought.collect(), presets: all.map(|entry| (entry.address, entry.preset)).collect() }
+    }
+
+    pub fn templates(&self, phy: Phy) -> impl Iterator<Item = (AccessAddress, &Template)> {
+        self.sought.iter().filter_map(move |Sought { address, templates }| {
+            templates.iter().find(|(own, _)| *own == phy).map(|(_, template)| (*address, template))
+        })
     }
 
     pub fn preset(&self, address: AccessAddress) -> Option<CrcInit> {

@@ -48,11 +48,19 @@ pub(super) static EDGE: LazyLock<EdgeModel> = LazyLock::new(|| {
 
 /// The share of a symbol's phase that has built up `time` symbols after its start.
 fn phase_pulse(time: f64) -> f64 {
+    const REACH: f64 = 4.0;
+    /// Offsets in standard deviations, and their weights.
+    static GAUSSIAN: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| {
+        let offsets = (-40..=40).map(|step| f64::from(step) * REACH / 40.0);
+        let weight = |offset: f64| (-offset * offset / 2.0).exp();
+        let total: f64 = offsets.clone().map(weight).sum();
+        offsets.map(|offset| (offset, weight(offset) / total)).collect()
+    });
     let sigma = LN_2.sqrt() / (2.0 * PI * BANDWIDTH_TIME);
-    let offsets = (-40..=40).map(|step| f64::from(step) / 10.0);
-    let weight = |offset: f64| (-offset * offset / 2.0).exp();
-    let smoothed: f64 = offsets.clone().map(|offset| weight(offset) * (time + offset * sigma).clamp(0.0, 1.0)).sum();
-    smoothed / offsets.map(weight).sum::<f64>()
+    if (time - 0.5).abs() > 0.5 + REACH * sigma {
+        return time.clamp(0.0, 1.0);
+    }
+    GAUSSIAN.iter().map(|(offset, weight)| weight * (time + offset * sigma).clamp(0.0, 1.0)).sum()
 }
 
 /// The filter's output `time` symbols into a symbol, averaged over the symbols outside `context`.

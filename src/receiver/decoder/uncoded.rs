@@ -63,9 +63,9 @@ impl Attempt<'_> {
         let ((first, positions), correlator) = (self.view.starts(), &mut self.tools.correlator);
         correlator.load(self.signal, first, positions, phy.lead_symbols());
         let mut found: Vec<(Peak, AccessAddress)> = Vec::new();
-        for sought in &self.roster.sought {
-            correlator.correlate(sought.template(phy));
-            found.extend(correlator.peaks(ADDRESS_THRESHOLD).map(|peak| (peak, sought.address)));
+        for (address, template) in self.roster.templates(phy) {
+            correlator.correlate(template);
+            found.extend(correlator.peaks(ADDRESS_THRESHOLD).map(|peak| (peak, address)));
         }
         found.sort_by(|(a, _), (b, _)| b.score.total_cmp(&a.score));
         for (peak, address) in found.into_iter().take(MOST_ADDRESS_PEAKS) {
