@@ -14,7 +14,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let connections = tracker.connections();
     for access in forecast(&connections, tracker.now(), Duration::from_millis(100)) {
         println!(
-            "{} s ± {:.1?}: {} on channel {} for {:.0?}, with probability {:.2}",
+            "{} s ± {:.1?}: {} on channel {} for {:.1?}, with probability {:.2}",
             access.time, access.sigma, access.access_address, access.channel, access.duration, access.probability
         );
     }
