@@ -141,7 +141,7 @@ impl Ensemble {
         // Sparse anchors cannot tell the two kinds of wander apart, so frequent ones count for more.
         let (mut common, mut weights) = (Noise::default(), 0.0);
         for member in members.filter(|member| size(member) <= most) {
-            let weight = member.samples.min(WELL_MEASURED).max(1) as f64 / member.gap;
+            let weight = member.samples.clamp(1, WELL_MEASURED) as f64 / member.gap;
             common.wander += weight * member.measured.wander;
             common.rate_wander += weight * member.measured.rate_wander;
             weights += weight;

@@ -23,9 +23,9 @@ const RELUCTANCE: [f64; 3] = [0.3, 0.1, 0.1];
 /// No packet follows another sooner than this, less a margin.
 const LEAST_LATE_S: f64 = 150e-6;
 const MAX_LATE_IN_A_ROW: usize = 4;
-/// Per second of error: the density of late samples, and of those that send the filter back to its start.
-const LATE_DENSITY: f64 = 0.05 / 2.5e-3;
-const ASTRAY_DENSITY: f64 = 0.005 / 5e-3;
+/// Per second of error: the density of late samples, 5 % over 2.5 ms, and of those that restart the filter.
+const LATE_DENSITY: f64 = 20.0;
+const ASTRAY_DENSITY: f64 = 1.0;
 
 /// Three variances.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
