@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use crossbeam::channel::{self, Receiver, Sender};
 use jiff::Timestamp;
+use rustix::process::{getpriority_process, setpriority_process};
 
 use super::Stop;
 use super::backlog::{Producer, copy_part};
@@ -17,7 +18,7 @@ use crate::output::table::span;
 use crate::samples::Samples;
 use crate::time::Time;
 
-/// The niceness that the reader asks for: a USRP's buffers last for under 20 ms.
+/// The niceness that the reader asks for: a USRP's buffers last for under 40 ms.
 const PRIORITY: i32 = -10;
 
 /// The reader's counts, for other threads to show.
@@ -78,7 +79,7 @@ impl Reader {
 
     fn run(mut self, tally: &Tally, started: &Sender<Timestamp>, stop: &Stop) -> Result<()> {
         // On Linux this concerns the calling thread alone. Most users may not, and do without.
-        rustix::process::setpriority_process(None, PRIORITY).ok();
+        getpriority_process(None).and_then(|now| setpriority_process(None, now.min(PRIORITY))).ok();
         let mut samples = Samples::default();
         let mut expected = None;
         while !stop.is_requested() {

@@ -12,8 +12,9 @@ pub(super) const PORT: usize = 0;
 /// The keys that tell one radio from another of its kind.
 const IDENTITY: [&str; 5] = ["driver", "remote", "remote:driver", "serial", "addr"];
 
-/// UHD's own 16 transfers hold under a millisecond at 56 MS/s; these hold about 18.
-const USRP_RECEIVE_FRAMES: &str = "512";
+/// UHD's own 16 transfers hold under a millisecond at 56 MS/s; these hold about 37, in half
+/// of the 16 MB that Linux allows for USB.
+const USRP_RECEIVE_FRAMES: &str = "1024";
 
 /// A radio that answered a search.
 pub(super) struct Found {
