@@ -5,6 +5,8 @@ mod compare;
 mod formats;
 mod library;
 mod live;
+#[path = "common/process.rs"]
+mod process;
 mod receiver;
 mod sensors;
 mod simulate;

@@ -4,8 +4,8 @@ use std::fs;
 use std::process::Command;
 
 use super::replay::{SHORT_IQ, simulated};
-use super::running::Running;
 use crate::common::{failure, hopcast, json, stdout};
+use crate::process::Process;
 
 #[test]
 fn installs_itself_and_answers_through_the_link() {
@@ -43,7 +43,7 @@ fn captures_into_a_pipe() {
     let folder = simulated(SHORT_IQ);
     stdout(Command::new("mkfifo").arg(folder.path().join("pipe")));
     let arguments = "--capture --extcap-interface hopcast --fifo pipe --recording air.sigmf-meta";
-    let mut capture = Running::start(&mut hopcast(folder.path(), arguments));
+    let mut capture = Process::start(&mut hopcast(folder.path(), arguments));
     let bytes = fs::read(folder.path().join("pipe")).unwrap();
     assert!(capture.end().success());
     assert_eq!(bytes[8..12], 0x1a2b_3c4d_u32.to_ne_bytes(), "Wireshark wants its own byte order");

@@ -3,7 +3,6 @@
 mod extcap;
 mod manual;
 mod replay;
-mod running;
 mod stream;
 mod terminal;
 

@@ -2,16 +2,14 @@
 
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
-use std::process::Stdio;
 use std::time::Instant;
 
-use rustix::process::Signal;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use super::running::{Running, wait_for_size};
 use super::stream::{Stream, is_same, number};
 use crate::common::{failure, hopcast, json, json_values, stdout};
+use crate::process::{Process, wait_for_size};
 
 pub fn simulated(arguments: &str) -> TempDir {
     let folder = tempfile::tempdir().unwrap();
@@ -97,10 +95,10 @@ fn writes_files_and_records_while_it_runs() {
 fn a_reader_that_stalls_holds_nothing_up_and_is_brought_up_to_date() {
     let folder = simulated("-o air.jsonl --duration 60s --connection count=2,interval=7.5ms --no-truth");
     let mut command = hopcast(folder.path(), "live air.jsonl --json --speed 1000 --horizon 20ms -o out.json");
-    let mut live = Running::start(command.stdout(Stdio::piped()));
+    let mut live = Process::start_piped(&mut command);
     // This format appears only when the input has been played to its end.
     wait_for_size(&folder.path().join("out.json"), 1);
-    let stream = Stream(json_values(&std::io::read_to_string(live.0.stdout.take().unwrap()).unwrap()));
+    let stream = Stream(json_values(&std::io::read_to_string(live.child.stdout.take().unwrap()).unwrap()));
     assert!(live.end().success());
     assert!(number(&stream.end()["losses"], "unprinted") > 0.0);
     assert_eq!(stream.lines("reset").count(), 1);
@@ -110,8 +108,8 @@ fn a_reader_that_stalls_holds_nothing_up_and_is_brought_up_to_date() {
 #[test]
 fn ends_when_its_reader_has_gone() {
     let folder = simulated("-o air.jsonl --duration 10min --connection interval=100ms --no-truth");
-    let mut live = Running::start(hopcast(folder.path(), "live air.jsonl --json").stdout(Stdio::piped()));
-    assert!(BufReader::new(live.0.stdout.take().unwrap()).lines().next().unwrap().unwrap().contains("start"));
+    let mut live = Process::start_piped(&mut hopcast(folder.path(), "live air.jsonl --json"));
+    assert!(BufReader::new(live.child.stdout.take().unwrap()).lines().next().unwrap().unwrap().contains("start"));
     assert!(live.end().success());
 }
 
@@ -119,10 +117,10 @@ fn ends_when_its_reader_has_gone() {
 fn a_signal_ends_it_though_its_input_has_fallen_silent() {
     let folder = simulated(SHORT_IQ);
     let mut command = hopcast(folder.path(), "live - --format ci8 --rate 4M --center 2441M -o out.jsonl");
-    let mut live = Running::start(command.stdin(Stdio::piped()).stdout(Stdio::null()));
-    live.0.stdin.as_mut().unwrap().write_all(&fs::read(folder.path().join("air.sigmf-data")).unwrap()).unwrap();
+    let mut live = Process::start(&mut command);
+    live.child.stdin.as_mut().unwrap().write_all(&fs::read(folder.path().join("air.sigmf-data")).unwrap()).unwrap();
     wait_for_size(&folder.path().join("out.jsonl"), 1);
-    assert!(live.end_by(Signal::TERM).success());
+    live.stop();
 }
 
 #[test]

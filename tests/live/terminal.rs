@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::replay::simulated;
-use super::running::wait_for;
 use crate::common::{stdout, tool};
+use crate::process::wait_for;
 
 /// A tmux server of its own, with one window of 80 by 24.
 struct Terminal {

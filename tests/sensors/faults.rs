@@ -6,8 +6,8 @@ use rustix::process::Signal;
 use tempfile::tempdir;
 
 use super::mosquitto::{FUSION_STATUS, Mosquitto};
-use super::process::Process;
 use crate::common::{hopcast, stdout};
+use crate::process::Process;
 use crate::simulate::truth::lines;
 
 #[test]

@@ -3,7 +3,6 @@
 mod faults;
 mod files;
 mod mosquitto;
-mod process;
 mod publishing;
 mod security;
 mod site;

@@ -10,8 +10,8 @@ use std::sync::mpsc::{self, Receiver};
 
 use serde_json::Value;
 
-use super::process::{Process, wait_for};
 use crate::common::{hopcast, stdout, tool};
+use crate::process::{Process, wait_for};
 
 const SITE: &str = "hopcast/v1/default/";
 pub const FUSION_STATUS: &str = "fusion/1-of-1/status";

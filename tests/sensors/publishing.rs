@@ -6,8 +6,8 @@ use serde_json::Value;
 use tempfile::tempdir;
 
 use super::mosquitto::{FUSION_STATUS, Mosquitto};
-use super::process::Process;
 use crate::common::{hopcast, stdout};
+use crate::process::Process;
 use crate::simulate::truth::{lines, parameters_of};
 
 fn unix_now_s() -> f64 {

@@ -8,8 +8,8 @@ use std::process::Command;
 use tempfile::tempdir;
 
 use super::mosquitto::Mosquitto;
-use super::process::Process;
 use crate::common::{failure, hopcast, stdout, tool};
+use crate::process::Process;
 
 const PASSWORD: &str = "correct-horse";
 const WRONG_PASSWORD: &str = "battery-staple";

@@ -7,8 +7,8 @@ use serde_json::Value;
 use tempfile::tempdir;
 
 use super::mosquitto::{Consumer, FUSION_STATUS, Mosquitto};
-use super::process::{Process, wait_for};
 use crate::common::{hopcast, stdout};
+use crate::process::{Process, wait_for};
 use crate::simulate::truth::{lines, parameters_of, seconds};
 
 const AIR: &str = "--seed 7 --advertisers 2 --connection csa=1,interval=7.5ms,map=37 \

@@ -1,14 +1,14 @@
 //! However a run ends, its files can be read.
 
 use std::fs::{self, File};
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use rustix::process::Signal;
 
 use super::{Bench, TUNING};
-use crate::common::{failure, hopcast, json, stdout};
-use crate::live::running::{Running, wait_for, wait_for_size};
+use crate::common::{failure, hopcast, json, json_values, stdout};
 use crate::live::stream::{Stream, number};
+use crate::process::{Process, wait_for, wait_for_size};
 
 const LISTS: &[&str] = if cfg!(feature = "hdf5") { &["o.pcapng", "o.csv", "o.h5"] } else { &["o.pcapng", "o.csv"] };
 
@@ -27,11 +27,12 @@ fn signals_leave_valid_files() {
     for signal in [Signal::INT, Signal::TERM, Signal::KILL] {
         let Some(bench) = Bench::with("hackrf") else { return };
         let mut command = bench.playing(&writing_everything(), "pace=1,loop=14000000");
-        let mut live = Running::start(command.stdout(Stdio::null()).stderr(Stdio::null()));
+        let mut live = Process::start(&mut command);
         // More than one flush, so that every file has had one.
         wait_for_size(&bench.path().join("o.csv"), 15_000);
         wait_for_size(&bench.path().join("o.sigmf-data"), 4_000_000);
-        assert_eq!(live.end_by(signal).success(), signal != Signal::KILL);
+        live.signal(signal);
+        assert_eq!(live.end().success(), signal != Signal::KILL);
         assert_readable(&bench, 10);
     }
 }
@@ -64,15 +65,13 @@ fn a_disk_that_stalls_does_not_hold_up_the_radio() {
     let (data, log) = (bench.path().join("o.sigmf-data"), bench.path().join("radio.log"));
     stdout(Command::new("mkfifo").arg(&data));
     let command = hopcast(bench.path(), "live --json --record o --rate 4M --duration 2s --buffer 100ms");
-    let mut command = bench.plug_in(command, "pace=1");
-    command.stdout(File::create(bench.path().join("stream")).unwrap()).stderr(Stdio::null());
-    let mut live = Running::start(&mut command);
+    let mut live = Process::start_piped(&mut bench.plug_in(command, "pace=1"));
 
     let mut disk = File::open(&data).unwrap();
     wait_for("the radio to be read to the end", || fs::read_to_string(&log).ok().filter(|log| log.contains("close")));
     let recorded = std::io::copy(&mut disk, &mut std::io::sink()).unwrap() / 2;
+    let stream = Stream(json_values(&std::io::read_to_string(live.child.stdout.take().unwrap()).unwrap()));
     assert!(live.end().success());
-    let stream = Stream(crate::common::json_values(&fs::read_to_string(bench.path().join("stream")).unwrap()));
     let unrecorded = number(&stream.end()["losses"], "unrecorded_samples") as u64;
     assert!(unrecorded > 0 && recorded + unrecorded == 8_000_000, "{recorded} and {unrecorded}");
 }

@@ -28,9 +28,13 @@ static SHARED: LazyLock<Option<PathBuf>> = LazyLock::new(|| {
     let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/live/radio/plugin.cpp");
     let flags = "-std=c++17 -shared -fPIC -o replay.so -lSoapySDR".split(' ');
     stdout(Command::new(compiler).current_dir(&folder).arg(source).args(flags));
-    for format in ["ci8", "ci16", "cf32"] {
-        stdout(&mut hopcast(&folder, &format!("simulate -o air.{format} {TUNING} --duration {AIR_S} {AIR}")));
-    }
+    stdout(&mut hopcast(&folder, &format!("simulate -o air.ci8 {TUNING} --duration {AIR_S} {AIR}")));
+    // Widening costs far less than simulating again.
+    let parts: Vec<i8> = bytemuck::cast_vec(fs::read(folder.join("air.ci8")).unwrap());
+    let shorts: Vec<i16> = parts.iter().map(|&part| (i16::from(part) << 8).to_le()).collect();
+    fs::write(folder.join("air.ci16"), bytemuck::cast_slice(&shorts)).unwrap();
+    let floats: Vec<u32> = parts.iter().map(|&part| (f32::from(part) / 128.0).to_bits().to_le()).collect();
+    fs::write(folder.join("air.cf32"), bytemuck::cast_slice(&floats)).unwrap();
     Some(folder)
 });
 

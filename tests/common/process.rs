@@ -1,7 +1,8 @@
 //! Processes that run beside a test, and waiting for what they do.
 
 use std::fs::{self, File};
-use std::process::{Child, Command, Stdio};
+use std::path::Path;
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
@@ -20,6 +21,11 @@ pub fn wait_for<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
         assert!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
         std::thread::sleep(Duration::from_millis(10));
     }
+}
+
+#[track_caller]
+pub fn wait_for_size(path: &Path, bytes: u64) {
+    wait_for(&format!("{} to grow", path.display()), || path.metadata().ok().filter(|file| file.len() >= bytes));
 }
 
 /// It is killed when dropped.
@@ -65,10 +71,14 @@ impl Process {
         self.child.wait().ok();
     }
 
+    pub fn end(&mut self) -> ExitStatus {
+        wait_for("the process to end", || self.child.try_wait().unwrap())
+    }
+
     /// Asks it to end, which it must do in good order.
     pub fn stop(&mut self) {
         self.signal(Signal::TERM);
-        let status = wait_for("the process to end", || self.child.try_wait().unwrap());
+        let status = self.end();
         assert!(status.success(), "{status}: {}", self.log());
     }
 }
