@@ -114,7 +114,7 @@ impl BitstreamReceiver {
         }
         let address = if is_known { known } else { word };
         let body = || frame::bytes(&self.bits[start + LEAD_BITS..]).zip(whitening::mask(channel)).map(|(a, b)| a ^ b);
-        if !is_known && !(body().next()? & RARE_FLAGS == 0 && word.is_allowed_for_link()) {
+        if !is_known && (body().next()? & RARE_FLAGS != 0 || !word.is_allowed_for_link()) {
             return None;
         }
         let mut bytes: Vec<u8> = body().take(Header::MIN_LEN).collect();

@@ -41,7 +41,7 @@ pub fn json(folder: &Path, arguments: &str) -> Vec<Value> {
 /// Says so past the test harness, which hides what a passing test prints.
 pub fn skipped(reason: &str) {
     let test = std::thread::current().name().unwrap_or("a test").to_owned();
-    writeln!(std::io::stderr(), "SKIPPED {test}: {reason}").unwrap();
+    writeln!(std::io::stderr(), "SKIPPED {test}: {reason}").ok();
 }
 
 /// A path among the real recordings, which are kept beside the checkout and not in it.

@@ -52,7 +52,7 @@ fn reads_the_longest_packets_from_the_worst_transmitters() {
 fn holds_the_specifications_selectivity() {
     for (frequency, level_db) in [(2442, 37), (2438, 37), (2444, 47), (2436, 47)] {
         let neighbour = format!("--neighbour frequency={frequency}M,level={level_db}");
-        let scene = format!("--rate 12M --center 2441M --format ci16 --gain -20 --train count=30,channel=17,level=20");
+        let scene = "--rate 12M --center 2441M --format ci16 --gain -20 --train count=30,channel=17,level=20";
         let folder = simulate(&format!("{scene} {neighbour}"));
         // The truth counts a packet beside so strong a neighbour as hit.
         let mut sent = truth(folder.path());
