@@ -191,6 +191,9 @@ fn recovered_preset(packet: &Packet) -> Option<CrcInit> {
 
 #[cfg(test)]
 mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
     use super::*;
     use crate::ble::Channel;
 
@@ -254,7 +257,8 @@ mod tests {
     fn a_flood_of_addresses_does_not_push_out_a_busy_link() {
         let mut book = AddressBook::default();
         (0..5).for_each(|_| hear_exchange(&mut book, ADDRESS, 7));
-        (1..4300u32).for_each(|index| hear_exchange(&mut book, index.wrapping_mul(0x9E37_79B9), index + 7));
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        (8..4300).for_each(|preset| hear_exchange(&mut book, random.random(), preset));
         assert_eq!(book.links.len(), MOST_LINKS);
         assert_eq!(verdict(&book, ADDRESS, 7), Some((ADDRESS, CrcStatus::Ok)));
     }

@@ -36,8 +36,12 @@ fn each_gives_its_true_connections() {
     for (name, extension) in [("simulated-clip", "sigmf-meta"), ("simulated-packets", "jsonl")] {
         let found = parameters(&json(&recordings(), &format!("analyze {name}.{extension}"))[0]);
         let truth = parameters(&lines(recordings().join(format!("{name}.truth.json")))[0]);
-        // Of the changed map only three channels are heard, so it may be left open.
-        let with_open_map: Vec<_> = truth.iter().map(|link| link.replace("\"1b5e20baab\"", "null")).collect();
-        assert!(found == truth || found == with_open_map, "{found:?}");
+        // Ten channels do not settle CSA#1's map, nor the changed one, of which only three are heard.
+        let with_open_map =
+            |link: &str| link.replace("\"1b5e20baab\"", "null").replace("1 15.0 \"1fffffffff\"", "1 15.0 null");
+        assert_eq!(found.len(), truth.len());
+        for (found, truth) in found.iter().zip(&truth) {
+            assert!(found == truth || *found == with_open_map(truth), "{found}, not {truth}");
+        }
     }
 }
