@@ -203,13 +203,15 @@ fn fold<S: Simd>(simd: S, bank: &mut Channelizer, cells: usize) {
     let (width, hop) = (2 * bank.fft.len(), 2 * bank.hop);
     let (input, output): (&[f32], &mut [f32]) = (cast_slice(&bank.input), cast_slice_mut(&mut bank.folded));
     let swap_parts = u8x64::from_fn(simd, |byte| (byte % 16) as u8 ^ 4);
-    for frame in (0..cells).map(|cell| cell * FRAMES_PER_CELL) {
+    // As many frames at a time as AVX2 has registers for.
+    const TOGETHER: usize = 2;
+    for frame in (0..cells * FRAMES_PER_CELL).step_by(TOGETHER) {
         // Backwards, because the last column spills into the next frame's first.
         for (column, rows) in bank.columns.iter().enumerate().rev() {
-            let mut sums = [[splat(simd, 0.0); 2]; FRAMES_PER_CELL];
+            let mut sums = [[splat(simd, 0.0); 2]; TOGETHER];
             for (row, taps) in rows.iter().enumerate() {
                 let (real, imaginary) = (load(simd, &taps.real, 0), load(simd, &taps.imaginary, 0));
-                let input = &input[frame * hop + row * width + column * LANES..][..(FRAMES_PER_CELL - 1) * hop + LANES];
+                let input = &input[frame * hop + row * width + column * LANES..][..(TOGETHER - 1) * hop + LANES];
                 for (next, [straight, crossed]) in sums.iter_mut().enumerate() {
                     let samples = load(simd, input, next * hop);
                     *straight = samples.mul_add(real, *straight);

@@ -1,6 +1,11 @@
-//! Brings one channel of the wide band to zero frequency, and halves a high rate cheaply.
+//! Brings one channel of the wide band to zero frequency, and divides a high rate cheaply.
+//!
+//! The filter is moved to the channel, so that the oscillator need only run at the lower rate.
+
+use std::f64::consts::TAU;
 
 use bytemuck::cast_slice;
+use fearless_simd::f32x4;
 use num_complex::Complex32;
 
 use crate::buffer::Buffer;
@@ -8,8 +13,14 @@ use crate::planar::Planar;
 use crate::sample::SampleStore;
 use crate::simd::*;
 
-/// A halving filter, 1 4 6 4 1, reaches this far to each side.
+/// The most outputs of one reading.
+pub(crate) const MOST_OUTPUTS: usize = 48 * LANES;
+
+/// Outputs that the filter reaches to each side.
 const REACH: usize = 2;
+
+/// One part of every sample that is at the same place in its output's frame.
+type Plane = [f32; MOST_OUTPUTS + LANES];
 
 /// What to cut out of the band.
 #[derive(Clone, Copy, Default)]
@@ -25,11 +36,12 @@ pub(crate) struct Selection {
 #[derive(Default)]
 pub(crate) struct Mixer {
     input: Buffer<Complex32>,
+    planes: Buffer<f32>,
     mixed: Planar,
 }
 
 impl Mixer {
-    /// At least `len` outputs from number `first`, after the rate has been halved `halvings` times.
+    /// At least `len` outputs from number `first`, after the rate has been halved `halvings` times, three at most.
     pub fn read(
         &mut self,
         store: &dyn SampleStore,
@@ -38,50 +50,107 @@ impl Mixer {
         first: i64,
         len: usize,
     ) -> &Planar {
-        let factor = 1 << halvings;
-        let reach = REACH * (factor - 1);
-        let (first, mut len) = (first * factor as i64 - reach as i64, len * factor + 2 * reach);
-        self.input.set_len(len.next_multiple_of(2 * LANES));
-        store.read(selection.origin + first, selection.dc, &mut self.input);
-        // What the halvings read beyond the input reaches no output that was asked for.
-        self.mixed.set_len(self.input.len() + 2 * LANES);
-        vectorized!(mix(cast_slice(&self.input), -selection.frequency, first, selection.gain, &mut self.mixed));
-        for _ in 0..halvings {
-            len = len.div_ceil(2);
-            vectorized!(halve(&mut self.mixed.re, len));
-            vectorized!(halve(&mut self.mixed.im, len));
+        let (factor, outputs) = (1 << halvings, whole_vectors(len));
+        self.input.set_len((outputs + LANES) * factor);
+        // What lies beyond reaches no output that was asked for.
+        let needed = ((len + 2 * REACH) * factor).next_multiple_of(2 * LANES).min(self.input.len());
+        store.read(selection.origin + (first - REACH as i64) * factor as i64, selection.dc, &mut self.input[..needed]);
+        self.planes.set_len(2 * factor * (MOST_OUTPUTS + LANES));
+        self.mixed.set_len(outputs);
+        match halvings {
+            0 => vectorized!(mix::<_, 1>(self, selection, first)),
+            1 => vectorized!(mix::<_, 2>(self, selection, first)),
+            2 => vectorized!(mix::<_, 4>(self, selection, first)),
+            _ => vectorized!(mix::<_, 8>(self, selection, first)),
         }
         &self.mixed
     }
 }
 
-/// Multiplies sample `n`, counted from `first`, by `gain · exp(2πi · frequency · n)`.
+/// From its middle outwards, the filter 1 4 6 4 1 of each halving in turn, which is four moving averages.
+const fn low_pass(factor: usize) -> [f32; LANES] {
+    let (mut taps, mut term) = ([0.0; LANES], 0);
+    while term < factor.pow(4) {
+        let delay = term % factor + term / factor % factor + term / factor.pow(2) % factor + term / factor.pow(3);
+        if let Some(distance) = delay.checked_sub(REACH * (factor - 1)) {
+            taps[distance] += 1.0 / factor.pow(4) as f32;
+        }
+        term += 1;
+    }
+    taps
+}
+
 #[simd]
-fn mix<S: Simd>(simd: S, input: &[f32], frequency: f64, first: i64, gain: f32, output: &mut Planar) {
-    let start = Phasors::from_turns(ramp(simd).mul_add(frequency as f32, (frequency * first as f64).fract() as f32));
-    let mut oscillator = Phasors { re: start.re * gain, im: start.im * gain };
-    let (sine, cosine) = (std::f64::consts::TAU * (frequency * LANES as f64).fract()).sin_cos();
-    let step = Phasors { re: splat(simd, cosine as f32), im: splat(simd, sine as f32) };
-    let outputs = output.re.as_chunks_mut::<LANES>().0.iter_mut().zip(output.im.as_chunks_mut::<LANES>().0);
-    for (input, (re_out, im_out)) in input.chunks_exact(2 * LANES).zip(outputs) {
-        let (re, im) = load(simd, input, 0).deinterleave(load(simd, input, LANES));
-        let mixed = Phasors { re, im }.times(oscillator);
+fn mix<S: Simd, const FACTOR: usize>(simd: S, mixer: &mut Mixer, selection: Selection, first: i64) {
+    let planes = mixer.planes.as_chunks_mut().0.as_chunks_mut().0;
+    let planes: &mut [[Plane; 2]; FACTOR] = planes.try_into().expect("there are two planes for each place");
+    split(simd, cast_slice(&mixer.input), planes);
+
+    let (turn, weights) = (Phasors::from_turns(ramp(simd) * selection.frequency as f32), const { low_pass(FACTOR) });
+    let weights = Vector::load_array(simd, weights) * selection.gain;
+    let (cosines, sines) = ((turn.re * weights).to_array(), (turn.im * weights).to_array());
+
+    let frequency = -selection.frequency * FACTOR as f64;
+    let turns = ramp(simd).mul_add(frequency.fract() as f32, (frequency * first as f64).fract() as f32);
+    let mut oscillator = Phasors::from_turns(turns);
+    let (sine, cosine) = ((TAU * (frequency * LANES as f64).fract()) as f32).sin_cos();
+    let step = Phasors { re: splat(simd, cosine), im: splat(simd, sine) };
+
+    let Planar { re, im } = &mut mixer.mixed;
+    assert!(re.len() <= MOST_OUTPUTS);
+    let outputs = re.as_chunks_mut::<LANES>().0.iter_mut().zip(im.as_chunks_mut::<LANES>().0);
+    for (vector, (re_out, im_out)) in (0..MOST_OUTPUTS / LANES).zip(outputs) {
+        let (at, middle) = (vector * LANES, REACH * FACTOR);
+        let centre = sample(simd, planes, at, middle);
+        let mut sum = Phasors { re: centre.re * cosines[0], im: centre.im * cosines[0] };
+        let mut crossed = Phasors { re: splat(simd, 0.0), im: splat(simd, 0.0) };
+        for tap in 1..=REACH * (FACTOR - 1) {
+            let (early, late) = (sample(simd, planes, at, middle - tap), sample(simd, planes, at, middle + tap));
+            sum.re = (late.re + early.re).mul_add(cosines[tap], sum.re);
+            crossed.im = (early.re - late.re).mul_add(sines[tap], crossed.im);
+            sum.im = (late.im + early.im).mul_add(cosines[tap], sum.im);
+            crossed.re = (late.im - early.im).mul_add(sines[tap], crossed.re);
+        }
+        let mixed = Phasors { re: sum.re + crossed.re, im: sum.im + crossed.im }.times(oscillator);
         mixed.re.store_array(re_out);
         mixed.im.store_array(im_out);
         oscillator = oscillator.times(step);
     }
 }
 
-/// Replaces the first `len` values with the filter's outputs on values 2, 4, 6, …
-#[simd]
-fn halve<S: Simd>(simd: S, values: &mut [f32], len: usize) {
-    let (mut even, mut odd) = load(simd, values, 0).deinterleave(load(simd, values, LANES));
-    for at in (0..len).step_by(LANES) {
-        let (next_even, next_odd) =
-            load(simd, values, 2 * at + 2 * LANES).deinterleave(load(simd, values, 2 * at + 3 * LANES));
-        let (outer, inner) = (even + even.slide::<2>(next_even), odd + odd.slide::<1>(next_odd));
-        store(even.slide::<1>(next_even).mul_add(0.375, inner.mul_add(0.25, outer * 0.0625)), values, at);
-        (even, odd) = (next_even, next_odd);
+/// The sample that lies `offset` after the start of each frame from number `at`.
+#[inline(always)]
+fn sample<S: Simd, const FACTOR: usize>(
+    simd: S,
+    planes: &[[Plane; 2]; FACTOR],
+    at: usize,
+    offset: usize,
+) -> Phasors<S> {
+    let ([re, im], at) = (&planes[offset % FACTOR], at + offset / FACTOR);
+    Phasors { re: load(simd, re, at), im: load(simd, im, at) }
+}
+
+#[inline(always)]
+fn split<S: Simd, const FACTOR: usize>(simd: S, input: &[f32], planes: &mut [[Plane; 2]; FACTOR]) {
+    for (vector, frames) in (0..=MOST_OUTPUTS / LANES).zip(input.chunks_exact(2 * FACTOR * LANES)) {
+        if let [[re_plane, im_plane]] = &mut planes[..] {
+            let (re, im) = load(simd, frames, 0).deinterleave(load(simd, frames, LANES));
+            store(re, re_plane, vector * LANES);
+            store(im, im_plane, vector * LANES);
+        }
+        for (quad, planes) in planes.as_flattened_mut().chunks_exact_mut(4).enumerate() {
+            let mut rows = [splat(simd, 0.0); 4];
+            for (index, row) in rows.iter_mut().enumerate() {
+                let mut blocks = [f32x4::splat(simd, 0.0); 4];
+                for (block, values) in blocks.iter_mut().enumerate() {
+                    *values = f32x4::from_slice(simd, &frames[(4 * block + index) * 2 * FACTOR + 4 * quad..][..4]);
+                }
+                *row = blocks[0].combine(blocks[1]).combine(blocks[2].combine(blocks[3]));
+            }
+            for (column, plane) in transpose_blocks(rows).into_iter().zip(planes) {
+                store(column, plane, vector * LANES);
+            }
+        }
     }
 }
 
@@ -92,19 +161,23 @@ mod tests {
 
     #[test]
     fn matches_a_plain_mixer_and_filter() {
-        let samples = noise(1, 2000);
+        let samples = noise(1, 8000);
         let selection = Selection { origin: 500, frequency: 0.137, dc: Complex32::ZERO, gain: 2.0 };
-        let mixed = |n: i64| {
-            samples[(500 + n) as usize] * Complex32::from_polar(2.0, -std::f32::consts::TAU * 0.137 * n as f32)
-        };
-        let halved = |input: &dyn Fn(i64) -> Complex32, n: i64| -> Complex32 {
-            (-2..).zip([1.0, 4.0, 6.0, 4.0, 1.0]).map(|(tap, weight)| input(2 * n + tap) * (weight / 16.0)).sum()
-        };
+        fn plain(samples: &[Complex32], halvings: u32, n: i64) -> Complex32 {
+            let Some(fewer) = halvings.checked_sub(1) else {
+                return samples[(500 + n) as usize]
+                    * Complex32::from_polar(2.0, (-TAU * 0.137 * n as f64 % TAU) as f32);
+            };
+            let taps = (-2..).zip([1.0, 4.0, 6.0, 4.0, 1.0]);
+            taps.map(|(tap, weight)| plain(samples, fewer, 2 * n + tap) * (weight / 16.0)).sum()
+        }
         on_every_level(|| {
-            let mut mixer = Mixer::default();
-            let output = mixer.read(&samples, selection, 2, -7, 93);
-            for index in 0..93 {
-                assert!((output.get(index) - halved(&|n| halved(&mixed, n), index as i64 - 7)).norm() < 1e-3);
+            for (halvings, len) in (0..=3).flat_map(|halvings| [(halvings, 93), (halvings, MOST_OUTPUTS)]) {
+                let mut mixer = Mixer::default();
+                let output = mixer.read(&samples, selection, halvings, -7, len);
+                for index in 0..len {
+                    assert!((output.get(index) - plain(&samples, halvings, index as i64 - 7)).norm() < 1e-3);
+                }
             }
         });
     }

@@ -27,8 +27,10 @@ impl Planar {
     /// Appends zeros until there are `len` samples.
     pub(crate) fn pad_to(&mut self, len: usize) {
         let missing = len - self.len();
-        self.re.append(missing).fill(0.0);
-        self.im.append(missing).fill(0.0);
+        if missing > 0 {
+            self.re.append(missing).fill(0.0);
+            self.im.append(missing).fill(0.0);
+        }
     }
 
     pub(crate) fn get(&self, index: usize) -> Complex32 {

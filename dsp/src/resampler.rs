@@ -2,7 +2,7 @@
 
 use crate::buffer::Buffer;
 use crate::filter::LowPass;
-use crate::mixer::{Mixer, Selection};
+use crate::mixer::{MOST_OUTPUTS, Mixer, Selection};
 use crate::planar::{Parts, Planar};
 use crate::sample::SampleStore;
 use crate::simd::*;
@@ -22,6 +22,7 @@ const PHASE_STEP_S: f64 = 0.25e-9;
 
 /// The most outputs made at a time, so that their input stays in the first-level cache.
 const BATCH: usize = 6 * LANES;
+const _: () = assert!(BATCH * (2.0 * LEAST_HALVED_RATE_HZ / OUTPUT_RATE_HZ) as usize + 1 + 4 * LANES <= MOST_OUTPUTS);
 
 /// The filter for one sample rate, shared by all channels.
 pub struct Resampler {
@@ -88,38 +89,33 @@ fn resample_with<S: Simd, const VECTORS: usize>(
     re_out: &mut [f32],
     im_out: &mut [f32],
 ) {
-    const TOGETHER: usize = LANES / 2;
     const ONE: f64 = (1_u64 << 32) as f64;
-    let (mut position, step, bank) = ((fraction * ONE) as u64, (filter.ratio * ONE) as u64, &*filter.bank);
-    for (re_out, im_out) in re_out.chunks_exact_mut(TOGETHER).zip(im_out.chunks_exact_mut(TOGETHER)) {
-        let mut sums = [splat(simd, 0.0); 2 * TOGETHER];
-        for index in 0..TOGETHER {
+    let (mut position, step) = ((fraction * ONE) as u64, (filter.ratio * ONE) as u64);
+    let (bank, im_in) = (filter.bank.as_chunks::<LANES>().0.as_chunks::<VECTORS>().0, &input.im[..input.re.len()]);
+    for (re_out, im_out) in re_out.chunks_exact_mut(4).zip(im_out.chunks_exact_mut(4)) {
+        // The lower half of each sums to an output's real part, and the upper half to its imaginary part.
+        let mut terms = [splat(simd, 0.0); 4];
+        for terms in &mut terms {
             let (whole, len) = ((position >> 32) as usize, VECTORS * LANES);
             let phase = ((u64::from(position as u32) * filter.phases as u64 + (1 << 31)) >> 32) as usize;
-            let (taps, re, im) = (&bank[phase * len..][..len], &input.re[whole..][..len], &input.im[whole..][..len]);
-            for at in (0..VECTORS).map(|vector| vector * LANES) {
+            let (taps, re, im) =
+                (bank[phase].as_flattened(), &input.re[whole..whole + len], &im_in[whole..whole + len]);
+            let first = load(simd, taps, 0);
+            let mut sum = Phasors { re: first * load(simd, re, 0), im: first * load(simd, im, 0) };
+            for at in (1..VECTORS).map(|vector| vector * LANES) {
                 let taps = load(simd, taps, at);
-                sums[index] = taps.mul_add(load(simd, re, at), sums[index]);
-                sums[TOGETHER + index] = taps.mul_add(load(simd, im, at), sums[TOGETHER + index]);
+                sum.re = taps.mul_add(load(simd, re, at), sum.re);
+                sum.im = taps.mul_add(load(simd, im, at), sum.im);
             }
+            let ((re_low, re_high), (im_low, im_high)) = (sum.re.split(), sum.im.split());
+            *terms = (re_low + re_high).combine(im_low + im_high);
             position += step;
         }
-        let totals = totals(sums).to_array();
-        re_out.copy_from_slice(&totals[..TOGETHER]);
-        im_out.copy_from_slice(&totals[TOGETHER..]);
+        let (re, im) = add_pairs(add_pairs(terms[0], terms[1]), add_pairs(terms[2], terms[3])).split();
+        let ((re_low, re_high), (im_low, im_high)) = (re.split(), im.split());
+        (re_low + re_high).store_slice(re_out);
+        (im_low + im_high).store_slice(im_out);
     }
-}
-
-/// Lane `i` is the sum of all lanes of `vectors[i]`.
-#[inline(always)]
-fn totals<S: Simd>(mut vectors: [Vector<S>; LANES]) -> Vector<S> {
-    for count in [8, 4, 2, 1] {
-        for index in 0..count {
-            let (even, odd) = vectors[2 * index].deinterleave(vectors[2 * index + 1]);
-            vectors[index] = even + odd;
-        }
-    }
-    vectors[0]
 }
 
 #[cfg(test)]

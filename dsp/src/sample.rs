@@ -1,7 +1,6 @@
 //! Samples as radios give them. They become floats only inside the filters' own small buffers.
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
-use fearless_simd::{i8x64, i16x32};
 use num_complex::{Complex, Complex32};
 
 use crate::simd::*;
@@ -46,36 +45,23 @@ macro_rules! raw_sample {
     };
 }
 
-raw_sample!(i8, from_bytes);
-raw_sample!(i16, from_words);
+raw_sample!(i8, from_integers);
+raw_sample!(i16, from_integers);
 raw_sample!(f32, from_floats);
 
-#[inline(always)]
-fn store_words<S: Simd>(words: i16x32<S>, scale: f32, dc: Vector<S>, output: &mut [[f32; LANES]]) {
-    let (low, high) = words.widen();
-    Vector::float_from(low).mul_sub(scale, dc).store_array(&mut output[0]);
-    Vector::float_from(high).mul_sub(scale, dc).store_array(&mut output[1]);
-}
-
 #[simd]
-fn from_bytes<S: Simd>(simd: S, inputs: &[[i8; GROUP]], dc: &[f32; LANES], outputs: &mut [Group]) {
-    let dc = Vector::load_array_ref(simd, dc);
-    for (input, output) in inputs.iter().zip(outputs) {
-        prefetch_beyond(input);
-        let (low, high) = i8x64::load_array_ref(simd, input).widen();
-        store_words(low, 1.0 / 128.0, dc, &mut output[..2]);
-        store_words(high, 1.0 / 128.0, dc, &mut output[2..]);
-    }
-}
-
-#[simd]
-fn from_words<S: Simd>(simd: S, inputs: &[[i16; GROUP]], dc: &[f32; LANES], outputs: &mut [Group]) {
-    let dc = Vector::load_array_ref(simd, dc);
-    for (input, output) in inputs.iter().zip(outputs) {
-        prefetch_beyond(input);
-        prefetch_beyond(&input[GROUP / 2]);
-        store_words(i16x32::from_slice(simd, &input[..GROUP / 2]), 1.0 / 32768.0, dc, &mut output[..2]);
-        store_words(i16x32::from_slice(simd, &input[GROUP / 2..]), 1.0 / 32768.0, dc, &mut output[2..]);
+fn from_integers<S: Simd, T: Copy + Into<f32>>(
+    simd: S,
+    inputs: &[[T; GROUP]],
+    dc: &[f32; LANES],
+    outputs: &mut [Group],
+) {
+    let (dc, scale) = (Vector::load_array_ref(simd, dc), 1.0 / (1_u32 << (8 * size_of::<T>() - 1)) as f32);
+    for (input, outputs) in inputs.iter().zip(outputs) {
+        input.iter().step_by(GROUP / size_of::<T>()).for_each(prefetch_beyond);
+        for (input, output) in input.as_chunks::<LANES>().0.iter().zip(outputs) {
+            Vector::from_fn(simd, |lane| input[lane].into()).mul_sub(scale, dc).store_array(output);
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 pub(crate) use fearless_simd::prelude::*;
-use fearless_simd::{Level, f32x16};
+use fearless_simd::{Level, f32x16, i32x16, u8x64};
 pub(crate) use fearless_simd_macros::simd;
 
 /// Floats in a [`Vector`]. Narrower machines use several registers for one.
@@ -13,8 +13,8 @@ pub(crate) type Vector<S> = f32x16<S>;
 
 /// Calls a `#[simd]` kernel with the instruction set in use.
 macro_rules! vectorized {
-    ($kernel:ident($($argument:expr),* $(,)?)) => {
-        fearless_simd::dispatch!($crate::simd::level(), simd => $kernel(simd, $($argument),*))
+    ($kernel:ident $(::<_, $constant:literal>)? ($($argument:expr),* $(,)?)) => {
+        fearless_simd::dispatch!($crate::simd::level(), simd => $kernel$(::<_, $constant>)?(simd, $($argument),*))
     };
 }
 pub(crate) use vectorized;
@@ -93,6 +93,34 @@ pub(crate) fn prefetch_beyond<T>(value: &T) {
 #[inline(always)]
 pub(crate) fn ramp<S: Simd>(simd: S) -> Vector<S> {
     Vector::from_fn(simd, |lane| lane as f32)
+}
+
+/// The even lanes and the odd lanes of each block of four, first from `a` and then from `b`. On AVX2, moving
+/// values within such blocks costs a third of moving them further.
+#[inline(always)]
+pub(crate) fn unzip_blocks<S: Simd>(a: Vector<S>, b: Vector<S>) -> (Vector<S>, Vector<S>) {
+    let from_a = i32x16::from_fn(a.simd, |lane| lane as i32 % 4).simd_lt(2);
+    let even = u8x64::from_fn(a.simd, |byte| (byte / 4 % 2 * 8 + byte % 4) as u8);
+    let odd = even + 4;
+    (
+        from_a.select(a.swizzle_dyn_within_blocks(even), b.swizzle_dyn_within_blocks(even)),
+        from_a.select(a.swizzle_dyn_within_blocks(odd), b.swizzle_dyn_within_blocks(odd)),
+    )
+}
+
+/// The sums of neighbouring lanes, in the order of [`unzip_blocks`].
+#[inline(always)]
+pub(crate) fn add_pairs<S: Simd>(a: Vector<S>, b: Vector<S>) -> Vector<S> {
+    let (even, odd) = unzip_blocks(a, b);
+    even + odd
+}
+
+/// Transposes the four blocks of four lanes, each across the four vectors.
+#[inline(always)]
+pub(crate) fn transpose_blocks<S: Simd>([a, b, c, d]: [Vector<S>; 4]) -> [Vector<S>; 4] {
+    let ((even_ab, odd_ab), (even_cd, odd_cd)) = (unzip_blocks(a, b), unzip_blocks(c, d));
+    let ((first, third), (second, fourth)) = (unzip_blocks(even_ab, even_cd), unzip_blocks(odd_ab, odd_cd));
+    [first, second, third, fourth]
 }
 
 /// A complex number in each lane.
