@@ -2,9 +2,10 @@
 //!
 //! The paper counts events whose unmapped channel is the one heard. A sparse map leaves few of those,
 //! so the remapped events are scored too: those on one channel all have random numbers in one
-//! narrow window. The loops are kept plain so that the compiler vectorises them.
+//! narrow window.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, i16x32, u16x32};
 
 use super::record::Heard;
 use super::rule::{CHANNELS, Rule};
@@ -14,6 +15,8 @@ use crate::ble::hopping::Csa2;
 pub(super) const COUNTERS: usize = 1 << u16::BITS;
 /// So many counters are scored at a time, to stay in the cache.
 const BLOCK: usize = 2048;
+/// Counters in a vector.
+const LANES: usize = 32;
 /// The most events that are scored.
 const MAX_EVENTS: usize = 96;
 /// Scores are whole numbers of this many to the nat.
@@ -55,15 +58,21 @@ impl Gains {
     /// Scores one event for each counter. `last` holds the random number of the channel's last
     /// remapped event, or 0 if it has had none.
     #[inline(always)]
-    fn add(&self, channel: u16, (numbers, unmapped): (&[u16], &[u16]), last: &mut [u16], scores: &mut [i16]) {
-        let Self { direct, first_remapped, near, far, elsewhere } = *self;
-        for (((&number, &unmapped), last), score) in numbers.iter().zip(unmapped).zip(last).zip(scores) {
-            let distance = number.abs_diff(*last);
-            let beyond_near = if distance < far.0 { far.1 } else { elsewhere };
-            let windowed = if distance < near.0 { near.1 } else { beyond_near };
-            let remapped = if *last == 0 { first_remapped } else { windowed };
-            *score = score.wrapping_add(if unmapped == channel { direct } else { remapped });
-            *last = if unmapped == channel { *last } else { number };
+    fn add<S: Simd>(&self, simd: S, channel: u16, draws: [&[u16]; 2], last: &mut [u16], scores: &mut [i16]) {
+        let [direct, first_remapped, near, far, elsewhere] =
+            [self.direct, self.first_remapped, self.near.1, self.far.1, self.elsewhere];
+        let [numbers, unmapped] = draws.map(|values| values.as_chunks::<LANES>().0);
+        let held = last.as_chunks_mut().0.iter_mut().zip(scores.as_chunks_mut().0);
+        for ((numbers, unmapped), (last, scores)) in numbers.iter().zip(unmapped).zip(held) {
+            let (number, before) = (u16x32::load_array_ref(simd, numbers), u16x32::load_array_ref(simd, last));
+            let is_direct = u16x32::load_array_ref(simd, unmapped).simd_eq(channel);
+            let distance = number.max(before) - number.min(before);
+            let gain = distance.simd_lt(self.far.0).select(i16x32::splat(simd, far), i16x32::splat(simd, elsewhere));
+            let gain = distance.simd_lt(self.near.0).select(i16x32::splat(simd, near), gain);
+            let gain = before.simd_eq(0).select(i16x32::splat(simd, first_remapped), gain);
+            let gain = is_direct.select(i16x32::splat(simd, direct), gain);
+            (i16x32::load_array_ref(simd, scores) + gain).store_array(scores);
+            is_direct.select(before, number).store_array(last);
         }
     }
 }
@@ -87,7 +96,7 @@ pub(super) fn candidates(csa: Csa2, heard: &[Heard], map_size: f64, reach: f64) 
         heard.iter().map(|event| (event.channel.index().into(), event.event as u16)).collect();
     heard.sort_by_key(|&(channel, _)| channel);
     let gains = Gains::new(map_size);
-    let leaders = dispatch!(Level::new(), _ => leaders(csa, &heard, &gains, (SCALE * reach) as i16));
+    let leaders = dispatch!(Level::new(), simd => leaders(simd, csa, &heard, &gains, (SCALE * reach) as i16));
     leaders
         .into_iter()
         .map(|(first_counter, score)| (Rule::Csa2 { csa, first_counter }, f64::from(score) / SCALE))
@@ -96,7 +105,7 @@ pub(super) fn candidates(csa: Csa2, heard: &[Heard], map_size: f64, reach: f64) 
 
 /// The best counters and their scores. `heard` holds channels and events, sorted by channel.
 #[inline(always)]
-fn leaders(csa: Csa2, heard: &[(u16, u16)], gains: &Gains, reach: i16) -> Vec<(u16, i16)> {
+fn leaders<S: Simd>(simd: S, csa: Csa2, heard: &[(u16, u16)], gains: &Gains, reach: i16) -> Vec<(u16, i16)> {
     // One block longer, so that no slice has to wrap.
     let (mut numbers, mut unmapped) = (vec![0; COUNTERS + BLOCK], vec![0; COUNTERS + BLOCK]);
     let mut counter = 0u16;
@@ -111,7 +120,7 @@ fn leaders(csa: Csa2, heard: &[(u16, u16)], gains: &Gains, reach: i16) -> Vec<(u
             let mut last = [0; BLOCK];
             for &(channel, event) in events {
                 let start = usize::from(first.wrapping_add(event));
-                gains.add(channel, (&numbers[start..][..BLOCK], &unmapped[start..][..BLOCK]), &mut last, &mut scores);
+                gains.add(simd, channel, [&numbers[start..], &unmapped[start..]], &mut last, &mut scores);
             }
         }
         let best = scores.iter().copied().fold(i16::MIN, i16::max);
@@ -122,4 +131,39 @@ fn leaders(csa: Csa2, heard: &[(u16, u16)], gains: &Gains, reach: i16) -> Vec<(u
     }
     leaders.retain(|&(_, score)| score >= least);
     leaders
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ble::AccessAddress;
+
+    fn plain_score(csa: Csa2, heard: &[(u16, u16)], gains: &Gains, first_counter: u16) -> i16 {
+        let (mut score, mut last) = (0, [0; CHANNELS]);
+        for &(channel, event) in heard {
+            let (number, last) = (csa.prn_e(first_counter.wrapping_add(event)), &mut last[usize::from(channel)]);
+            if number % CHANNELS as u16 == channel {
+                score += gains.direct;
+                continue;
+            }
+            score += match number.abs_diff(*last) {
+                _ if *last == 0 => gains.first_remapped,
+                distance if distance < gains.near.0 => gains.near.1,
+                distance if distance < gains.far.0 => gains.far.1,
+                _ => gains.elsewhere,
+            };
+            *last = number;
+        }
+        score
+    }
+
+    #[test]
+    fn every_counter_scores_as_a_plain_loop_has_it() {
+        let (csa, gains) = (Csa2::new(AccessAddress::new(0x481a_d7d7)), Gains::new(9.0));
+        let heard = [(3, 0), (3, 17), (3, 65_000), (22, 5), (22, 40), (22, 41), (22, 900)];
+        let plain: Vec<_> = (0..=u16::MAX).map(|first| (first, plain_score(csa, &heard, &gains, first))).collect();
+        for level in [Level::new(), Level::baseline()] {
+            assert!(dispatch!(level, simd => leaders(simd, csa, &heard, &gains, i16::MAX)) == plain);
+        }
+    }
 }
