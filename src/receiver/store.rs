@@ -34,8 +34,9 @@ impl SampleStore for Store {
     fn read(&self, first: i64, dc: Complex32, output: &mut [Complex32]) {
         let end = first + output.len() as i64;
         let [from, to] = [self.range.start, self.range.end].map(|sample| sample.clamp(first, end));
-        output[..(from - first) as usize].fill(Complex32::ZERO);
-        output[(to - first) as usize..].fill(Complex32::ZERO);
+        if (from, to) != (first, end) {
+            output.fill(Complex32::ZERO);
+        }
         let blocks = &self.blocks[self.blocks.partition_point(|block| block.end() <= from)..];
         for block in blocks.iter().take_while(|block| from < to && block.first < to) {
             let (from, to) = (from.max(block.first), to.min(block.end()));

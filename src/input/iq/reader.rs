@@ -7,8 +7,9 @@ use crate::error::Result;
 use crate::input::stream::Stream;
 use crate::samples::{Placement, SampleSource, Samples, Tuning};
 
-/// Samples handed over at a time.
-const RUN_SAMPLES: usize = 1 << 17;
+/// Samples handed over at a time. Whole pages would keep every buffer 16 bytes further into its page than the
+/// file is, and at that distance the kernel copies six times slower on AMD Zen.
+const RUN_SAMPLES: usize = 131_000;
 
 pub(super) struct Reader {
     stream: Stream,
