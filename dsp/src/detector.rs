@@ -224,6 +224,18 @@ mod tests {
     }
 
     #[test]
+    fn a_false_edge_in_noise_holds_nothing_back_for_long() {
+        let (mut bank, mut detector) = (Channelizer::new(4e6, &[-1e6, 1e6]), Detector::new(2, 4000));
+        let (mut cells, mut onsets) = (Cells::default(), Vec::new());
+        for seed in 0..2000 {
+            bank.process(&noise(seed, 514 * 20), 20, 512, Complex32::ZERO, &mut cells);
+            detector.push(&cells, 512, &mut onsets);
+        }
+        let longest = onsets.iter().map(|onset| onset.end - onset.start).max();
+        assert!(longest.is_some_and(|cells| cells < 200), "{longest:?}");
+    }
+
+    #[test]
     fn dismisses_most_bursts_of_strong_noise() {
         let passed: usize = (0..20).map(|seed| onsets_with(&noise(100 + seed, 3000), 14_000, 20.0).len()).sum();
         assert!(passed < 20, "{passed} of 40");

@@ -43,6 +43,8 @@ pub(crate) struct Edge {
     pub channel: usize,
     pub cell: i64,
     pub power: f32,
+    /// The mean power just before it.
+    before: f32,
 }
 
 /// Streams cells and finds their edges.
@@ -94,8 +96,8 @@ impl Edges {
             }
             for at in (0..rises.len()).filter(|&lane| rises[lane] > 0.0).map(|lane| from + chunk * 4 * LANES + lane) {
                 if self.is_strongest(at) && self.is_steady(at) {
-                    let power = self.mean(&self.cells.power, at, AFTER);
-                    found(Edge { channel: at % channels, cell: self.first + (at / channels) as i64, power });
+                    let (power, before) = (self.mean(&self.cells.power, at, AFTER), self.power_before(at));
+                    found(Edge { channel: at % channels, cell: self.first + (at / channels) as i64, power, before });
                 }
             }
         }
@@ -103,8 +105,10 @@ impl Edges {
 
     /// The cell, of those held, at which the burst that began at `edge` has ended.
     pub fn end_of(&self, edge: Edge, floor: f32) -> Option<i64> {
+        // The floor is too high until the channel has been quiet, but the power need not fall further than it rose.
+        let background = floor.min(edge.before.max(edge.power / 2.0));
         // A window that is a quarter full of the burst has the burst's end a quarter of the way in.
-        let threshold = floor.min(edge.power / 2.0) * 0.75 + edge.power * 0.25;
+        let threshold = background * 0.75 + edge.power * 0.25;
         let from = (edge.cell + 1 - self.first).max(0) as usize;
         let ended =
             |&cell: &usize| self.mean(&self.cells.power, cell * self.channels + edge.channel, AFTER) < threshold;
@@ -113,6 +117,10 @@ impl Edges {
 
     fn mean(&self, values: &[f32], at: usize, cells: usize) -> f32 {
         (0..cells).map(|cell| values[at + cell * self.channels]).sum::<f32>() / cells as f32
+    }
+
+    fn power_before(&self, at: usize) -> f32 {
+        self.mean(&self.cells.power, at - self.rule.before * self.channels, self.rule.before)
     }
 
     fn is_strongest(&self, at: usize) -> bool {
@@ -124,8 +132,7 @@ impl Edges {
     fn is_steady(&self, at: usize) -> bool {
         // The edge's own cell is only partly filled.
         let next = at + self.channels;
-        let before = self.mean(&self.cells.power, at - self.rule.before * self.channels, self.rule.before);
-        let is_clean = self.mean(&self.cells.power, at, AFTER) > CLEAN * before;
+        let is_clean = self.mean(&self.cells.power, at, AFTER) > CLEAN * self.power_before(at);
         let least = if is_clean { self.rule.clean_steadiness } else { self.rule.steadiness };
         [(at, AFTER), (next, AFTER), (next, self.rule.long_window)].into_iter().any(|(at, cells)| {
             self.mean(&self.cells.amplitude, at, cells).powi(2) > least * self.mean(&self.cells.power, at, cells)
