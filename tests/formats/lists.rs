@@ -60,6 +60,22 @@ fn csv_may_be_saved_as_spreadsheets_and_people_do() {
         assert_reads_as_the_clean_file("a.csv", text);
     }
     assert_reads_as_the_clean_file("a.csv", [b"Me\xdfreihe\n", CSV.as_bytes()].concat());
+    for micro in ["µ".as_bytes(), "μ".as_bytes(), b"\xb5", b"\xe6", b"?"] {
+        let rows = b"s),ch,aa\n500000,22,481ad7d7\n1250000.001,9,00e12345\n1234750000,22,481ad7d7\n";
+        assert_reads_as_the_clean_file("a.csv", [b"Time (", micro, rows].concat());
+    }
+}
+
+#[test]
+fn a_date_in_a_name_is_no_address() {
+    let text = "time,channel,link\n0.5,22,481ad7d7\n";
+    for name in ["20250301.csv", "01032025_hall.csv"] {
+        Folder::with(name, text).assert_refused(&format!("decode {name}"), &[name, "access_address", "0x"]);
+    }
+    assert_eq!(Folder::with("0x20250301.csv", text).packets("0x20250301.csv")[0]["access_address"], "20250301");
+    let of_a_set = Folder::with("20250301.csv", text);
+    of_a_set.write("metadata.json", r#"{"AA": ["20250301"], "sniffed_ch": 22}"#);
+    assert_eq!(of_a_set.packets("20250301.csv")[0]["access_address"], "20250301");
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
-use regex_lite::Regex;
+use regex_lite::{Captures, Regex};
 
 use super::{Layout, SampleFormat, Settings};
 use crate::error::Result;
@@ -54,13 +54,14 @@ pub(in crate::input) fn settings_in_name(path: &Path) -> Settings {
         return settings;
     }
     let name = path.file_stem().unwrap_or_default().to_string_lossy();
-    // URH writes the decimal point as an underscore, and parts the fields with hyphens.
-    let pattern = r"(?i)(?:-(\d{1,3}_\d{1,3})|(\d+(?:[.,]\d+)?)) ?([kmg]?)(hz|sps)";
+    // URH alone writes the decimal point as an underscore. Elsewhere that follows a date or a run's number.
+    let urh = Regex::new(r"-\d{1,3}([_.,]\d{1,3})?GHz-[\d_.,]+MSps").expect("a valid pattern");
+    let name = urh.replace(&name, |fields: &Captures| fields[0].replace('_', "."));
+    let pattern = r"(?i)(\d+(?:[.,]\d+)?) ?([kmg]?)(hz|sps)";
     let mut settings = Settings::default();
     for found in Regex::new(pattern).expect("a valid pattern").captures_iter(&name) {
-        let number = found.get(1).or(found.get(2)).map_or("", |number| number.as_str()).replace(['_', ','], ".");
-        let value = quantity::hertz(&format!("{number}{}", &found[3])).ok();
-        if found[4].eq_ignore_ascii_case("sps") {
+        let value = quantity::hertz(&format!("{}{}", found[1].replace(',', "."), &found[2])).ok();
+        if found[3].eq_ignore_ascii_case("sps") {
             settings.rate_hz = settings.rate_hz.or(value);
         } else {
             settings.center_hz = settings.center_hz.or(value.filter(|&hertz| hertz > RATE_OR_CENTER_HZ));
@@ -107,6 +108,8 @@ mod tests {
             ("SDRSharp_20240229_131415Z_2441000000Hz_IQ.wav", None, Some(2441e6)),
             ("baseband_2441000000Hz_13-14-15_29-02-2024.wav", None, Some(2441e6)),
             ("run-3_2441MHz_8Msps.cs8", Some(8e6), Some(2441e6)),
+            ("2025-03-05_20Msps_2441MHz.cs8", Some(20e6), Some(2441e6)),
+            ("hall-2_2.441GHz-3_20Msps.cs8", Some(20e6), Some(2441e6)),
             ("capture_20MHz.cs8", None, None),
         ] {
             assert_eq!(settings_in_name(Path::new(name)), Settings { rate_hz, center_hz }, "{name}");

@@ -35,7 +35,8 @@ impl Column {
     /// Letter case, spaces and punctuation do not count.
     pub fn named(title: &str) -> Option<Self> {
         let plain = |text: &str| text.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
-        let name = plain(title);
+        // Saved in an 8-bit encoding, the µ of µs is unreadable, and without it the unit would be seconds.
+        let name = plain(&title.replace("\u{fffd}s", "µs").replace("?s", "µs"));
         let units = || TIME_UNITS.into_iter().chain([("", 9), ("sec", 9), ("seconds", 9)]);
         let power = TIME_NAMES.iter().find_map(|time| units().find(|(unit, _)| name.strip_prefix(time) == Some(unit)));
         match name.as_str() {
@@ -78,7 +79,7 @@ impl Columns {
             return Err(Error::new(
                 ErrorKind::Settings,
                 "it does not say whose packets these are",
-                "add a column access_address, or name the file after the address, like 481ad7d7.csv",
+                "add a column access_address, or name the file after the address, like 0x481ad7d7.csv",
             ));
         }
         let spell_header = has(Column::Length) && (0..4).all(|bit| has(Column::HeaderBit(bit)));

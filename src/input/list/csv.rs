@@ -1,5 +1,7 @@
 //! CSV of timestamps, as people and spreadsheets save it.
 
+use std::path::Path;
+
 use csv::{ByteRecord, ReaderBuilder, StringRecord};
 
 use super::columns::{Column, Columns, Defaults};
@@ -19,13 +21,18 @@ pub(in crate::input) fn open(stream: Stream, options: &CaptureOptions) -> Result
     let metadata = insectt::metadata_beside(stream.path())?;
     let defaults = Defaults {
         channel: metadata.as_ref().map(|(_, channel)| *channel).or(options.only_channel()),
-        address: insectt::address_in_name(stream.path()),
+        address: insectt::address_in_name(stream.path()).filter(|_| metadata.is_some() || !is_numbered(stream.path())),
     };
     let (mut collector, mut mask) = (Collector::default(), LengthMask::default());
     read(stream, defaults, &mut collector, &mut mask)?;
     let mut input = mask.remove(collector.finish()?).into_input("CSV", options);
     input.description.files.extend(metadata.map(|(path, _)| path));
     Ok(input)
+}
+
+/// Eight decimal digits are more likely a date or a serial number than an address.
+fn is_numbered(file: &Path) -> bool {
+    file.file_stem().unwrap_or_default().as_encoded_bytes().iter().take(ADDRESS_DIGITS).all(u8::is_ascii_digit)
 }
 
 /// How a file is laid out.
