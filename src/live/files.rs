@@ -25,6 +25,17 @@ pub(crate) enum Target {
     Wireshark(PathBuf),
 }
 
+impl Target {
+    /// Fails as opening it would, but changes no file.
+    pub(super) fn rehearse(&self, source: &Description) -> Result<()> {
+        let Self::Files(paths) = self else { return Ok(()) };
+        // What is written to a pipe or a device cannot be taken back.
+        let is_special = |path: &&PathBuf| path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir());
+        let paths: Vec<PathBuf> = paths.iter().filter(|path| !is_special(path)).cloned().collect();
+        Outputs::create(&paths, Subject::Packets, Mode::Atomic, std::slice::from_ref(source)).map(drop)
+    }
+}
+
 enum Item {
     Observation(Observation),
     Connections(Time, Vec<Connection>),

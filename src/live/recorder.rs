@@ -1,6 +1,6 @@
 //! Writing the samples to SigMF as they come.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::Stop;
@@ -25,10 +25,14 @@ pub(super) struct Recorder {
 }
 
 impl Recorder {
+    /// Fails if either file of the pair cannot be written, but changes neither.
+    pub fn rehearse(path: &Path, source: &Description) -> Result<()> {
+        let claim = |path: &PathBuf| Destination::claim(path, Mode::Atomic, &source.files).map(drop);
+        SigmfWriter::paths(path).iter().try_for_each(claim)
+    }
+
     pub fn create(path: &Path, source: &Description, radio: Option<&Settings>) -> Result<Self> {
-        for path in SigmfWriter::paths(path) {
-            Destination::claim(&path, Mode::Live, &source.files)?;
-        }
+        Self::rehearse(path, source)?;
         let no_iq = || Error::new(ErrorKind::Usage, "it holds no IQ to record", "leave out --record");
         let stored = source.excerpt.as_ref().map_or(SampleFormat::CF32, |excerpt| excerpt.format);
         let header = Header {

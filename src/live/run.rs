@@ -54,15 +54,25 @@ pub(crate) struct Plan {
     pub publisher: Option<SensorPublisher>,
 }
 
+impl Plan {
+    /// Its files replace earlier ones at once, so none may be begun unless all can be.
+    fn check_files(&self, source: &Description) -> Result<()> {
+        self.recording.iter().try_for_each(|path| Recorder::rehearse(path, source))?;
+        self.target.rehearse(source)
+    }
+}
+
 /// Runs until the source or the plan's duration ends, something fails, or a stop is requested.
 pub(crate) fn follow(source: Source, plan: Plan, stop: &Stop) -> Result<()> {
     let (input, speed) = match source {
         Source::Radio(Radio { settings, feed }) => {
             let run = LiveRun { description: settings.description(), radio: Some(settings), tempo: Tempo::Real, stop };
+            plan.check_files(&run.description)?;
             return run.of_samples(feed, plan);
         }
         Source::Recording { input, speed } => (input, speed),
     };
+    plan.check_files(&input.description)?;
     let tempo = match speed {
         1.0 => Tempo::Real,
         f64::INFINITY => Tempo::Unhurried,

@@ -49,6 +49,9 @@ pub(crate) struct Destination {
 impl Destination {
     pub fn claim(path: &Path, mode: Mode, inputs: &[PathBuf]) -> Result<Self> {
         let earlier = fs::metadata(path).ok();
+        if earlier.as_ref().is_some_and(fs::Metadata::is_dir) {
+            return Err(Error::io(path.display(), io::ErrorKind::IsADirectory.into()));
+        }
         // Opening a pipe to compare it would block, and a pipe or device cannot be replaced.
         let is_special = earlier.as_ref().is_some_and(|earlier| !earlier.is_file());
         let is_same = |input: &PathBuf| input.is_file() && same_file::is_same_file(input, path).unwrap_or(false);

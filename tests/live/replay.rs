@@ -144,3 +144,18 @@ fn refuses_what_makes_no_sense() {
     }
     assert_eq!(folder.path().join("air.sigmf-data").metadata().unwrap().len(), 4_000_000);
 }
+
+#[test]
+fn one_output_that_cannot_be_written_leaves_all_earlier_files_alone() {
+    let folder = simulated(SHORT_IQ);
+    fs::create_dir(folder.path().join("folder.jsonl")).unwrap();
+    let earlier = ["keep.sigmf-meta", "keep.sigmf-data", "keep.csv"].map(|name| folder.path().join(name));
+    earlier.iter().for_each(|path| fs::write(path, "earlier").unwrap());
+    let files = fs::read_dir(folder.path()).unwrap().count();
+    for (last, status) in [("absent/out.pcapng", 1), ("folder.jsonl", 1), ("air.sigmf-meta", 2)] {
+        let arguments = format!("live air.sigmf-meta --record keep.sigmf-meta -o keep.csv -o {last}");
+        assert!(failure(&mut hopcast(folder.path(), &arguments), status).contains(last));
+        assert!(earlier.iter().all(|path| fs::read(path).unwrap() == b"earlier"), "{last}");
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), files, "{last}");
+    }
+}
