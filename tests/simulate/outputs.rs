@@ -8,6 +8,7 @@ use tempfile::tempdir;
 
 use super::truth::{lines, parameters, seconds, share_found};
 use crate::common::{hopcast, json, stdout, tool};
+use crate::process::{Process, wait_for};
 
 fn simulate(folder: &Path, arguments: &str) {
     stdout(&mut hopcast(folder, &format!("simulate {arguments}")));
@@ -82,4 +83,15 @@ fn wireshark_recognises_every_set_up_and_control_pdu() {
     for name in set_up.into_iter().chain(control) {
         assert!(summary.lines().any(|line| line.ends_with(&format!(" {name}"))), "{name}");
     }
+}
+
+#[test]
+fn a_signal_leaves_no_unfinished_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let files = || std::fs::read_dir(folder.path()).unwrap().count();
+    let mut simulation = Process::start(&mut hopcast(folder.path(), "simulate -o air.sigmf-meta --duration 60s"));
+    wait_for("a draft", || (files() > 0).then_some(()));
+    simulation.signal(rustix::process::Signal::TERM);
+    assert!(!simulation.end().success());
+    assert_eq!(files(), 0);
 }

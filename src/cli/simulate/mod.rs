@@ -100,6 +100,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let product = Product::named_by(&args.output, args.sensor.iq.format)?;
     let scene = args.air.scene()?;
     let sensor = args.sensor.sensor(&scene, product)?;
+    super::interrupt::tidy_up_on_signal();
     let job = Job { args: &args, scene: &scene, sensor: &sensor };
     let wants_truth = !args.no_truth && !write::is_standard_output(&args.output);
     let truth = if wants_truth { job.draft_truth(product)? } else { Vec::new() };
