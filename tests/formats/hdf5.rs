@@ -57,6 +57,8 @@ with h5py.File('complex.h5', 'w') as f:
     f.attrs['center_frequency'] = '2.44 GHz'
 with h5py.File('matlab.mat', 'w', userblock_size=512) as f:
     f['x'], f['fs'], f['fc'] = iq.view([('real', 'f8'), ('imag', 'f8')])[None], [[4e6]], [[2440e6]]
+with h5py.File('megahertz.h5', 'w') as f:
+    f['x'], f['fs'], f['fc'] = iq, 4, 2440
 with h5py.File('columns.h5', 'w') as f:
     f['samples'] = (pairs.astype('i2') * 256).astype('>i2')
     f.attrs.update({'Sample Rate (MHz)': 4, 'Centre Frequency (MHz)': 2440})
@@ -65,9 +67,10 @@ with h5py.File('rf.h5', 'w') as f:
     f['rf_data'].attrs.update(sample_rate_numerator=8000000, sample_rate_denominator=2)
     f['rf_data_index'] = np.array([[7 * 10**15, 0], [7 * 10**15 + 10**6, len(pairs)]], 'u8')"#;
     let Some(_) = python(&folder, lines) else { return };
-    for name in ["complex.h5", "matlab.mat", "columns.h5"] {
+    for name in ["complex.h5", "matlab.mat", "columns.h5", "megahertz.h5 --rate 4M --center 2440M"] {
         assert_packets(&folder.packets(name), &CLIP.packets);
     }
+    folder.assert_refused("decode megahertz.h5", &["megahertz.h5", "rate"]);
     let twice = [CLIP.packets.clone(), delayed(&CLIP.packets, 1e6 / CLIP_RATE_HZ)].concat();
     assert_packets(&folder.packets("rf.h5 --center 2440M"), &twice);
     folder.assert_refused("decode rf.h5", &["rf.h5", "--center"]);

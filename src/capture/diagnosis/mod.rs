@@ -18,6 +18,8 @@ const LEVEL_BYTES: usize = 4 << 20;
 
 /// With wrong settings some addresses are still found, but hardly a packet is good.
 const LEAST_GOOD_SHARE: f64 = 0.25;
+/// No option overrules a header.
+const UNLESS_STATED: &str = "correct its header or sidecar, or if it has none";
 
 /// What a recording has yielded.
 #[derive(Default)]
@@ -63,7 +65,7 @@ fn other_format(bytes: &[u8], assumed: SampleFormat) -> Option<SampleFormat> {
 }
 
 fn wrong_format(likely: SampleFormat, assumed: SampleFormat) -> String {
-    format!("its samples look like {likely}, not {assumed}; give --format {likely}, or correct its metadata")
+    format!("its samples look like {likely}, not {assumed}; {UNLESS_STATED} give --format {likely}")
 }
 
 fn likely_cause(excerpt: &Excerpt, tuning: Tuning) -> Option<String> {
@@ -74,15 +76,14 @@ fn likely_cause(excerpt: &Excerpt, tuning: Tuning) -> Option<String> {
     }
     let clip = bursts::splice(&bytes, format, tuning.rate_hz());
     if let Some(correction) = trials::best(&clip.samples, tuning, excerpt.swaps_iq) {
-        let unless_stated = "or correct its metadata";
         return Some(match correction {
             Correction::Swap if excerpt.swaps_iq => "packets decode without --swap-iq; leave it out".to_owned(),
             Correction::Swap => "I and Q are swapped, as packets decode with them exchanged; give --swap-iq".to_owned(),
             Correction::Center(mhz) => {
-                format!("the centre is wrong, as packets decode at {mhz} MHz; give --center {mhz}M, {unless_stated}")
+                format!("the centre is wrong, as packets decode at {mhz} MHz; {UNLESS_STATED} give --center {mhz}M")
             }
             Correction::Rate(mhz) => {
-                format!("the rate is wrong, as packets decode at {mhz} MS/s; give --rate {mhz}M, {unless_stated}")
+                format!("the rate is wrong, as packets decode at {mhz} MS/s; {UNLESS_STATED} give --rate {mhz}M")
             }
         });
     }

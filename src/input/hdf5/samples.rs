@@ -10,7 +10,7 @@ use hdf5_sys::h5p::H5P_DEFAULT;
 
 use super::{cause_of, check_storage, search, unreadable};
 use crate::error::{Error, ErrorKind, Result};
-use crate::input::iq::{Layout, SampleFormat, Segment, raw};
+use crate::input::iq::{Layout, SampleFormat, Segment, Settings, raw};
 use crate::input::stream::Stream;
 use crate::input::{CaptureOptions, Input, malformed};
 
@@ -104,8 +104,9 @@ pub(super) fn open(file: &File, path: &Path, options: &CaptureOptions) -> Result
     }
     check_storage(&shape.dataset)?;
     let (axis, len) = shape.time_axis()?;
-    let stated = search::settings(file, &shape.dataset, &all);
-    let tuning = stated.or_given(options, &name).or(raw::settings_in_name(path)).tuning()?;
+    // Which attribute means what is a guess, so the options overrule them.
+    let found = search::settings(file, &shape.dataset, &all).without_zeros();
+    let tuning = Settings::given(options).or(found).or(raw::settings_in_name(path)).tuning()?;
     let runs = runs(file, &shape.dataset)?;
     let format = shape.format;
     let memory_type = Datatype::from_descriptor(&shape.element).map_err(unreadable)?;

@@ -115,19 +115,23 @@ impl Settings {
         Self { rate_hz: self.rate_hz.or(other.rate_hz), center_hz: self.center_hz.or(other.center_hz) }
     }
 
-    /// What a file states, completed by the options. Recorders write a zero for what they do not know.
-    pub fn or_given(mut self, options: &CaptureOptions, name: &str) -> Self {
-        for stated in [&mut self.rate_hz, &mut self.center_hz] {
-            stated.take_if(|hertz| *hertz == 0.0);
-        }
+    /// Recorders write a zero for what they do not know.
+    pub fn without_zeros(self) -> Self {
+        let known = |stated: Option<f64>| stated.filter(|&hertz| hertz != 0.0);
+        Self { rate_hz: known(self.rate_hz), center_hz: known(self.center_hz) }
+    }
+
+    /// What a file states, completed by the options.
+    pub fn or_given(self, options: &CaptureOptions, name: &str) -> Self {
+        let own = self.without_zeros();
         for (flag, stated, given) in
-            [("--rate", self.rate_hz, options.rate_hz), ("--center", self.center_hz, options.center_hz)]
+            [("--rate", own.rate_hz, options.rate_hz), ("--center", own.center_hz, options.center_hz)]
         {
             if let Some(stated) = stated.filter(|&stated| given.is_some_and(|given| given != stated)) {
                 log::warn!("{name}: {flag} is ignored, since the file itself says {}M", stated / 1e6);
             }
         }
-        self.or(Self::given(options))
+        own.or(Self::given(options))
     }
 
     /// The rate and the centre.
