@@ -10,7 +10,7 @@
 use std::error::Error;
 use std::time::Duration;
 
-use hopcast::{Band, Capture, ChannelSet, FreeSearch, Observation, Time, Tracker};
+use hopcast::{Band, Capture, FreeSearch, Observation, Time, Tracker};
 
 const SLOT: Duration = Duration::from_millis(5);
 const SLOTS: u32 = 20;
@@ -60,7 +60,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     };
     let (mut start, last) = (first.time(), last.time());
     let mut observations = observations.iter().peekable();
-    let (mut tracker, mut heard, mut busy) = (Tracker::new(), ChannelSet::EMPTY, Vec::new());
+    let (mut tracker, mut busy) = (Tracker::new(), Vec::new());
     let (mut frames, mut fixed_collisions, mut informed_collisions) = (0, 0, 0);
 
     while start + SLOT * SLOTS <= last {
@@ -68,12 +68,10 @@ fn main() -> Result<(), Box<dyn Error>> {
         let informed = informed_plan(start, &search, &mut tracker);
         while let Some(observation) = observations.next_if(|observation| observation.time() < end) {
             tracker.observe(observation);
-            match observation {
-                Observation::Listening(_, channels) => heard = heard | *channels,
-                Observation::Packet(packet) if band.channels().contains(packet.channel) => {
-                    busy.push((packet.time, packet.time + packet.air_time()));
-                }
-                _ => {}
+            if let Observation::Packet(packet) = observation
+                && band.channels().contains(packet.channel)
+            {
+                busy.push((packet.time, packet.time + packet.air_time()));
             }
         }
         frames += NODES;
@@ -83,6 +81,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         start = end;
     }
 
+    let heard = tracker.channels_listened();
     if frames == 0 || (band.channels() & heard).is_empty() {
         return Err(format!("the capture holds no whole superframe in {band}, so no collision can be counted").into());
     }

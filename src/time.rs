@@ -81,7 +81,8 @@ impl fmt::Display for Time {
     }
 }
 
-/// A JSON number with the digits of [`Display`](fmt::Display), which a float could not hold.
+/// A JSON number with the digits of [`Display`](fmt::Display), which a float could not hold. It is meant for
+/// `serde_json` alone: other formats get a wrapper around the digits.
 impl Serialize for Time {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         RawValue::from_string(self.to_string()).map_err(serde::ser::Error::custom)?.serialize(serializer)

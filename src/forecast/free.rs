@@ -103,7 +103,8 @@ impl FreeSearch {
         self.between(accesses.map(at_its_longest), from, from + horizon)
     }
 
-    /// What may transmit in a window all the same, given that the channels `heard` were listened to.
+    /// What may transmit in a window all the same, given that the channels `heard` were listened to, as
+    /// [`Tracker::channels_listened`](crate::Tracker::channels_listened) tells.
     pub fn blind_spots(&self, connections: &[Connection], heard: ChannelSet) -> Vec<BlindSpot> {
         blind_spot::list(self.band.channels(), connections, heard)
     }

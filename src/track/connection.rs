@@ -16,8 +16,8 @@ const SURE: f64 = 0.99;
 
 /// What is known of one link: a connection, a periodic advertising train or an isochronous stream.
 ///
-/// Values are those in force when it was last heard, and `None` where the input cannot tell. It
-/// serializes to the form that `hopcast analyze --json` prints.
+/// Values are those in force when it was last heard, and `None` where the input cannot tell. With
+/// `serde_json` it serializes to the form that `hopcast analyze --json` prints.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Connection {

@@ -185,7 +185,7 @@ impl Tracker {
     }
 
     /// The channels that were ever listened to.
-    pub(crate) fn channels_listened(&self) -> ChannelSet {
+    pub fn channels_listened(&self) -> ChannelSet {
         self.context.listening.ever()
     }
 }
