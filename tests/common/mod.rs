@@ -44,9 +44,10 @@ pub fn skipped(reason: &str) {
     writeln!(std::io::stderr(), "SKIPPED {test}: {reason}").ok();
 }
 
-/// A path among the real recordings, which are kept beside the checkout and not in it.
+/// A path among the real recordings, which are kept in `$HOPCAST_TEST_DATA` or else beside the checkout.
 pub fn real_data(relative: &str) -> Option<PathBuf> {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data").join(relative);
+    let folder = std::env::var_os("HOPCAST_TEST_DATA").unwrap_or("../shared/data".into());
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(folder).join(relative);
     if !path.exists() {
         skipped(&format!("the real data ({relative}) is absent"));
         return None;
