@@ -17,6 +17,7 @@ fn impossible_requests_name_their_cause_and_leave_no_file() {
         ("-o a.jsonl --connection map=0000000001", "at least two channels"),
         ("-o a.jsonl --connection at=1s,latency=2", "after at="),
         ("-o a.jsonl --connection count=2,address=481ad7d7", "one address"),
+        ("-o a.jsonl --step at=5ms,size=-52059", "between -600 and 600 s"),
         ("-o a.jsonl --connection level=nan", "between"),
         ("-o a.jsonl --cis csa=1", "never use CSA#1"),
         ("-o a.jsonl --bis streams=31,subevents=31", "choose a longer interval"),

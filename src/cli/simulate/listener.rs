@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Product;
-use super::value::{DECIBELS, PPM, PROBABILITY, Parsed, SCENE_TIME, Scale, TIME_SHIFT, each_setting, unknown_key};
+use super::value::{DECIBELS, PPM, PROBABILITY, Parsed, SCENE_TIME, Scale, each_setting, unknown_key};
 use crate::ble::{Channel, ChannelSet};
 use crate::cli::quantity;
 use crate::error::{Error, ErrorKind, Result};
@@ -105,11 +105,13 @@ pub(super) struct ListArgs {
 }
 
 fn step(text: &str) -> Parsed<Step> {
+    /// The air that a step skips is simulated all the same, which for hours of it looks like a hang.
+    const SIZE: Scale = Scale::seconds(-600.0, 600.0);
     let (mut at, mut size_s) = (None, None);
     each_setting(text, |key, value| {
         match key {
             "at" => at = Some(SCENE_TIME.time(value)?),
-            "size" => size_s = Some(TIME_SHIFT.number(value)?),
+            "size" => size_s = Some(SIZE.number(value)?),
             _ => return unknown_key(),
         }
         Ok(())

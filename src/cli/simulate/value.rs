@@ -33,7 +33,6 @@ pub(super) const PROBABILITY: Scale = Scale::plain(0.0, 1.0);
 pub(super) const DECIBELS: Scale = Scale::plain(-120.0, 120.0);
 pub(super) const PPM: Scale = Scale::plain(-10_000.0, 10_000.0);
 pub(super) const SCENE_TIME: Scale = Scale::seconds(0.0, LONGEST_SCENE_S);
-pub(super) const TIME_SHIFT: Scale = Scale::seconds(-LONGEST_SCENE_S, LONGEST_SCENE_S);
 
 impl Scale {
     pub const fn plain(least: f64, most: f64) -> Self {
