@@ -96,7 +96,7 @@ pub(crate) fn ramp<S: Simd>(simd: S) -> Vector<S> {
 }
 
 /// The even lanes and the odd lanes of each block of four, first from `a` and then from `b`. On AVX2, moving
-/// values within such blocks costs a third of moving them further.
+/// values within such blocks is cheaper than moving them further.
 #[inline(always)]
 pub(crate) fn unzip_blocks<S: Simd>(a: Vector<S>, b: Vector<S>) -> (Vector<S>, Vector<S>) {
     let from_a = i32x16::from_fn(a.simd, |lane| lane as i32 % 4).simd_lt(2);

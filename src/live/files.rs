@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::forecast::Access;
 use crate::input::Description;
 use crate::observation::Observation;
-use crate::output::file::Mode;
+use crate::output::file::{Mode, is_pipe_or_device};
 use crate::output::pcapng::PcapngWriter;
 use crate::output::{Outputs, Subject};
 use crate::time::Time;
@@ -30,8 +30,7 @@ impl Target {
     pub(super) fn rehearse(&self, source: &Description) -> Result<()> {
         let Self::Files(paths) = self else { return Ok(()) };
         // What is written to a pipe or a device cannot be taken back.
-        let is_special = |path: &&PathBuf| path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir());
-        let paths: Vec<PathBuf> = paths.iter().filter(|path| !is_special(path)).cloned().collect();
+        let paths: Vec<PathBuf> = paths.iter().filter(|path| !is_pipe_or_device(path)).cloned().collect();
         Outputs::create(&paths, Subject::Packets, Mode::Atomic, std::slice::from_ref(source)).map(drop)
     }
 }

@@ -32,7 +32,6 @@ impl Recorder {
     }
 
     pub fn create(path: &Path, source: &Description, radio: Option<&Settings>) -> Result<Self> {
-        Self::rehearse(path, source)?;
         let no_iq = || Error::new(ErrorKind::Usage, "it holds no IQ to record", "leave out --record");
         let stored = source.excerpt.as_ref().map_or(SampleFormat::CF32, |excerpt| excerpt.format);
         let header = Header {
@@ -75,6 +74,7 @@ pub(crate) fn record(
     stop: &Stop,
     mut progress: impl FnMut(Time, Losses),
 ) -> Result<()> {
+    Recorder::rehearse(path, &settings.description())?;
     let (to_recorder, queue) = backlog(Capacity::DropBeyond(buffer), stop);
     let reading = Reader { feed, duration, to_receiver: None, to_recorder: Some(to_recorder) }.start(stop)?;
     let Some(started) = reading.started() else { return reading.join() };

@@ -53,7 +53,7 @@ impl Destination {
             return Err(Error::io(path.display(), io::ErrorKind::IsADirectory.into()));
         }
         // Opening a pipe to compare it would block, and a pipe or device cannot be replaced.
-        let is_special = earlier.as_ref().is_some_and(|earlier| !earlier.is_file());
+        let is_special = is_pipe_or_device(path);
         let is_same = |input: &PathBuf| input.is_file() && same_file::is_same_file(input, path).unwrap_or(false);
         if !is_special && inputs.iter().any(is_same) {
             return Err(
@@ -78,6 +78,10 @@ impl Destination {
         let Some((draft, target)) = self.draft else { return Ok(()) };
         draft.persist(target).map_err(|failure| Error::io(self.name.display(), failure.error))
     }
+}
+
+pub(crate) fn is_pipe_or_device(path: &Path) -> bool {
+    path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir())
 }
 
 /// An empty file beside the one that `path` leads to, with the permissions that it would have.
