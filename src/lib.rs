@@ -5,7 +5,7 @@
 //! |---|---|---|
 //! | samples | [`Packet`]s, among other [`Observation`]s | a [`Receiver`], or a [`Capture`] for any file |
 //! | observations | [`Connection`]s | a [`Tracker`] |
-//! | connections | [`Access`]es, or the [`FreeWindow`]s between them | [`forecast`], or a [`FreeSearch`] |
+//! | connections | [`Access`]es, or the [`FreeWindow`]s between them | [`forecast()`], or a [`FreeSearch`] |
 //!
 //! ```
 //! use std::time::Duration;
@@ -29,24 +29,14 @@
 //! need system libraries; without them, only Rust is needed.
 
 // In the order that data flows: a module imports only from those above it.
+use hopcast_core::forecast::{self};
+use hopcast_core::{ble, observation, packet, receiver, samples, time, track};
+
 mod error;
-mod time;
-
-mod ble;
-
-mod observation;
-mod packet;
-mod samples;
 
 mod input;
 
-mod receiver;
-
 mod capture;
-
-mod track;
-
-mod forecast;
 
 mod compare;
 mod evaluate;
@@ -63,18 +53,15 @@ mod live;
 
 mod cli;
 
-pub use ble::{AccessAddress, Channel, ChannelSet, CrcInit, Phy};
 pub use capture::{Capture, CaptureOptions};
-pub use error::{Error, ErrorKind, Result};
-pub use forecast::free::{Band, BlindSpot, FreeSearch, FreeWindow};
-pub use forecast::{Access, forecast};
-pub use num_complex::Complex;
-pub use observation::Observation;
-pub use packet::{CrcStatus, Packet, Role};
-pub use receiver::{Receiver, SamplePart};
-pub use samples::Tuning;
-pub use time::Time;
-pub use track::public::*;
+#[doc(inline)]
+pub use hopcast_core::forecast::forecast;
+#[doc(inline)]
+pub use hopcast_core::{
+    Access, AccessAddress, Algorithm, Band, BlindSpot, Change, ChangeKind, Channel, ChannelSet, Complex, Confidence,
+    Connection, CrcInit, CrcStatus, Error, ErrorKind, FreeSearch, FreeWindow, LinkKind, LinkState, Observation, Packet,
+    Phy, Receiver, Result, Role, SamplePart, Time, Tracker, Tuning,
+};
 
 /// The `hopcast` program. It is public only so that the binary can reach it.
 #[doc(hidden)]

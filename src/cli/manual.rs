@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap_complete::Shell;
 
-use crate::error::{Error, Result};
+use crate::error::{Result, io_error};
 use crate::output::file::print;
 
 /// Where each shell looks, under a prefix.
@@ -32,12 +32,12 @@ pub(super) fn run(Args { prefix }: Args, program: clap::Command) -> Result<()> {
     // A man page has room for one line of version.
     let mut program = program.version(env!("CARGO_PKG_VERSION"));
     let pages = folder(&prefix, "share/man/man1")?;
-    clap_mangen::generate_to(program.clone(), &pages).map_err(|error| Error::io(pages.display(), error))?;
+    clap_mangen::generate_to(program.clone(), &pages).map_err(|error| io_error(pages.display(), error))?;
     let mut report = format!("man pages: {}\n", pages.display());
     for (shell, place, name) in COMPLETIONS {
         let (path, mut script) = (folder(&prefix, place)?.join(name), Vec::new());
         clap_complete::generate(shell, &mut program, env!("CARGO_PKG_NAME"), &mut script);
-        fs::write(&path, script).map_err(|error| Error::io(path.display(), error))?;
+        fs::write(&path, script).map_err(|error| io_error(path.display(), error))?;
         report += &format!("{shell}: {}\n", path.display());
     }
     print(&report)
@@ -45,6 +45,6 @@ pub(super) fn run(Args { prefix }: Args, program: clap::Command) -> Result<()> {
 
 fn folder(prefix: &Path, place: &str) -> Result<PathBuf> {
     let path = prefix.join(place);
-    fs::create_dir_all(&path).map_err(|error| Error::io(path.display(), error))?;
+    fs::create_dir_all(&path).map_err(|error| io_error(path.display(), error))?;
     Ok(path)
 }

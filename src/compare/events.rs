@@ -88,7 +88,7 @@ mod tests {
         let mut log = EventLog::default();
         for &(micros, flags) in packets {
             let packet = Packet::new(Time::from_nanos(1000 * micros), Channel::data_modulo(22), AccessAddress::new(7));
-            log.add(&Packet { pdu: vec![flags, 0], ..packet });
+            log.add(&packet.with(|new| new.pdu = vec![flags, 0]));
         }
         log.finish().into_values().flatten().map(|event| (event.time.as_nanos() / 1000, event.is_anchor)).collect()
     }

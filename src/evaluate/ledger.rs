@@ -125,13 +125,14 @@ mod tests {
         }
 
         fn forecast(&mut self, from: Time, horizon: Duration) -> (Vec<Access>, usize) {
-            let access = |packet: &Packet| Access {
-                time: packet.time + self.delay,
-                duration: Duration::ZERO,
-                sigma: Duration::ZERO,
-                probability: 1.0,
-                channel: packet.channel,
-                access_address: packet.access_address,
+            let access = |packet: &Packet| {
+                Access::certain(
+                    packet.time + self.delay,
+                    Duration::ZERO,
+                    Duration::ZERO,
+                    packet.channel,
+                    packet.access_address,
+                )
             };
             (self.heard.iter().map(access).filter(|access| (from..from + horizon).contains(&access.time)).collect(), 1)
         }

@@ -75,12 +75,7 @@ impl Merger {
         }
         while let Some(observation) = member.next_if(|time| clock.to_reference(time) < until) {
             let time = clock.to_reference(observation.time()).max(self.released);
-            taken.push(match observation {
-                Observation::Packet(packet) => Observation::Packet(Packet { time, ..packet }),
-                Observation::Listening(_, channels) => Observation::Listening(time, channels),
-                Observation::Elapsed(_) => Observation::Elapsed(time),
-                Observation::UncountedLoss(_) => Observation::UncountedLoss(time),
-            });
+            taken.push(observation.at(time));
         }
         if reported + DUPLICATE_REACH < until {
             taken.push(Observation::Listening(reported, ChannelSet::EMPTY));
@@ -108,7 +103,7 @@ impl Merger {
                 && same_transmission(kept, &packet)
                 && quality(&packet) > quality(kept)
             {
-                return *kept = Packet { time: kept.time, ..packet };
+                return *kept = packet.at(kept.time);
             }
         }
     }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use indicatif::ProgressBar;
 
-use crate::error::{Error, Result};
+use crate::error::{Result, io_error};
 
 /// Enough of a file to recognise its format.
 const HEAD_LEN: usize = 8192;
@@ -57,7 +57,7 @@ impl Stream {
             let metadata = file.metadata()?;
             Ok(if metadata.is_file() { Origin::File(file, metadata.len()) } else { Origin::Pipe(Box::new(file)) })
         };
-        open().and_then(|origin| Self::new(path, origin, progress)).map_err(|error| Error::io(name_of(path), error))
+        open().and_then(|origin| Self::new(path, origin, progress)).map_err(|error| io_error(name_of(path), error))
     }
 
     /// The `len` bytes that a library unpacks from the file at `path`.
@@ -65,7 +65,7 @@ impl Stream {
     pub fn of_reader(path: &Path, bytes: impl Read + Send + 'static, len: u64, progress: &ProgressBar) -> Result<Self> {
         let stream = Self::new(path, Origin::Pipe(Box::new(bytes)), progress);
         progress.set_length(len);
-        stream.map_err(|error| Error::io(name_of(path), error))
+        stream.map_err(|error| io_error(name_of(path), error))
     }
 
     fn new(path: &Path, mut rest: Origin, progress: &ProgressBar) -> io::Result<Self> {
@@ -111,7 +111,7 @@ impl Stream {
 
     /// Reads until `buffer` is full or the stream ends, and gives the count.
     pub fn fill(&mut self, buffer: &mut [u8]) -> Result<usize> {
-        fill(self, buffer).map_err(|error| Error::io(self.name(), error))
+        fill(self, buffer).map_err(|error| io_error(self.name(), error))
     }
 
     /// Moves forward to `position`, or to the end if that comes first.
@@ -130,7 +130,7 @@ impl Stream {
                 io::copy(&mut self.by_ref().take(count), &mut io::sink()).map(drop)
             }
         };
-        moved.map_err(|error| Error::io(self.name(), error))
+        moved.map_err(|error| io_error(self.name(), error))
     }
 }
 

@@ -8,7 +8,7 @@ use encoding_rs_io::{DecodeReaderBytes, DecodeReaderBytesBuilder};
 use indicatif::ProgressBar;
 
 use super::stream::Stream;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, io_error};
 
 /// The longest line of JSON Lines, or row of CSV, that is sure to be read.
 pub(super) const MAX_RECORD_BYTES: usize = 1 << 20;
@@ -58,7 +58,7 @@ pub(super) fn failure(name: impl std::fmt::Display, error: io::Error) -> Error {
             Error::new(ErrorKind::Limit, error, "check that it is the right file, and that no quote is left open")
                 .about(name)
         }
-        _ => Error::io(name, error),
+        _ => io_error(name, error),
     }
 }
 

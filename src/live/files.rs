@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use super::Stop;
 use super::outlet::{Destination, Outlet};
 use crate::ble::ChannelSet;
-use crate::error::{Error, Result};
+use crate::error::{Result, io_error};
 use crate::forecast::Access;
 use crate::input::Description;
 use crate::observation::Observation;
@@ -60,7 +60,7 @@ impl Files {
             }
             Target::Wireshark(path) => {
                 let pipe = File::create(&path).and_then(|pipe| PcapngWriter::new(BufWriter::new(pipe), source.started));
-                Some(Box::new(pipe.map_err(|error| Error::io(path.display(), error))?))
+                Some(Box::new(pipe.map_err(|error| io_error(path.display(), error))?))
             }
         };
         let outlet = destination.map(|destination| Outlet::open(destination, waits, stop)).transpose()?;
@@ -134,10 +134,10 @@ impl Destination<Item> for PcapngWriter<BufWriter<File>> {
 
     fn write(&mut self, item: Item) -> Result<()> {
         let Item::Observation(observation) = item else { return Ok(()) };
-        self.observe(&observation).map_err(|error| Error::io(PIPE, error))
+        self.observe(&observation).map_err(|error| io_error(PIPE, error))
     }
 
     fn flush(&mut self) -> Result<()> {
-        self.get_mut().flush().map_err(|error| Error::io(PIPE, error))
+        self.get_mut().flush().map_err(|error| io_error(PIPE, error))
     }
 }

@@ -130,6 +130,7 @@ impl Follower {
             Observation::Listening(_, channels) => self.listening = *channels,
             Observation::UncountedLoss(_) => self.has_news = true,
             Observation::Elapsed(now) => self.tick(*now),
+            _ => {}
         }
         self.files.observe(observation);
     }

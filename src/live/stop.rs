@@ -8,7 +8,7 @@ use crossbeam::channel::{Receiver, RecvTimeoutError};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::flag;
 
-use crate::error::{Error, Result};
+use crate::error::{Result, io_error};
 
 /// Longer than a radio takes to notice a stop.
 const PATIENCE: Duration = Duration::from_millis(300);
@@ -27,7 +27,7 @@ impl Stop {
             // With a handler, a file that outgrows its limit fails to write instead of killing us.
             [SIGINT, SIGTERM, SIGHUP, SIGXFSZ].into_iter().try_for_each(|s| flag::register(s, stop.0.clone()).map(drop))
         };
-        register().map_err(|error| Error::io("signal handling", error))?;
+        register().map_err(|error| io_error("signal handling", error))?;
         Ok(stop)
     }
 

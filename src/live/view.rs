@@ -7,7 +7,7 @@ use crossbeam::channel::{self, Receiver, Sender};
 use super::Stop;
 use super::outlet::{Destination, Outlet};
 use super::worker::Worker;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, io_error};
 use crate::input::arrival::HostInstant;
 use crate::output::dashboard::{Dashboard, Snapshot};
 use crate::output::file::print;
@@ -142,7 +142,7 @@ struct Printer {
 }
 
 fn print_error(error: io::Error) -> Error {
-    Error::io("standard output", error)
+    io_error("standard output", error)
 }
 
 impl Destination<Line> for Printer {

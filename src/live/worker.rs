@@ -4,7 +4,7 @@ use std::thread::{Builder, JoinHandle};
 use std::time::{Duration, Instant};
 
 use super::Stop;
-use crate::error::{Error, Result};
+use crate::error::{Result, io_error};
 
 const POLL: Duration = Duration::from_millis(10);
 const GRACE: Duration = Duration::from_secs(2);
@@ -19,7 +19,7 @@ impl Worker {
     pub fn spawn(name: &str, stop: &Stop, work: impl FnOnce() -> Result<()> + Send + 'static) -> Result<Self> {
         let on_failure = stop.clone();
         let thread = Builder::new().name(name.into()).spawn(move || work().inspect_err(|_| on_failure.request()));
-        Ok(Self { thread: thread.map_err(|error| Error::io(format!("the {name} thread"), error))?, stop: stop.clone() })
+        Ok(Self { thread: thread.map_err(|error| io_error(format!("the {name} thread"), error))?, stop: stop.clone() })
     }
 
     pub fn join(self) -> Result<()> {

@@ -7,7 +7,7 @@ use std::str::FromStr;
 use rumqttc::v5::MqttOptions;
 use rumqttc::{NetworkOptions, Transport};
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, io_error};
 
 const PLAIN_PORT: u16 = 1883;
 const TLS_PORT: u16 = 8883;
@@ -76,7 +76,7 @@ impl Password {
     }
 
     pub fn read(path: &Path) -> Result<Self> {
-        let text = std::fs::read_to_string(path).map_err(|error| Error::io(path.display(), error))?;
+        let text = std::fs::read_to_string(path).map_err(|error| io_error(path.display(), error))?;
         Self::new(&text).map_err(|error| error.about(path.display()))
     }
 }

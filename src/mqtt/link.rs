@@ -14,7 +14,7 @@ use rumqttc::v5::{Client, Connection, ConnectionError, Event, Incoming, Request}
 use rumqttc::{Outgoing, TlsError};
 
 use super::broker::Broker;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, io_error};
 
 /// The broker is asked not to pass on anything larger.
 pub(super) const MAX_MESSAGE_BYTES: u32 = 256 * 1024;
@@ -95,7 +95,7 @@ impl Link {
             complaint: String::new(),
         };
         let spawned = std::thread::Builder::new().name("mqtt".into()).spawn(move || keeper.run());
-        spawned.map_err(|error| Error::io("the MQTT thread", error))?;
+        spawned.map_err(|error| io_error("the MQTT thread", error))?;
         link.outcome.recv_timeout(PATIENCE).unwrap_or(Ok(()))?;
         Ok(link)
     }

@@ -63,8 +63,8 @@ impl Batcher {
                 self.after_loss = true;
                 return messages;
             }
-            Observation::Packet(packet) => self.packets.push(Packet { time: *until, ..packet.clone() }),
-            Observation::Elapsed(_) => {}
+            Observation::Packet(packet) => self.packets.push(packet.clone().at(*until)),
+            _ => {}
         }
         if is_old || self.packets.len() == MAX_BATCH_PACKETS { self.flush() } else { Vec::new() }
     }

@@ -97,7 +97,13 @@ impl WirePacket {
         let time = Time::from_nanos(batch_start_ns.checked_add_unsigned(self.after_ns)?);
         let pdu = hex::decode(&self.pdu).ok().filter(|pdu| pdu.len() <= MAX_PDU_LEN)?;
         let Self { phy, crc, crc_init, role, .. } = *self;
-        Some(Packet { phy, pdu, crc, crc_init, role, ..Packet::new(time, self.channel, self.access_address) })
+        Some(Packet::new(time, self.channel, self.access_address).with(|new| {
+            new.phy = phy;
+            new.pdu = pdu;
+            new.crc = crc;
+            new.crc_init = crc_init;
+            new.role = role;
+        }))
     }
 }
 

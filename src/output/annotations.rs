@@ -9,7 +9,7 @@ use super::file::{Mode, OutputFile};
 use super::record::PacketRecord;
 use super::sigmf;
 use super::sink::{Finding, Sink};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, io_error};
 use crate::input::Description;
 use crate::input::iq::Layout;
 use crate::input::iq::sigmf_meta::{CaptureSegment, Global};
@@ -57,7 +57,7 @@ impl AnnotationSink {
                 layout.path.display()
             );
         }
-        let file_len = fs::metadata(&layout.path).map_err(|error| Error::io(layout.path.display(), error))?.len();
+        let file_len = fs::metadata(&layout.path).map_err(|error| io_error(layout.path.display(), error))?.len();
         let (mut captures, end) = captures_of(layout);
         captures[0].datetime = source.started.map(|started| started.to_string());
         let global = Global {

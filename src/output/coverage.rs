@@ -19,7 +19,7 @@ impl Coverage {
             Observation::Packet(ref packet) => self.occupied.insert(packet.channel),
             Observation::Listening(_, channels) => self.is_broken |= *self.listened.get_or_insert(channels) != channels,
             Observation::UncountedLoss(_) => self.is_broken = true,
-            Observation::Elapsed(_) => {}
+            _ => {}
         }
     }
 

@@ -8,7 +8,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use serde::Serialize;
 use tempfile::TempPath;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, io_error};
 
 const BUFFER_BYTES: usize = 1 << 16;
 
@@ -50,7 +50,7 @@ impl Destination {
     pub fn claim(path: &Path, mode: Mode, inputs: &[PathBuf]) -> Result<Self> {
         let earlier = fs::metadata(path).ok();
         if earlier.as_ref().is_some_and(fs::Metadata::is_dir) {
-            return Err(Error::io(path.display(), io::ErrorKind::IsADirectory.into()));
+            return Err(io_error(path.display(), io::ErrorKind::IsADirectory.into()));
         }
         // Opening a pipe to compare it would block, and a pipe or device cannot be replaced.
         let is_special = is_pipe_or_device(path);
@@ -61,7 +61,7 @@ impl Destination {
             );
         }
         let draft = (mode == Mode::Atomic && !is_special).then(|| draft(path, earlier)).transpose();
-        Ok(Self { name: path.to_owned(), draft: draft.map_err(|error| Error::io(path.display(), error))? })
+        Ok(Self { name: path.to_owned(), draft: draft.map_err(|error| io_error(path.display(), error))? })
     }
 
     /// Where to write.
@@ -76,7 +76,7 @@ impl Destination {
 
     pub fn commit(self) -> Result<()> {
         let Some((draft, target)) = self.draft else { return Ok(()) };
-        draft.persist(target).map_err(|failure| Error::io(self.name.display(), failure.error))
+        draft.persist(target).map_err(|failure| io_error(self.name.display(), failure.error))
     }
 }
 
@@ -117,7 +117,7 @@ pub(crate) struct OutputFile {
 impl OutputFile {
     pub fn create(path: &Path, mode: Mode, inputs: &[PathBuf]) -> Result<Self> {
         let destination = Destination::claim(path, mode, inputs)?;
-        let file = File::create(destination.path()).map_err(|error| Error::io(path.display(), error))?;
+        let file = File::create(destination.path()).map_err(|error| io_error(path.display(), error))?;
         Ok(Self { file: Some((file, destination)), mode, buffer: Vec::new(), written: 0 })
     }
 
@@ -133,7 +133,7 @@ impl OutputFile {
 
     /// Names this file in a failure to write to it.
     pub fn error(&self, error: io::Error) -> Error {
-        Error::io(self.name(), error)
+        io_error(self.name(), error)
     }
 
     /// Writes whole records at once, after anything buffered.

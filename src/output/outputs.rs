@@ -11,7 +11,7 @@ use super::page::PageSink;
 use super::pcapng::PcapngWriter;
 use super::sink::{Finding, Sink, Subject};
 use super::table::TableSink;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, io_error};
 use crate::forecast::Access;
 use crate::forecast::free::FreeWindow;
 use crate::input::{self, Description};
@@ -163,7 +163,7 @@ fn create(path: &Path, subject: Subject, mode: Mode, sources: &[Description]) ->
     Ok(match Format::of(path)? {
         Format::Pcapng => {
             let writer = PcapngWriter::new(file(mode)?, sources.first().and_then(|source| source.started));
-            Box::new(writer.map_err(|error| Error::io(path.display(), error))?)
+            Box::new(writer.map_err(|error| io_error(path.display(), error))?)
         }
         Format::Csv => Box::new(CsvSink::new(file(mode)?, subject)?),
         Format::JsonLines => Box::new(JsonSink::lines(file(mode)?, subject)),

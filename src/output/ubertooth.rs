@@ -7,7 +7,7 @@ use pcap_file::DataLink;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
 
 use super::file::OutputFile;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, io_error};
 use crate::input::pcap::ppi;
 use crate::input::ubertooth::{BLOCK_DURATION, Reading, dump, text};
 use crate::packet::Packet;
@@ -64,7 +64,7 @@ pub(crate) struct PpiWriter {
 fn failure(name: &str, error: impl std::error::Error) -> Error {
     let cause = error.source().and_then(|cause| cause.downcast_ref::<io::Error>());
     let kind = cause.map_or(io::ErrorKind::InvalidInput, io::Error::kind);
-    Error::io(name, io::Error::new(kind, cause.map_or(error.to_string(), io::Error::to_string)))
+    io_error(name, io::Error::new(kind, cause.map_or(error.to_string(), io::Error::to_string)))
 }
 
 impl PpiWriter {

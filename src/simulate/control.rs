@@ -144,7 +144,7 @@ pub(super) fn updates(link: &Link, old: &Epoch, new: &Epoch, window_offset: Dura
         let mask = match new.phy {
             Phy::Le1M => 1,
             Phy::Le2M => 2,
-            Phy::CodedS2 | Phy::CodedS8 => 4,
+            _ => 4,
         };
         payloads.push([vec![PHY_UPDATE_IND, mask, mask], words(&[instant])].concat());
     }

@@ -107,15 +107,14 @@ impl Sender {
     }
 
     pub fn send(self, time: Time, pdu: Vec<u8>) -> Emission {
-        let packet = Packet {
-            phy: self.phy,
-            crc: CrcStatus::Ok,
-            crc_bytes: Some(self.crc_init.crc(&pdu)),
-            crc_init: Some(self.crc_init),
-            role: self.role,
-            pdu,
-            ..Packet::new(time, self.channel, self.address)
-        };
+        let packet = Packet::new(time, self.channel, self.address).with(|new| {
+            new.phy = self.phy;
+            new.crc = CrcStatus::Ok;
+            new.crc_bytes = Some(self.crc_init.crc(&pdu));
+            new.crc_init = Some(self.crc_init);
+            new.role = self.role;
+            new.pdu = pdu;
+        });
         Emission {
             time,
             duration: packet.air_time(),

@@ -50,7 +50,7 @@ fn exchange_time(link: &Link, epoch: &Epoch, payload_len: usize) -> Duration {
     let packet = epoch.phy.air_time(Header::MIN_LEN + payload_len);
     match link.plan.kind {
         LinkKind::Connection | LinkKind::Cis => packet * 2 + INTER_FRAME_SPACE + tone_time(link, epoch),
-        LinkKind::PeriodicAdvertising | LinkKind::Bis => packet,
+        _ => packet,
     }
 }
 

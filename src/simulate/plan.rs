@@ -104,7 +104,6 @@ impl LinkPlan {
     pub fn of_kind(kind: LinkKind) -> Self {
         let connection = Self::default();
         match kind {
-            LinkKind::Connection => connection,
             LinkKind::PeriodicAdvertising => {
                 Self { kind, interval_s: Draw::Between(20e-3, 100e-3), payload_len: 30.0.into(), ..connection }
             }
@@ -116,6 +115,7 @@ impl LinkPlan {
                 subevents: 3,
                 ..connection
             },
+            _ => connection,
         }
     }
 }

@@ -133,7 +133,7 @@ impl Sensor {
         self.caught(scene).map(move |packet| {
             let jitter_s = random.sample::<f64, _>(StandardNormal) * self.faults.jitter.as_secs_f64();
             latest = latest.max(packet.time.plus_seconds(jitter_s));
-            with_bit_errors(Packet { time: latest, ..packet }, self.faults.bit_errors, &mut random)
+            with_bit_errors(packet.at(latest), self.faults.bit_errors, &mut random)
         })
     }
 
@@ -159,7 +159,7 @@ fn damaged(mut packet: Packet, damage: impl FnOnce(&mut [u8])) -> Packet {
 
 fn leaked(packet: Packet, channel: Channel) -> Packet {
     let sent_on = packet.channel;
-    damaged(Packet { channel, ..packet }, |body| {
+    damaged(packet.with(|new| new.channel = channel), |body| {
         whitening::apply(sent_on, body);
         whitening::apply(channel, body);
     })

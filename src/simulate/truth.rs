@@ -81,14 +81,14 @@ impl Truth {
 fn access(subevent: &Subevent, sensor: &Sensor) -> Option<Access> {
     let packets = subevent.packets();
     let (first, last) = (packets.first()?, packets.last()?);
-    Some(Access {
-        time: sensor.clock.read(first.time)?,
-        duration: Duration::from_secs_f64(last.end().seconds_since(first.time)),
-        sigma: Duration::ZERO,
-        probability: 1.0,
-        channel: subevent.channel,
-        access_address: subevent.link.address,
-    })
+    let duration = Duration::from_secs_f64(last.end().seconds_since(first.time));
+    Some(Access::certain(
+        sensor.clock.read(first.time)?,
+        duration,
+        Duration::ZERO,
+        subevent.channel,
+        subevent.link.address,
+    ))
 }
 
 impl TrueLink {

@@ -35,7 +35,10 @@ pub(crate) fn packets(scene: &Scene, sensor: &Sensor, near_end: bool) -> impl It
             packet.time = busy_until;
         }
         packet.pdu.truncate(Header::MIN_LEN + LONGEST_PAYLOAD);
-        Some(Packet { crc: CrcStatus::Unknown, crc_init: None, ..packet })
+        Some(packet.with(|new| {
+            new.crc = CrcStatus::Unknown;
+            new.crc_init = None;
+        }))
     })
 }
 

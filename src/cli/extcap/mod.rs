@@ -7,7 +7,7 @@ use std::{env, fs, io};
 
 pub(super) use protocol::answer_wireshark;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, io_error};
 use crate::output::file::print;
 
 const NAME: &str = env!("CARGO_PKG_NAME");
@@ -31,7 +31,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let program = env::current_exe().map_err(|error| Error::io("this program's own path", error))?;
+    let program = env::current_exe().map_err(|error| io_error("this program's own path", error))?;
     for folder in args.folder.map_or_else(personal_folders, |folder| Ok(vec![folder]))? {
         let link = folder.join(NAME);
         if link.exists() && !link.is_symlink() {
@@ -39,7 +39,7 @@ pub(super) fn run(args: Args) -> Result<()> {
             return Err(error.about(link.display()));
         }
         let done = if args.remove { unlink(&link) } else { install(&program, &folder, &link) };
-        print(&format!("{} {}\n", done.map_err(|error| Error::io(link.display(), error))?, link.display()))?;
+        print(&format!("{} {}\n", done.map_err(|error| io_error(link.display(), error))?, link.display()))?;
     }
     Ok(())
 }

@@ -69,7 +69,7 @@ impl Receiver {
                 [(anchor, 0x01), (anchor + 230e-6, 0x05)].into_iter().filter(|_| !rng.random_bool(self.loss))
             {
                 let pdu = vec![flags ^ (0x0C * (number % 2) as u8), 0];
-                traffic.add_packet(&Packet { pdu, ..Packet::new(read(time), channel, link.address) });
+                traffic.add_packet(&Packet::new(read(time), channel, link.address).with(|new| new.pdu = pdu));
                 times.push((time, read(time)));
             }
             if link.is_csa2 {

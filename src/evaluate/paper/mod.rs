@@ -135,7 +135,7 @@ impl Model {
         let accesses = events.filter_map(move |event| {
             let (time, sigma) = self.filter.predict(nominal(event, self.interval_s));
             let (sigma, channel) = (Duration::try_from_secs_f64(sigma).ok()?, self.hopping.channel(event)?);
-            Some(Access { time, duration: DURATION, sigma, probability: 1.0, channel, access_address })
+            Some(Access::certain(time, DURATION, sigma, channel, access_address))
         });
         accesses.filter(move |access| (from..until).contains(&access.time))
     }

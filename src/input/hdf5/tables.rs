@@ -100,15 +100,14 @@ impl PacketRow {
         let known = |value: f32| value.is_finite().then_some(value);
         let (time, address) = (Time::from_nanos(self.time_ns), AccessAddress::new(self.access_address));
         let [_, crc_bytes @ ..] = self.crc_bytes.to_be_bytes();
-        let mut packet = Packet {
-            pdu: self.pdu.to_vec(),
-            crc_bytes: (self.crc_bytes >= 0).then_some(crc_bytes),
-            crc_init: self.crc_init.try_into().ok().map(CrcInit::new),
-            level_db: known(self.level_db),
-            snr_db: known(self.snr_db),
-            carrier_offset_hz: known(self.carrier_offset_hz),
-            ..Packet::new(time, Channel::try_from(self.channel)?, address)
-        };
+        let mut packet = Packet::new(time, Channel::try_from(self.channel)?, address).with(|new| {
+            new.pdu = self.pdu.to_vec();
+            new.crc_bytes = (self.crc_bytes >= 0).then_some(crc_bytes);
+            new.crc_init = self.crc_init.try_into().ok().map(CrcInit::new);
+            new.level_db = known(self.level_db);
+            new.snr_db = known(self.snr_db);
+            new.carrier_offset_hz = known(self.carrier_offset_hz);
+        });
         let words = [
             (Detail::Phy, self.phy.as_bytes()),
             (Detail::Crc, self.crc.as_bytes()),
@@ -132,7 +131,7 @@ impl MarkRow {
             Observation::Listening(_, channels) => (LISTENING, channels),
             Observation::UncountedLoss(_) => (UNCOUNTED_LOSS, ChannelSet::EMPTY),
             Observation::Elapsed(_) => (END, ChannelSet::EMPTY),
-            Observation::Packet(_) => return None,
+            _ => return None,
         };
         Some(Self { time_ns: observation.time().as_nanos(), event: word(Some(event)), channels: channels.bits() })
     }

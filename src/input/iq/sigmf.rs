@@ -10,7 +10,7 @@ use jiff::Timestamp;
 
 use super::sigmf_meta::{CaptureSegment, Meta};
 use super::{Layout, Segment, Settings};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, io_error};
 use crate::input::stream::Stream;
 use crate::input::text::Text;
 use crate::input::{CaptureOptions, Input, json, malformed};
@@ -55,7 +55,7 @@ pub(in crate::input) fn open_archive(stream: Stream, options: &CaptureOptions) -
     if stream.file_len().is_none() {
         return Err(Error::new(ErrorKind::Unsupported, "an archive cannot be read from a pipe", "name its file"));
     }
-    let members = members(stream.path()).map_err(|error| Error::io(stream.name(), error))?;
+    let members = members(stream.path()).map_err(|error| io_error(stream.name(), error))?;
     let mut recordings = members.iter().filter(|(path, _)| is_metadata(path));
     let incomplete = |what: &str| malformed(format!("the archive holds no {what}"), "check that it is whole");
     let (meta_path, meta_bytes) = recordings.next().ok_or_else(|| incomplete(".sigmf-meta file"))?;

@@ -93,14 +93,14 @@ pub(in crate::input) fn crc_word(status: CrcStatus) -> &'static str {
     match status {
         CrcStatus::Ok => "ok",
         CrcStatus::Bad => "bad",
-        CrcStatus::Unknown => "unknown",
+        _ => "unknown",
     }
 }
 
 pub(in crate::input) fn role_word(role: Role) -> &'static str {
     match role {
         Role::Central => "central",
-        Role::Peripheral => "peripheral",
+        _ => "peripheral",
     }
 }
 

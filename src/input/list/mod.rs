@@ -111,7 +111,7 @@ impl PacketList {
             } else if let Some(packet) = packets.next() {
                 // A correction by a damaged length must not take time backwards.
                 packet
-                    .map(|packet| Packet { time: packet.time.max(latest.unwrap_or(Time::MIN)), ..packet })
+                    .map(|packet| packet.with(|new| new.time = new.time.max(latest.unwrap_or(Time::MIN))))
                     .map(Observation::Packet)
             } else if std::mem::replace(&mut has_ended, true) {
                 return None;

@@ -79,20 +79,19 @@ fn pack(packet: &Packet) -> Words {
 fn unpack([time_a, time_b, address, codes, crc, preset, level, snr, offset, pdu_len]: Words) -> Packet {
     let [channel, phy, status, role] = codes.to_le_bytes();
     let measure = |bits| Some(f32::from_bits(bits)).filter(|value| !value.is_nan());
-    Packet {
-        time: Time::from_nanos(bytemuck::cast([time_a, time_b])),
-        channel: Channel::new(channel).expect("a channel was stored"),
-        access_address: AccessAddress::new(address),
-        phy: Phy::ALL[usize::from(phy)],
-        pdu: vec![0; pdu_len as usize],
-        crc: STATUSES[usize::from(status)],
-        crc_bytes: crc.to_le_bytes().first_chunk().copied().filter(|_| crc != ABSENT),
-        crc_init: (preset != ABSENT).then(|| CrcInit::new(preset)),
-        role: ROLES[usize::from(role)],
-        level_db: measure(level),
-        snr_db: measure(snr),
-        carrier_offset_hz: measure(offset),
-    }
+    let (time, channel) =
+        (Time::from_nanos(bytemuck::cast([time_a, time_b])), Channel::new(channel).expect("a channel was stored"));
+    Packet::new(time, channel, AccessAddress::new(address)).with(|new| {
+        new.phy = Phy::ALL[usize::from(phy)];
+        new.pdu = vec![0; pdu_len as usize];
+        new.crc = STATUSES[usize::from(status)];
+        new.crc_bytes = crc.to_le_bytes().first_chunk().copied().filter(|_| crc != ABSENT);
+        new.crc_init = (preset != ABSENT).then(|| CrcInit::new(preset));
+        new.role = ROLES[usize::from(role)];
+        new.level_db = measure(level);
+        new.snr_db = measure(snr);
+        new.carrier_offset_hz = measure(offset);
+    })
 }
 
 #[cfg(test)]
@@ -102,18 +101,17 @@ mod tests {
     #[test]
     fn gives_back_every_field() {
         let bare = Packet::new(Time::from_nanos(-5), Channel::data_modulo(9), AccessAddress::ADVERTISING);
-        let full = Packet {
-            phy: Phy::CodedS2,
-            pdu: vec![1, 2, 3],
-            crc: CrcStatus::Bad,
-            crc_bytes: Some([0xFF; 3]),
-            crc_init: Some(CrcInit::new(0xFF_FFFF)),
-            role: Some(Role::Peripheral),
-            level_db: Some(-3.5),
-            snr_db: Some(12.0),
-            carrier_offset_hz: Some(-1e5),
-            ..bare.clone()
-        };
+        let full = bare.clone().with(|new| {
+            new.phy = Phy::CodedS2;
+            new.pdu = vec![1, 2, 3];
+            new.crc = CrcStatus::Bad;
+            new.crc_bytes = Some([0xFF; 3]);
+            new.crc_init = Some(CrcInit::new(0xFF_FFFF));
+            new.role = Some(Role::Peripheral);
+            new.level_db = Some(-3.5);
+            new.snr_db = Some(12.0);
+            new.carrier_offset_hz = Some(-1e5);
+        });
         let mut spill = Spill::new().unwrap();
         spill.write(&full).and_then(|()| spill.write(&bare)).unwrap();
         assert_eq!(spill.read().unwrap().collect::<Result<Vec<_>>>().unwrap(), [full, bare]);

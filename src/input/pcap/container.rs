@@ -10,7 +10,7 @@ use pcap_file::pcapng::blocks::interface_statistics::InterfaceStatisticsOption;
 use pcap_file::pcapng::blocks::opt_common::CommonOption;
 use pcap_file::pcapng::{Block, PcapNgReader};
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, io_error};
 use crate::input::malformed;
 use crate::input::stream::Stream;
 use crate::time::Time;
@@ -137,7 +137,7 @@ fn stop(name: &str, count: u64, error: &(dyn StdError + 'static)) -> Result<()> 
         Some(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
             log::warn!("{name}: it is cut short after {count} packets, and was read as far as it goes");
         }
-        Some(error) => return Err(Error::io(name, io::Error::new(error.kind(), error.to_string()))),
+        Some(error) => return Err(io_error(name, io::Error::new(error.kind(), error.to_string()))),
         None if count == 0 => return Err(bad_header(error)),
         None => log::warn!("{name}: it is damaged after {count} packets ({cause}), and was read up to there"),
     }

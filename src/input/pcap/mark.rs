@@ -13,7 +13,7 @@ pub(crate) fn comment(observation: &Observation) -> Option<String> {
         Observation::Listening(_, channels) => Some(format!("{LISTENING}{channels}")),
         Observation::UncountedLoss(_) => Some(UNCOUNTED_LOSS.to_owned()),
         Observation::Elapsed(_) => Some(END.to_owned()),
-        Observation::Packet(_) => None,
+        _ => None,
     }
 }
 

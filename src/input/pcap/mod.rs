@@ -117,7 +117,7 @@ impl Reader {
         let channel = self.follower.channel_of(&packet);
         self.followed += u64::from(channel.is_some_and(Channel::is_data));
         self.unfollowed += u64::from(channel.is_none());
-        Some(Packet { channel: channel?, ..packet })
+        channel.map(|channel| packet.with(|new| new.channel = channel))
     }
 
     /// Tells of what was left out, and gives the format in words.

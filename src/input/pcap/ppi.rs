@@ -33,7 +33,7 @@ pub(super) fn decode(record: &Record, clock: &mut Clock) -> Option<Packet> {
     let channel = Channel::from_megahertz(u16::from_le_bytes([mhz_low, mhz_high]))?;
     let elapsed_s = clock.unwrapper.seconds_since_first(Reading { high, ticks: u32::from_le_bytes(ticks) });
     let time = clock.origin.get_or_insert(record.time).plus_seconds(elapsed_s);
-    Some(Packet { level_db: Some(Rssi(max).dbm()), ..frame::decode(bytes, time, channel, Phy::Le1M)? })
+    Some(frame::decode(bytes, time, channel, Phy::Le1M)?.with(|new| new.level_db = Some(Rssi(max).dbm())))
 }
 
 fn ble_field(mut fields: &[u8]) -> Option<&[u8; BLE_FIELD_LEN]> {

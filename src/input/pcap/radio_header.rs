@@ -51,12 +51,12 @@ pub(crate) fn encode(packet: &Packet, bytes: &mut Vec<u8>) -> usize {
         _ if packet.access_address.is_advertising() && packet.channel.is_data() => AUXILIARY_ADVERTISING,
         Some(Role::Central) => FROM_CENTRAL,
         Some(Role::Peripheral) => FROM_PERIPHERAL,
-        None => 0,
+        _ => 0,
     };
     let crc = match packet.crc {
         CrcStatus::Ok => CRC_CHECKED | CRC_GOOD,
         CrcStatus::Bad => CRC_CHECKED,
-        CrcStatus::Unknown => 0,
+        _ => 0,
     };
     let levels = signal.map_or(0, |_| SIGNAL_VALID) | noise.map_or(0, |_| NOISE_VALID);
     let phy = u16::from(frame::number_of_phy(packet.phy));

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use super::timeline::{StoredBlock, Timeline};
 use super::{BLOCK_BITS, Reading, Rssi};
 use crate::ble::Channel;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, io_error};
 use crate::input::stream::Stream;
 use crate::input::{Input, malformed};
 use crate::samples::BitBlock;
@@ -137,7 +137,7 @@ impl Blocks {
     fn next_record(&mut self) -> Result<Option<Record>> {
         let mut bytes = Vec::with_capacity(RECORD_LEN);
         let mut record = self.bytes.by_ref().take(RECORD_LEN as u64);
-        if (1..RECORD_LEN).contains(&record.read_to_end(&mut bytes).map_err(|error| Error::io(&self.name, error))?) {
+        if (1..RECORD_LEN).contains(&record.read_to_end(&mut bytes).map_err(|error| io_error(&self.name, error))?) {
             log::warn!("{}: it ends in the middle of a block, and was read as far as it goes", self.name);
         }
         Ok(bytes.first_chunk().map(Record::parse))

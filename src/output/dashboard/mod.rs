@@ -13,7 +13,7 @@ use ratatui::crossterm::event::{self, Event, KeyCode, KeyEvent, KeyModifiers};
 
 use super::stream::Status;
 use crate::ble::{Channel, ChannelSet};
-use crate::error::{Error, Result};
+use crate::error::{Result, io_error};
 use crate::forecast::Access;
 use crate::track::Connection;
 
@@ -46,7 +46,7 @@ impl Dashboard {
         let shown = ratatui::try_init().and_then(|mut terminal| self.show(&mut terminal, &mut warnings, quit));
         let restored = ratatui::try_restore();
         let repeated = warnings.iter().try_for_each(|warning| writeln!(io::stderr(), "{warning}"));
-        shown.and(restored).and(repeated).map_err(|error| Error::io("the terminal", error))
+        shown.and(restored).and(repeated).map_err(|error| io_error("the terminal", error))
     }
 
     fn show(&self, terminal: &mut DefaultTerminal, warnings: &mut VecDeque<String>, quit: impl Fn()) -> io::Result<()> {

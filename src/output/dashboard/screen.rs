@@ -83,7 +83,7 @@ fn row(place: usize, link: &Connection, status: &Status) -> Row<'static> {
     let state_colour = match link.state {
         LinkState::Locked => Color::Green,
         LinkState::Acquiring | LinkState::Recovering => Color::Yellow,
-        LinkState::Lost | LinkState::Ended => Color::DarkGray,
+        _ => Color::DarkGray,
     };
     Row::new([
         letter.to_string().fg(colour).bold(),

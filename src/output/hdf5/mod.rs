@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use super::WRITER;
 use super::file::Destination;
 use super::sink::{Finding, Sink};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, io_error};
 use crate::input::Description;
 use crate::input::hdf5::{MarkRow, PacketRow, Row, STARTED, VERSION, VERSION_KEY, cause_of};
 use crate::observation::Observation;
@@ -65,13 +65,13 @@ pub(super) struct Hdf5Sink {
 }
 
 fn failure(destination: &Destination, error: &hdf5::Error) -> Error {
-    Error::io(destination.name().display(), io::Error::other(cause_of(error)))
+    io_error(destination.name().display(), io::Error::other(cause_of(error)))
 }
 
 impl Hdf5Sink {
     pub fn create(destination: Destination, sources: &[Description]) -> Result<Self> {
         // The system's own account of a bad path is clearer than the library's.
-        std::fs::File::create(destination.path()).map_err(|error| Error::io(destination.name().display(), error))?;
+        std::fs::File::create(destination.path()).map_err(|error| io_error(destination.name().display(), error))?;
         let create = || {
             let file = File::create(destination.path())?;
             put_provenance(&file, sources)?;
@@ -97,7 +97,7 @@ impl Hdf5Sink {
     fn append(&mut self) -> Result<()> {
         let room = rustix::fs::statvfs(self.destination.path()).ok().filter(|disk| disk.f_blocks > 0);
         if room.is_some_and(|disk| disk.f_bavail.saturating_mul(disk.f_frsize) < ROOM_NEEDED_BYTES) {
-            return Err(Error::io(self.destination.name().display(), io::ErrorKind::StorageFull.into()));
+            return Err(io_error(self.destination.name().display(), io::ErrorKind::StorageFull.into()));
         }
         self.pending_rows = 0;
         let observations = self.packets.append().and_then(|()| self.marks.append());

@@ -35,6 +35,7 @@ fn kind(kind: LinkKind) -> &'static str {
         LinkKind::PeriodicAdvertising => "periodic",
         LinkKind::Cis => "CIS",
         LinkKind::Bis => "BIS",
+        _ => "other",
     }
 }
 

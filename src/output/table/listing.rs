@@ -80,7 +80,7 @@ fn packet_line(packet: &Packet, room: usize) -> String {
     let crc = match packet.crc {
         CrcStatus::Ok => "ok",
         CrcStatus::Bad => "bad",
-        CrcStatus::Unknown => UNKNOWN,
+        _ => UNKNOWN,
     };
     let line = packet_columns([
         &packet.channel.to_string(),

@@ -47,6 +47,7 @@ pub(super) fn phy(phy: Phy) -> &'static str {
         Phy::Le2M => "2M",
         Phy::CodedS2 => "S=2",
         Phy::CodedS8 => "S=8",
+        _ => "other",
     }
 }
 

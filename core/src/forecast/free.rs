@@ -1,0 +1,209 @@
+//! Clear windows between accesses. Whatever is `pub` here is the library's API.
+
+mod band;
+mod blind_spot;
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use serde::{Serialize, Serializer};
+
+pub use band::Band;
+pub use blind_spot::BlindSpot;
+
+use super::{Access, forecast_down_to};
+use crate::ble::ChannelSet;
+use crate::time::Time;
+use crate::track::Connection;
+
+/// Accesses this far outside the horizon are looked at too, since their guards may reach into it.
+const REACH: Duration = Duration::from_millis(20);
+/// An access whose probability is under this share of the risk is not looked at.
+const NEGLIGIBLE_SHARE: f64 = 0.01;
+
+/// A stretch of time in which no access is expected.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct FreeWindow {
+    /// When it opens.
+    #[serde(rename = "time_s")]
+    pub time: Time,
+    /// How long it stays open.
+    #[serde(rename = "duration_s", serialize_with = "as_seconds")]
+    pub duration: Duration,
+    /// The probability that none of the accesses that were too unlikely to close it falls in it.
+    /// It leaves out the [`BlindSpot`]s, and the risk taken at each edge.
+    pub probability: f64,
+}
+
+fn as_seconds<S: Serializer>(duration: &Duration, serializer: S) -> Result<S::Ok, S::Error> {
+    (Time::ZERO + *duration).serialize(serializer)
+}
+
+impl FreeWindow {
+    /// When it closes.
+    pub fn end(&self) -> Time {
+        self.time + self.duration
+    }
+}
+
+/// A search for the times when a band is clear.
+///
+/// ```
+/// # use std::time::Duration;
+/// # use hopcast_core::{Band, FreeSearch, Tracker};
+/// # let mut tracker = Tracker::new();
+/// let search = FreeSearch::new(Band::ieee_802_15_4(20)?).at_least(Duration::from_millis(4));
+/// for window in search.windows(&tracker.connections(), tracker.now(), Duration::from_secs(1)) {
+///     println!("clear from {} to {}", window.time, window.end());
+/// }
+/// # Ok::<(), hopcast::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct FreeSearch {
+    band: Band,
+    least_length: Duration,
+    risk: f64,
+}
+
+impl FreeSearch {
+    /// The risk that is taken unless another is asked for.
+    pub const DEFAULT_RISK: f64 = 0.01;
+    /// No model of the timing error holds further into its tail.
+    const LEAST_RISK: f64 = 1e-9;
+
+    /// A search for windows of any length in `band`.
+    pub fn new(band: Band) -> Self {
+        Self { band, least_length: Duration::ZERO, risk: Self::DEFAULT_RISK }
+    }
+
+    /// Leaves out windows shorter than `length`.
+    pub fn at_least(self, length: Duration) -> Self {
+        Self { least_length: length, ..self }
+    }
+
+    /// Sets the accepted probability that any one access reaches into a window. An access less
+    /// likely than this is ignored; the others get a guard that grows with their `sigma`, and are
+    /// taken to last as long as the longest of their link's last hundred events.
+    pub fn risk(self, risk: f64) -> Self {
+        Self { risk: risk.max(Self::LEAST_RISK), ..self }
+    }
+
+    /// The clear windows in the `horizon` after `from`, in order of time.
+    pub fn windows(&self, connections: &[Connection], from: Time, horizon: Duration) -> Vec<FreeWindow> {
+        // One event in twenty outlasts its access's duration, which is more than the usual risk.
+        let longest: HashMap<_, _> = connections
+            .iter()
+            .filter_map(|link| Some((link.access_address, link.schedule.as_ref()?.longest)))
+            .collect();
+        let before = REACH + longest.values().copied().max().unwrap_or_default();
+        let span = horizon.saturating_add(before + REACH);
+        let accesses = forecast_down_to(connections, from - before, span, NEGLIGIBLE_SHARE * self.risk);
+        let at_its_longest = |access: Access| Access { duration: longest[&access.access_address], ..access };
+        self.between(accesses.map(at_its_longest), from, from + horizon)
+    }
+
+    /// What may transmit in a window all the same, given that the channels `heard` were listened to, as
+    /// [`Tracker::channels_listened`](crate::Tracker::channels_listened) tells.
+    pub fn blind_spots(&self, connections: &[Connection], heard: ChannelSet) -> Vec<BlindSpot> {
+        blind_spot::list(self.band.channels(), connections, heard)
+    }
+
+    fn between(&self, accesses: impl Iterator<Item = Access>, from: Time, until: Time) -> Vec<FreeWindow> {
+        let channels = self.band.channels();
+        let mut busy: Vec<(Time, Time)> = Vec::new();
+        let mut unlikely = Vec::new();
+        for access in accesses.filter(|access| channels.contains(access.channel)) {
+            if access.probability <= self.risk {
+                unlikely.push(access);
+                continue;
+            }
+            let guard = self.guard(&access);
+            let (mut start, mut end) = (access.time - guard, access.time + access.duration + guard);
+            while let Some(earlier) = busy.pop_if(|earlier| earlier.1 >= start) {
+                (start, end) = (start.min(earlier.0), end.max(earlier.1));
+            }
+            busy.push((start, end));
+        }
+        let opens = [from].into_iter().chain(busy.iter().map(|span| span.1.max(from)));
+        let closes = busy.iter().map(|span| span.0.min(until)).chain([until]);
+        opens.zip(closes).filter_map(|(open, close)| self.window(open, close, &unlikely)).collect()
+    }
+
+    /// The Chernoff bound on a normal tail, solved for the risk. It errs on the wide side, which
+    /// suits errors whose tails are heavier than normal.
+    fn guard(&self, access: &Access) -> Duration {
+        let sigmas = (2.0 * (access.probability / self.risk).ln()).sqrt();
+        Duration::try_from_secs_f64(sigmas * access.sigma.as_secs_f64()).unwrap_or(Duration::MAX)
+    }
+
+    fn window(&self, open: Time, close: Time, unlikely: &[Access]) -> Option<FreeWindow> {
+        let duration = Duration::try_from_secs_f64(close.seconds_since(open)).ok()?;
+        let later = &unlikely[unlikely.partition_point(|access| access.time < open)..];
+        let inside = later.iter().take_while(|access| access.time < close);
+        let probability = inside.map(|access| 1.0 - access.probability).product();
+        (open < close && duration >= self.least_length).then_some(FreeWindow { time: open, duration, probability })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ble::{AccessAddress, Channel};
+
+    fn access(micros: i64, channel: u8, sigma_micros: u64, probability: f64) -> Access {
+        Access {
+            time: Time::from_nanos(1000 * micros),
+            duration: Duration::from_micros(300),
+            sigma: Duration::from_micros(sigma_micros),
+            probability,
+            channel: Channel::new(channel).unwrap(),
+            access_address: AccessAddress::new(0x5065_5491),
+        }
+    }
+
+    fn search() -> FreeSearch {
+        FreeSearch::new("22".parse().unwrap())
+    }
+
+    /// The edges, in microseconds, of the windows in the first 10 ms.
+    fn edges(search: FreeSearch, accesses: &[Access]) -> Vec<(i64, i64)> {
+        let windows = search.between(accesses.iter().copied(), Time::ZERO, Time::from_nanos(10_000_000));
+        windows.iter().map(|window| (window.time.as_nanos() / 1000, window.end().as_nanos() / 1000)).collect()
+    }
+
+    #[test]
+    fn only_accesses_in_the_band_close_a_window() {
+        let accesses = [access(1000, 22, 0, 1.0), access(3000, 23, 0, 1.0), access(8000, 22, 0, 1.0)];
+        assert_eq!(edges(search(), &accesses), [(0, 1000), (1300, 8000), (8300, 10_000)]);
+        assert_eq!(edges(search().at_least(Duration::from_micros(1700)), &accesses), [(1300, 8000), (8300, 10_000)]);
+    }
+
+    #[test]
+    fn the_guard_grows_with_sigma_and_probability_and_shrinks_with_risk() {
+        let close = |search, sigma, probability| edges(search, &[access(5000, 22, sigma, probability)])[0].1;
+        assert_eq!(close(search(), 100, 1.0), 4696);
+        assert_eq!(close(search(), 200, 1.0), 4393);
+        assert_eq!(close(search(), 100, 0.1), 4785);
+        assert_eq!(close(search().risk(0.1), 100, 1.0), 4785);
+    }
+
+    #[test]
+    fn a_wide_guard_swallows_earlier_windows() {
+        let accesses = [access(4000, 22, 0, 1.0), access(4500, 22, 0, 1.0), access(5000, 22, 1000, 1.0)];
+        assert_eq!(edges(search(), &accesses), [(0, 1965), (8334, 10_000)]);
+    }
+
+    #[test]
+    fn accesses_just_outside_the_horizon_reach_into_it() {
+        let accesses = [access(-900, 22, 0, 1.0), access(-100, 22, 0, 1.0), access(10_100, 22, 100, 1.0)];
+        assert_eq!(edges(search(), &accesses), [(200, 9796)]);
+    }
+
+    #[test]
+    fn unlikely_accesses_lower_a_windows_probability_without_closing_it() {
+        let accesses = [access(1000, 22, 0, 0.01), access(2000, 22, 0, 0.01), access(5000, 22, 0, 1.0)];
+        let windows = search().between(accesses.into_iter(), Time::ZERO, Time::from_nanos(10_000_000));
+        assert_eq!(windows.iter().map(|window| window.probability).collect::<Vec<_>>(), [0.99 * 0.99, 1.0]);
+    }
+}

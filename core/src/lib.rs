@@ -1,0 +1,72 @@
+//! The receiver, tracker and forecast of hopcast. It reads no file and opens no socket, so it can be embedded
+//! anywhere that samples or packets are at hand. The `hopcast` crate adds files, radios and the program.
+//!
+//! | From | To | With |
+//! |---|---|---|
+//! | samples | [`Packet`]s, among other [`Observation`]s | a [`Receiver`] |
+//! | observations | [`Connection`]s | a [`Tracker`] |
+//! | connections | [`Access`]es, or the [`FreeWindow`]s between them | [`forecast()`], or a [`FreeSearch`] |
+//!
+//! ```
+//! use std::time::Duration;
+//!
+//! use hopcast_core::{AccessAddress, Channel, Observation, Packet, Time, Tracker, forecast};
+//!
+//! // A CSA#1 link with all 37 channels, a hop increment of 7 and an interval of 30 ms.
+//! let mut tracker = Tracker::new();
+//! for event in 0..100 {
+//!     let (time, channel) = (Time::from_nanos(event * 30_000_000), Channel::new((event * 7 % 37) as u8).unwrap());
+//!     tracker.observe(&Observation::Packet(Packet::new(time, channel, AccessAddress::new(0x481a_d7d7))));
+//! }
+//! let connections = tracker.connections();
+//! let next = forecast(&connections, tracker.now(), Duration::from_millis(40)).next().unwrap();
+//! assert_eq!(next.channel.index(), (100 * 7 % 37_i32) as u8);
+//! ```
+//!
+//! What this documentation shows is stable. The modules and methods that it hides are public only for the
+//! `hopcast` crate, and change without notice.
+
+// In the order that data flows: a module imports only from those above it.
+mod error;
+#[doc(hidden)]
+pub mod statistics;
+#[doc(hidden)]
+pub mod time;
+
+#[doc(hidden)]
+pub mod ble;
+
+#[doc(hidden)]
+pub mod observation;
+#[doc(hidden)]
+pub mod packet;
+#[doc(hidden)]
+pub mod samples;
+
+#[doc(hidden)]
+pub mod receiver;
+
+#[doc(hidden)]
+pub mod clock;
+
+#[doc(hidden)]
+pub mod track;
+
+#[doc(hidden)]
+pub mod forecast;
+
+#[doc(inline)]
+pub use {
+    ble::{AccessAddress, Channel, ChannelSet, CrcInit, Phy},
+    error::{Error, ErrorKind, Result},
+    forecast::free::{Band, BlindSpot, FreeSearch, FreeWindow},
+    forecast::{Access, forecast},
+    observation::Observation,
+    packet::{CrcStatus, Packet, Role},
+    receiver::{Receiver, SamplePart},
+    samples::Tuning,
+    time::Time,
+    track::{Algorithm, Change, ChangeKind, Confidence, Connection, LinkKind, LinkState, Tracker},
+};
+
+pub use num_complex::Complex;

@@ -1,0 +1,167 @@
+//! All the stages on the caller's thread.
+
+use std::collections::VecDeque;
+use std::fmt;
+
+use num_complex::Complex;
+
+use super::batch::Batch;
+use super::cutter::Cutter;
+use super::decoder::Decoder;
+use super::detection::Detection;
+use super::sequencer::Sequencer;
+use super::survey::Surveyor;
+use super::{Pace, Sink};
+use crate::error::Result;
+use crate::observation::Observation;
+use crate::samples::{Placement, Samples, Tuning};
+
+/// A long slice is taken in pieces, so that no copy of all of it is made.
+const LONGEST_RUN: usize = 1 << 17;
+
+pub(super) struct Stages {
+    cutter: Cutter,
+    surveyor: Surveyor,
+    detection: Detection,
+    decoder: Decoder,
+    sequencer: Sequencer,
+    batches: VecDeque<Batch>,
+}
+
+impl Stages {
+    pub fn new(pace: Pace) -> Self {
+        Self {
+            cutter: Cutter::new(pace),
+            surveyor: Surveyor::default(),
+            detection: Detection::default(),
+            decoder: Decoder::default(),
+            sequencer: Sequencer::new(pace),
+            batches: Batch::circulation(),
+        }
+    }
+
+    pub fn push(&mut self, samples: &mut Samples, placement: Placement, sink: Sink) -> Result<()> {
+        self.cutter.push(samples, placement);
+        self.work(sink)
+    }
+
+    pub fn finish(mut self, sink: Sink) -> Result<()> {
+        self.cutter.finish();
+        self.work(sink)?;
+        self.sequencer.finish(sink)
+    }
+
+    fn work(&mut self, sink: Sink) -> Result<()> {
+        while let Some(span) = self.cutter.pop() {
+            let batch = &mut self.batches[0];
+            self.surveyor.run(&span, batch);
+            self.detection.run(&span, batch);
+            self.decoder.run(&span, batch);
+            self.sequencer.run(span, batch, sink)?;
+            self.batches.rotate_left(1);
+        }
+        Ok(())
+    }
+}
+
+/// The type of I and of Q that a [`Receiver`] takes: `i8`, `i16` or `f32`.
+pub trait SamplePart: sealed::Sealed {}
+
+mod sealed {
+    use super::{Complex, Samples};
+
+    pub struct Buffer(pub(super) Samples);
+
+    pub trait Sealed: Sized {
+        fn copy(samples: &[Complex<Self>], buffer: &mut Buffer);
+    }
+}
+
+macro_rules! sample_part {
+    ($type:ty, $variant:ident) => {
+        impl SamplePart for $type {}
+
+        impl sealed::Sealed for $type {
+            fn copy(samples: &[Complex<Self>], buffer: &mut sealed::Buffer) {
+                match &mut buffer.0 {
+                    Samples::$variant(held) => samples.clone_into(held),
+                    other => *other = Samples::$variant(samples.to_vec()),
+                }
+            }
+        }
+    };
+}
+
+sample_part!(i8, I8);
+sample_part!(i16, I16);
+sample_part!(f32, F32);
+
+/// Finds the packets of every PHY on every channel in a stream of samples, on the caller's thread.
+///
+/// Packets come out about 3 ms of samples after they end, from the one that confirms their address
+/// on. `hopcast::Capture` reads a file on all cores, and also reports the earlier ones.
+///
+/// ```
+/// use hopcast_core::{Complex, Observation, Receiver, Time, Tuning};
+///
+/// let mut receiver = Receiver::new(Tuning::new(4e6, 2450e6)?);
+/// let mut observations = receiver.push(&[Complex::new(0_i8, 0); 4000]);
+/// observations.extend(receiver.finish());
+/// assert_eq!(observations.last(), Some(&Observation::Elapsed(Time::from_nanos(1_000_000))));
+/// # Ok::<(), hopcast::Error>(())
+/// ```
+pub struct Receiver {
+    stages: Stages,
+    next: Placement,
+    buffer: sealed::Buffer,
+}
+
+impl Receiver {
+    /// A receiver whose first sample is at time zero.
+    pub fn new(tuning: Tuning) -> Self {
+        let next = Placement { tuning, first_sample: 0, after_uncounted_loss: false };
+        Self { stages: Stages::new(Pace::Live), next, buffer: sealed::Buffer(Samples::default()) }
+    }
+
+    /// Takes the next samples, and gives what they complete, in order of time.
+    #[must_use]
+    pub fn push<T: SamplePart>(&mut self, samples: &[Complex<T>]) -> Vec<Observation> {
+        collect(|sink| {
+            samples.chunks(LONGEST_RUN).try_for_each(|run| {
+                T::copy(run, &mut self.buffer);
+                let placement = self.next;
+                self.next.first_sample = placement.first_sample.saturating_add(run.len() as u64);
+                self.next.after_uncounted_loss = false;
+                self.stages.push(&mut self.buffer.0, placement, sink)
+            })
+        })
+    }
+
+    /// Says that samples were lost before the next ones, and how many if that is known.
+    pub fn skip(&mut self, samples: Option<u64>) {
+        self.next.first_sample = self.next.first_sample.saturating_add(samples.unwrap_or(0));
+        self.next.after_uncounted_loss |= samples.is_none();
+    }
+
+    /// Ends the stream, and gives what was still to come.
+    #[must_use]
+    pub fn finish(self) -> Vec<Observation> {
+        collect(|sink| self.stages.finish(sink))
+    }
+}
+
+fn collect(run: impl FnOnce(Sink) -> Result<()>) -> Vec<Observation> {
+    let mut observations = Vec::new();
+    let outcome = run(&mut |observation| {
+        observations.push(observation);
+        Ok(())
+    });
+    debug_assert!(outcome.is_ok(), "only the sink can fail");
+    observations
+}
+
+impl fmt::Debug for Receiver {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Receiver").field("tuning", &self.next.tuning).finish_non_exhaustive()
+    }
+}

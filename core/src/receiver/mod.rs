@@ -1,0 +1,43 @@
+//! From samples to packets.
+//!
+//! ```text
+//! samples ─▶ cut ─▶ survey ─▶ detect ─▶ decode ─▶ sequence ─▶ observations
+//!             ▲    (parallel)          (parallel)     │
+//!             └────── empty batches, with the confirmed addresses ──┘
+//! ```
+//!
+//! A fixed number of batches circulates. That bounds memory, and makes the moment at which a new
+//! address reaches the decoders, and so the result, independent of threads and block sizes.
+
+mod addresses;
+mod band;
+mod batch;
+mod bitstream;
+mod cutter;
+mod decoder;
+mod detection;
+mod inline;
+mod roster;
+mod sequencer;
+mod store;
+mod survey;
+mod threads;
+
+pub use bitstream::BitstreamReceiver;
+pub use inline::{Receiver, SamplePart};
+pub use threads::receive;
+
+use crate::error::Result;
+use crate::observation::Observation;
+
+/// How long packets may be held back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pace {
+    /// Long enough to report the packets that came before their address was confirmed.
+    Recording,
+    /// No longer than decoding takes.
+    Live,
+}
+
+/// Where observations go. An error ends the run.
+pub type Sink<'a> = &'a mut dyn FnMut(Observation) -> Result<()>;

@@ -1,0 +1,156 @@
+//! The stages on threads, joined by bounded lock-free channels.
+
+use std::num::NonZero;
+use std::thread::{self, Scope, ScopedJoinHandle};
+
+use crossbeam::channel::{Receiver, Sender, bounded};
+use rustix::time::{ClockId, clock_gettime};
+
+use super::batch::{Batch, IN_FLIGHT, Span};
+use super::cutter::Cutter;
+use super::decoder::Decoder;
+use super::detection::Detection;
+use super::inline::Stages;
+use super::sequencer::Sequencer;
+use super::survey::Surveyor;
+use super::{Pace, Sink};
+use crate::error::{Error, ErrorKind, Result};
+use crate::samples::{SampleSource, Samples};
+
+/// More threads to a stage would find no batch to work on.
+const MOST_WORKERS: usize = IN_FLIGHT / 2 - 1;
+
+type Job = (Span, Batch);
+
+/// Runs `source` to its end, handing `sink` each observation in order of time, on the calling
+/// thread. `Elapsed` follows every batch of samples. If the source fails, what it gave before is
+/// still reported.
+pub fn receive(source: &mut dyn SampleSource, pace: Pace, sink: Sink) -> Result<()> {
+    let wanted = std::env::var("HOPCAST_THREADS").ok().and_then(|count| count.parse().ok());
+    match wanted.or_else(|| thread::available_parallelism().ok()).map_or(1, NonZero::get) {
+        1 => receive_inline(source, pace, sink),
+        cores => thread::scope(|scope| receive_on(scope, cores.min(MOST_WORKERS), source, pace, sink)),
+    }
+}
+
+fn receive_inline(source: &mut dyn SampleSource, pace: Pace, sink: Sink) -> Result<()> {
+    let (mut stages, mut samples) = (Stages::new(pace), Samples::default());
+    loop {
+        match source.read(&mut samples) {
+            Ok(Some(placement)) => stages.push(&mut samples, placement, sink)?,
+            last => return stages.finish(sink).and(last.map(drop)),
+        }
+    }
+}
+
+fn receive_on<'scope>(
+    scope: &'scope Scope<'scope, '_>,
+    workers: usize,
+    source: &'scope mut dyn SampleSource,
+    pace: Pace,
+    sink: Sink,
+) -> Result<()> {
+    let (recycle, empty) = bounded(IN_FLIGHT);
+    for batch in Batch::circulation() {
+        recycle.send(batch).ok();
+    }
+    let (to_survey, surveyed) = stage(scope, "survey", workers, Surveyor::run)?;
+    let (to_decode, decoded) = stage(scope, "decode", workers, Decoder::run)?;
+    spawn(scope, "detect", move || {
+        let (mut detection, mut to_decode) = (Detection::default(), to_decode);
+        for (span, mut batch) in surveyed {
+            detection.run(&span, &mut batch);
+            if !to_decode((span, batch)) {
+                break;
+            }
+        }
+    })?;
+    let reader = spawn(scope, "read", move || read(source, pace, &empty, to_survey))?;
+
+    // Returning drops this end of both channels, and each thread stops when it notices.
+    let mut sequencer = Sequencer::new(pace);
+    for (span, mut batch) in decoded {
+        sequencer.run(span, &mut batch, sink)?;
+        recycle.send(batch).ok();
+    }
+    drop(recycle);
+    sequencer.finish(sink)?;
+    log_cpu_time("sequence");
+    reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+fn read(
+    source: &mut dyn SampleSource,
+    pace: Pace,
+    empty: &Receiver<Batch>,
+    mut send: impl FnMut(Job) -> bool,
+) -> Result<()> {
+    let (mut cutter, mut samples) = (Cutter::new(pace), Samples::default());
+    loop {
+        let outcome = source.read(&mut samples);
+        match outcome {
+            Ok(Some(placement)) => cutter.push(&mut samples, placement),
+            _ => cutter.finish(),
+        }
+        let is_wanted =
+            std::iter::from_fn(|| cutter.pop()).all(|span| empty.recv().is_ok_and(|batch| send((span, batch))));
+        if outcome?.is_none() || !is_wanted {
+            return Ok(());
+        }
+    }
+}
+
+/// Starts workers that take jobs in turn, so that they come out in the order in which they went in.
+/// Gives a function that sends one, false once nobody listens, and the finished ones.
+fn stage<'scope, W: Default + 'scope>(
+    scope: &'scope Scope<'scope, '_>,
+    name: &'static str,
+    workers: usize,
+    run: fn(&mut W, &Span, &mut Batch),
+) -> Result<(impl FnMut(Job) -> bool + use<W>, impl Iterator<Item = Job> + use<W>)> {
+    let (mut inputs, mut outputs): (Vec<Sender<Job>>, Vec<Receiver<Job>>) = Default::default();
+    for _ in 0..workers {
+        let ((input, jobs), (done, output)) = (bounded::<Job>(IN_FLIGHT), bounded(IN_FLIGHT));
+        spawn(scope, name, move || {
+            let mut worker = W::default();
+            for (span, mut batch) in jobs {
+                run(&mut worker, &span, &mut batch);
+                if done.send((span, batch)).is_err() {
+                    break;
+                }
+            }
+        })?;
+        inputs.push(input);
+        outputs.push(output);
+    }
+    let send = move |job| {
+        let is_sent = inputs[0].send(job).is_ok();
+        inputs.rotate_left(1);
+        is_sent
+    };
+    Ok((send, (0..workers).cycle().map_while(move |turn| outputs[turn].recv().ok())))
+}
+
+fn spawn<'scope, T: Send + 'scope>(
+    scope: &'scope Scope<'scope, '_>,
+    name: &'static str,
+    work: impl FnOnce() -> T + Send + 'scope,
+) -> Result<ScopedJoinHandle<'scope, T>> {
+    let timed = move || {
+        let outcome = work();
+        log_cpu_time(name);
+        outcome
+    };
+    thread::Builder::new().name(name.to_owned()).spawn_scoped(scope, timed).map_err(|error| {
+        Error::new(
+            ErrorKind::Io,
+            format!("no thread could be started: {error}"),
+            "free memory, or set HOPCAST_THREADS=1",
+        )
+    })
+}
+
+fn log_cpu_time(stage: &str) {
+    let time = clock_gettime(ClockId::ThreadCPUTime);
+    log::debug!("stage {stage} took {}.{:06} s of CPU", time.tv_sec, time.tv_nsec / 1000);
+}

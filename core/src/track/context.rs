@@ -1,0 +1,36 @@
+//! What all links have in common: the receiver that hears them.
+
+use std::collections::VecDeque;
+
+use super::listening::Listening;
+use super::steps::Steps;
+use super::timing::Clocks;
+use crate::statistics::lower_median;
+
+/// How many links' rates the skew is judged by.
+const RATES_KEPT: usize = 31;
+
+#[derive(Default)]
+pub(super) struct Context {
+    pub listening: Listening,
+    pub clocks: Clocks,
+    pub steps: Steps,
+    rates: VecDeque<f64>,
+    skew: f64,
+}
+
+impl Context {
+    /// The share by which the receiver's clock runs fast.
+    pub fn skew(&self) -> f64 {
+        self.skew
+    }
+
+    /// Takes the share by which a link's measured interval exceeds its nominal one.
+    pub fn note_rate(&mut self, rate: f64) {
+        if self.rates.len() == RATES_KEPT {
+            self.rates.pop_front();
+        }
+        self.rates.push_back(rate);
+        self.skew = lower_median(self.rates.iter().copied().collect()).unwrap_or(rate);
+    }
+}

@@ -1,0 +1,189 @@
+//! From packets to connections.
+//!
+//! A [`link`] groups its packets into events and keeps a [`sighting`] of each. From those,
+//! [`acquisition`] finds the period ([`timing`]) and the [`hopping`]. A [`lock`] then follows the link,
+//! recovers when it changes, and hands the forecast a [`schedule`].
+
+mod acquisition;
+mod backoff;
+mod burst;
+mod cadence;
+mod connection;
+mod context;
+mod history;
+mod hopping;
+mod link;
+mod links;
+mod listening;
+mod lock;
+mod schedule;
+mod setups;
+mod sighting;
+mod steps;
+mod subevents;
+#[cfg(test)]
+mod tests;
+mod timing;
+mod traffic;
+
+use std::time::Duration;
+
+pub use connection::{Algorithm, Change, ChangeKind, Confidence, Connection, LinkKind, LinkState};
+use context::Context;
+use links::Links;
+use lock::Placed;
+pub(crate) use schedule::{Schedule, Stage};
+use setups::Setups;
+pub use steps::TimeStep;
+
+use crate::ble::{AccessAddress, Channel, ChannelSet};
+use crate::observation::Observation;
+use crate::packet::{Packet, Role};
+use crate::time::Time;
+
+/// How often links that are gone are cleared away.
+const SWEEP_EVERY: Duration = Duration::from_secs(10);
+
+/// The first packet heard of an event, placed on its link's grid.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct HeardEvent {
+    pub access_address: AccessAddress,
+    pub channel: Channel,
+    /// When the packet started.
+    pub time: Time,
+    /// Who sent it: the central at the anchor, or the peripheral just after. `None` for a later packet.
+    pub opener: Option<Role>,
+    /// The anchor point, or subevent start, that the packet shows; `None` with `opener`.
+    pub anchor: Option<Time>,
+    /// Where the tracker expected the anchor.
+    pub expected: Time,
+}
+
+/// The last event heard of a CSA#2 link, whose counter tells it from the others to any receiver.
+#[derive(Clone, Copy, Debug)]
+pub struct CountedEvent {
+    pub access_address: AccessAddress,
+    pub anchor: Time,
+    pub counter: u16,
+    /// As measured.
+    pub interval_s: f64,
+}
+
+/// The receiver's clock, judged against the links.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct ReceiverClock {
+    /// How fast it runs; negative if slow.
+    pub skew_ppm: f64,
+    /// The standard deviation of its random walk after one second, in seconds.
+    pub wander: f64,
+}
+
+/// Reconstructs connections from a stream of observations.
+///
+/// Memory is bounded, and the result does not depend on how often it is asked for.
+#[derive(Default)]
+pub struct Tracker {
+    now: Time,
+    links: Links,
+    setups: Setups,
+    context: Context,
+    heard_event: Option<HeardEvent>,
+    next_sweep: Option<Time>,
+}
+
+impl Tracker {
+    /// A tracker that has heard nothing.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Takes the next observation.
+    pub fn observe(&mut self, observation: &Observation) {
+        (self.now, self.heard_event) = (observation.time(), None);
+        match observation {
+            Observation::Packet(packet) => self.hear(packet),
+            Observation::Listening(time, channels) => self.context.listening.declare(*time, *channels),
+            Observation::Elapsed(_) => {}
+            Observation::UncountedLoss(time) => {
+                self.context.listening.interrupt(*time);
+                self.context.steps.signal();
+                self.links.iter_mut().for_each(|link| link.set_adrift());
+            }
+        }
+    }
+
+    fn hear(&mut self, packet: &Packet) {
+        let Packet { time, channel, access_address, .. } = *packet;
+        let context = &mut self.context;
+        context.listening.infer(time, channel);
+        if access_address.is_advertising() {
+            return self.setups.hear(packet);
+        }
+        // No link may come this close to the advertising address, so it is a misreading of that.
+        if !channel.is_data() || access_address.distance(AccessAddress::ADVERTISING) == 1 {
+            return;
+        }
+        if self.next_sweep <= Some(time) {
+            self.next_sweep = Some(time + SWEEP_EVERY);
+            self.links.iter_mut().for_each(|link| link.retire_if_gone(time, context));
+        }
+        let link = self.links.sender(packet, context);
+        if let Some(announcement) = self.setups.take(access_address) {
+            link.announce(announcement, context);
+        }
+        let (placed, shift) = link.hear(packet, context);
+        self.heard_event = placed.map(|Placed { opener, anchor, expected, .. }| HeardEvent {
+            access_address,
+            channel,
+            time,
+            opener,
+            anchor,
+            expected,
+        });
+        let is_only_link = || self.links.iter().filter_map(|link| link.lock()).nth(1).is_none();
+        if let Some(shift) = shift.and_then(|shift| context.steps.weigh(shift, is_only_link())) {
+            self.links.iter_mut().for_each(|link| link.take_step(shift, context));
+        }
+    }
+
+    /// The time of the latest observation.
+    pub fn now(&self) -> Time {
+        self.now
+    }
+
+    /// What is known now, in order of first appearance.
+    pub fn connections(&mut self) -> Vec<Connection> {
+        self.links.credible(&self.context).map(|link| link.describe(self.now, &self.context)).collect()
+    }
+
+    /// The event that the latest observation opened, if it lies on a known grid.
+    #[doc(hidden)]
+    pub fn heard_event(&self) -> Option<HeardEvent> {
+        self.heard_event
+    }
+
+    /// Where each link with a known counter stands. It costs far less than [`connections`](Self::connections).
+    #[doc(hidden)]
+    pub fn counted_events(&self) -> impl Iterator<Item = CountedEvent> {
+        self.links.iter().filter_map(|link| link.lock()?.counted_event(link.address, &self.context))
+    }
+
+    /// How many steps in the receiver's time were found, and the last one.
+    #[doc(hidden)]
+    pub fn time_steps(&self) -> (u64, Option<TimeStep>) {
+        (self.context.steps.count, self.context.steps.last)
+    }
+
+    /// What the links show of the receiver's clock.
+    #[doc(hidden)]
+    pub fn receiver_clock(&self) -> Option<ReceiverClock> {
+        let rates = self.links.iter().filter_map(|link| link.lock()?.rate(&self.context));
+        let skew = crate::statistics::lower_median(rates.collect())?;
+        Some(ReceiverClock { skew_ppm: skew * 1e6, wander: self.context.clocks.wander()?.sqrt() })
+    }
+
+    /// The channels that were ever listened to.
+    pub fn channels_listened(&self) -> ChannelSet {
+        self.context.listening.ever()
+    }
+}

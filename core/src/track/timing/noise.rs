@@ -1,0 +1,204 @@
+//! How noisy a link's time is, learned from its own anchors by maximum likelihood.
+
+use super::SURPRISING_SIGMAS;
+use crate::clock::ClockNoise;
+use crate::clock::{ClockState, OUTLIER_SQUARED};
+use crate::time::Time;
+
+const SAMPLES_KEPT: usize = 192;
+const MIN_SAMPLES: usize = 5;
+/// The noise is fitted each time the samples have doubled, and at least this often.
+const MAX_SAMPLES_BETWEEN_FITS: usize = 256;
+/// Variances that say nothing of the rate, and nothing of the offset.
+const FREE_RATE: f64 = 1e-5;
+const FREE_OFFSET: f64 = 1e-4;
+/// The factors by which the search moves a variance, coarse to fine.
+const SEARCH_STEPS: [f64; 3] = [30.0, 4.0, 1.5];
+/// Good crystals and good time stamps. Short series would otherwise be taken for perfect.
+const LEAST: [f64; 3] = [0.25e-6 * 0.25e-6, 0.05e-6 * 0.05e-6, 0.02e-6 * 0.02e-6];
+const MOST: [f64; 3] = [1e-3 * 1e-3, 3e-3 * 3e-3, 3e-3 * 3e-3];
+/// The cost of an e-fold in each variance. Sparse anchors on a wandering clock say little of jitter,
+/// and a needless jitter would keep links from helping each other.
+const RELUCTANCE: [f64; 3] = [0.3, 0.1, 0.1];
+
+/// No packet follows another sooner than this, less a margin.
+const LEAST_LATE_S: f64 = 150e-6;
+const MAX_LATE_IN_A_ROW: usize = 4;
+/// Per second of error: the density of late samples, 5 % over 2.5 ms, and of those that restart the filter.
+const LATE_DENSITY: f64 = 20.0;
+const ASTRAY_DENSITY: f64 = 1.0;
+
+impl ClockNoise {
+    /// A sample clock or a sniffer's crystal.
+    pub(crate) const STEADY: Self = Self::from_sigmas(2e-6, 2e-6, 0.1e-6);
+    /// A clock that counts demodulated bits, as an Ubertooth's does; or a link on a coarse sleep clock.
+    pub(crate) const WANDERING: Self = Self::from_sigmas(12e-6, 50e-6, 2e-6);
+    /// A count of bits from a free-running demodulator.
+    pub(crate) const ERRATIC: Self = Self::from_sigmas(20e-6, 350e-6, 400e-6);
+    /// What to assume until there are anchors to learn from.
+    pub(crate) const UNKNOWN: Self = Self::from_sigmas(5e-6, 20e-6, 1e-6);
+
+    fn to_array(self) -> [f64; 3] {
+        [self.jitter_variance, self.wander_variance, self.rate_wander_variance]
+    }
+
+    /// With each variance multiplied by a factor, within its bounds.
+    fn scaled(self, factors: [f64; 3]) -> Self {
+        let [jitter, wander, rate_wander] =
+            std::array::from_fn(|i| (self.to_array()[i] * factors[i]).clamp(LEAST[i], MOST[i]));
+        Self { jitter_variance: jitter, wander_variance: wander, rate_wander_variance: rate_wander }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Sample {
+    time: Time,
+    offset: f64,
+    /// The offset bears no relation to the one before.
+    is_restart: bool,
+}
+
+/// Past offsets, ever sparser with age, so that a few show both fast and slow noise.
+#[derive(Default)]
+pub(super) struct Series {
+    samples: Vec<Sample>,
+    restarts_next: bool,
+    fitted: usize,
+    unfitted: usize,
+}
+
+impl Series {
+    pub fn len(&self) -> usize {
+        self.samples.len()
+    }
+
+    pub fn push(&mut self, time: Time, offset: f64) {
+        if self.samples.len() == SAMPLES_KEPT {
+            let newer = self.samples.split_off(SAMPLES_KEPT / 2);
+            let merge = |pair: &[Sample]| Sample { is_restart: pair[0].is_restart || pair[1].is_restart, ..pair[1] };
+            self.samples = self.samples.chunks_exact(2).map(merge).chain(newer).collect();
+        }
+        self.samples.push(Sample { time, offset, is_restart: std::mem::take(&mut self.restarts_next) });
+        self.unfitted += 1;
+    }
+
+    pub fn restart(&mut self) {
+        self.restarts_next = true;
+    }
+
+    /// Whether enough is new for another fit. A surprise brings it forward.
+    pub fn is_due(&self, is_surprising: bool) -> bool {
+        let usual = self.fitted.min(MAX_SAMPLES_BETWEEN_FITS);
+        self.len() >= MIN_SAMPLES && self.unfitted >= if is_surprising { usual / 16 } else { usual }
+    }
+
+    /// The likeliest noise, searched for from `start` and from the usual kinds of clock.
+    pub fn fit(&mut self, start: ClockNoise) -> ClockNoise {
+        if self.len() < MIN_SAMPLES {
+            return start;
+        }
+        self.fitted += std::mem::take(&mut self.unfitted);
+        let rated = |noise: ClockNoise| (self.cost(noise), noise);
+        let better = |a: (f64, ClockNoise), b: (f64, ClockNoise)| if b.0 < a.0 { b } else { a };
+        let mut best = [ClockNoise::STEADY, ClockNoise::WANDERING, ClockNoise::ERRATIC]
+            .map(rated)
+            .into_iter()
+            .fold(rated(start), better);
+        for step in SEARCH_STEPS {
+            loop {
+                let before = best.1;
+                for (axis, factor) in (0..3).flat_map(|axis| [(axis, 1.0 / step), (axis, step)]) {
+                    let moved = best.1.scaled(std::array::from_fn(|i| if i == axis { factor } else { 1.0 }));
+                    if moved != best.1 && moved != before {
+                        best = better(best, rated(moved));
+                    }
+                }
+                if best.1 == before {
+                    break;
+                }
+            }
+        }
+        best.1
+    }
+
+    /// The estimate after the last sample.
+    pub fn filter(&self, noise: ClockNoise) -> Option<ClockState> {
+        self.run(noise, |_| ())
+    }
+
+    /// The negative log of likelihood and prior.
+    fn cost(&self, noise: ClockNoise) -> f64 {
+        let mut total = 0.0;
+        self.run(noise, |cost| total += cost);
+        total + noise.to_array().iter().zip(RELUCTANCE).map(|(variance, cost)| cost * variance.ln()).sum::<f64>()
+    }
+
+    /// Filters the samples, showing `see` the negative log of each one's likelihood.
+    ///
+    /// Where an event's first packets were missed, a later one may have passed for the anchor. Such a
+    /// sample is left out. One that is far too early shows that the filter has followed late ones.
+    fn run(&self, noise: ClockNoise, mut see: impl FnMut(f64)) -> Option<ClockState> {
+        let (first, rest) = self.samples.split_first()?;
+        let (mut drift, mut late) = (ClockState::first(first.time, first.offset, FREE_RATE, noise), 0);
+        for sample in rest {
+            drift = drift.at(sample.time, noise);
+            if sample.is_restart {
+                drift.offset_variance += FREE_OFFSET;
+            }
+            let (error, variance) = (sample.offset - drift.offset, drift.offset_variance + noise.jitter_variance);
+            let is_far = error.abs() > LEAST_LATE_S && error * error > SURPRISING_SIGMAS.powi(2) * variance;
+            late = if is_far && error > 0.0 { late + 1 } else { 0 };
+            if !is_far {
+                see(surprisal(error, variance));
+                drift.update_robustly(sample.offset, noise.jitter_variance);
+            } else if (1..=MAX_LATE_IN_A_ROW).contains(&late) {
+                see(-LATE_DENSITY.ln());
+            } else {
+                see(-ASTRAY_DENSITY.ln());
+                (drift, late) = (ClockState::first(sample.time, sample.offset, FREE_RATE, noise), 0);
+            }
+        }
+        Some(drift)
+    }
+}
+
+/// The negative log of an error's density, with tails heavier than a normal distribution's.
+fn surprisal(error: f64, variance: f64) -> f64 {
+    let squared = error * error / variance;
+    let distance =
+        if squared > OUTLIER_SQUARED { OUTLIER_SQUARED * (1.0 + (squared / OUTLIER_SQUARED).ln()) } else { squared };
+    ((std::f64::consts::TAU * variance).ln() + distance) / 2.0
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_distr::StandardNormal;
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+
+    fn fit(jitter: f64, wander: f64) -> ClockNoise {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+        let (mut series, mut walk) = (Series::default(), 0.0);
+        for step in 0..1000 {
+            walk += wander * 0.1f64.sqrt() * rng.sample::<f64, _>(StandardNormal);
+            let offset = walk + jitter * rng.sample::<f64, _>(StandardNormal);
+            series.push(Time::from_secs_f64(0.1 * f64::from(step)), offset);
+        }
+        series.fit(ClockNoise::UNKNOWN)
+    }
+
+    #[test]
+    fn tells_jitter_from_wander() {
+        let (jittery, wandering) = (fit(8e-6, 0.0), fit(0.5e-6, 50e-6));
+        assert!(
+            (jittery.jitter_variance.sqrt() / 8e-6 - 1.0).abs() < 0.2 && jittery.wander_variance.sqrt() < 1e-6,
+            "{jittery:?}"
+        );
+        assert!(
+            (wandering.wander_variance.sqrt() / 50e-6 - 1.0).abs() < 0.2 && wandering.jitter_variance.sqrt() < 5e-6,
+            "{wandering:?}"
+        );
+    }
+}

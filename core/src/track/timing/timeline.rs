@@ -1,0 +1,176 @@
+//! The anchor points of a link's numbered events, and which of them a packet belongs to.
+
+use super::SURPRISING_SIGMAS;
+use crate::clock::ClockNoise;
+use crate::clock::ClockState;
+use crate::packet::Role;
+use crate::time::Time;
+use crate::track::sighting::Sighting;
+
+/// The share of sightings that belong to no event.
+const STRAY: f64 = 0.003;
+/// Of sightings of each side, the share that follow unheard data and so come late by an unknown time.
+const LATE_CENTRAL: f64 = 0.003;
+const LATE_PERIPHERAL: f64 = 0.2;
+/// How late such a packet can be on an uncoded PHY: after the longest packet, and a little more.
+const LATEST_S: f64 = 2.5e-3;
+/// The variance of T_IFS.
+const REPLY_VARIANCE: f64 = 1e-6 * 1e-6;
+/// Events cannot be told apart once the standard deviation is this share of the period.
+const BLURRED: f64 = 0.2;
+/// No clock is this wrong. The bound keeps time running forwards whatever the input.
+const MAX_RATE: f64 = 0.05;
+
+/// A straight line of events, and the drift away from it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Timeline {
+    pub(super) origin: Time,
+    pub(super) period: f64,
+    pub(super) drift: ClockState,
+    pub(super) noise: ClockNoise,
+}
+
+/// A predicted anchor point.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Expected {
+    pub time: Time,
+    /// In s².
+    pub variance: f64,
+}
+
+/// The likeliest account of a sighting.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::track) struct Placing {
+    pub event: i64,
+    /// The central at the anchor, the peripheral answering an empty packet, or `None` for a later packet.
+    pub opener: Option<Role>,
+    /// The anchor that follows from that.
+    pub anchor: Option<Time>,
+    pub expected: Expected,
+}
+
+impl Placing {
+    pub fn is_on_time(&self) -> bool {
+        self.anchor.is_some() && !self.is_surprising()
+    }
+
+    pub fn is_surprising(&self) -> bool {
+        let error = self.anchor.map_or(0.0, |anchor| anchor.seconds_since(self.expected.time));
+        error * error > SURPRISING_SIGMAS.powi(2) * self.expected.variance
+    }
+}
+
+impl Timeline {
+    pub(super) fn through(event: i64, anchor: Time, period: f64, rate_variance: f64, noise: ClockNoise) -> Self {
+        let origin = anchor.plus_seconds(-(event as f64) * period);
+        Self { origin, period, drift: ClockState::first(anchor, 0.0, rate_variance, noise), noise }
+    }
+
+    fn rate(&self) -> f64 {
+        self.drift.rate.clamp(-MAX_RATE, MAX_RATE)
+    }
+
+    /// Seconds from one anchor to the next.
+    pub fn period(&self) -> f64 {
+        self.period / (1.0 - self.rate())
+    }
+
+    /// The variance of the period as a share of itself.
+    pub(in crate::track) fn rate_variance(&self) -> f64 {
+        self.drift.rate_variance
+    }
+
+    /// The variance of the time between two anchors.
+    pub(in crate::track) fn gap_variance(&self, gap: f64) -> f64 {
+        self.noise.gap_variance(gap) + self.drift.rate_variance * gap * gap
+    }
+
+    pub(super) fn offset_of(&self, event: i64, anchor: Time) -> f64 {
+        anchor.seconds_since(self.origin) - event as f64 * self.period
+    }
+
+    pub fn expect(&self, event: i64) -> Expected {
+        let ahead = self.drift.offset - self.offset_of(event, self.drift.time);
+        let time = self.drift.time.plus_seconds(ahead / (1.0 - self.rate()));
+        Expected {
+            time,
+            variance: self.drift.at(time, self.noise).offset_variance.max(0.0) + self.noise.jitter_variance,
+        }
+    }
+
+    /// The last event to start by `time`.
+    pub fn event_at(&self, time: Time) -> i64 {
+        let offset = self.drift.offset + self.rate() * time.seconds_since(self.drift.time);
+        ((time.seconds_since(self.origin) - offset) / self.period).floor() as i64
+    }
+
+    pub(in crate::track) fn nearest_event(&self, time: Time) -> i64 {
+        self.event_at(time.plus_seconds(self.period / 2.0))
+    }
+
+    /// With every anchor less sure by `variance`.
+    pub(in crate::track) fn blurred(mut self, variance: f64) -> Self {
+        self.drift.offset_variance += variance;
+        self
+    }
+
+    /// On the same clock, with the period multiplied by `stretch` and `event` at `anchor`.
+    pub(in crate::track) fn retimed(mut self, event: i64, anchor: Time, stretch: f64) -> Self {
+        self.period *= stretch;
+        self.origin = anchor.plus_seconds(-(event as f64) * self.period - self.drift.at(anchor, self.noise).offset);
+        self
+    }
+
+    /// Whether the time of `event` is too unsure to tell it from its neighbours.
+    fn is_blurred(&self, expected: Expected) -> bool {
+        expected.variance > (BLURRED * self.period).powi(2)
+    }
+
+    /// Weighs the ways in which a sighting may have come about. `None` if it is most likely a stray.
+    pub(in crate::track) fn place(&self, sighting: &Sighting) -> Option<Placing> {
+        let central = f64::from(sighting.from_central);
+        let delay = sighting.reply_delay();
+        let latest = (LATEST_S * sighting.phy.symbols_per_bit() as f64).min(self.period);
+        let late_density = (central * LATE_CENTRAL + (1.0 - central) * LATE_PERIPHERAL) / latest;
+
+        let mut best = (STRAY / self.period, None);
+        let before = self.event_at(sighting.time);
+        for event in [before, before.saturating_add(1)] {
+            let expected = self.expect(event);
+            if self.is_blurred(expected) {
+                continue;
+            }
+            let after = sighting.time.seconds_since(expected.time);
+            let after_reply = after - delay.as_secs_f64();
+            let accounts = [
+                (central * density(after, expected.variance), Some((Role::Central, sighting.time))),
+                (
+                    (1.0 - central) * density(after_reply, expected.variance + REPLY_VARIANCE),
+                    Some((Role::Peripheral, sighting.time - delay)),
+                ),
+                (if after_reply > 0.0 && after < latest { late_density } else { 0.0 }, None),
+            ];
+            for (weight, opening) in accounts {
+                if weight > best.0 {
+                    let (opener, anchor) = opening.unzip();
+                    best = (weight, Some(Placing { event, opener, anchor, expected }));
+                }
+            }
+        }
+        best.1
+    }
+}
+
+/// The density of an anchor's error. A link that has kept perfect time may still slip by a tick of
+/// its sleep clock.
+fn density(error: f64, variance: f64) -> f64 {
+    const SLIPS: f64 = 0.001;
+    const TICK_VARIANCE: f64 = 20e-6 * 20e-6;
+    student(error, variance) + SLIPS * student(error, variance + TICK_VARIANCE)
+}
+
+/// Student's t with four degrees of freedom, since real clocks jump now and then.
+pub(super) fn student(error: f64, variance: f64) -> f64 {
+    let spread = 1.0 + error * error / (4.0 * variance);
+    0.375 / (spread * spread * (spread * variance).sqrt())
+}
