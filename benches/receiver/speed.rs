@@ -7,7 +7,7 @@ use crate::print_table;
 use crate::score::{Score, simulate};
 
 const FRONT_END: &str = "--center 2441M --wifi 100 --dc 0.05 --image -30";
-const STAGES: [&str; 5] = ["read", "survey", "detect", "decode", "sequence"];
+const STAGES: [&str; 5] = ["read", "channelize", "detect", "decode", "sequence"];
 const USUAL_CONNECTIONS: u32 = 20;
 const RUNS: usize = 5;
 /// The peer may hang, idle, at the end of a file.

@@ -51,7 +51,7 @@ pub struct Packet {
     pub crc: CrcStatus,
     /// The CRC as received, de-whitened, in the order of transmission.
     pub crc_bytes: Option<[u8; 3]>,
-    /// The preset that the CRC was checked against.
+    /// The CRCInit that the CRC was checked against.
     pub crc_init: Option<CrcInit>,
     /// The sender, where the input says so.
     pub role: Option<Role>,
@@ -95,22 +95,23 @@ impl Packet {
         self
     }
 
-    /// Splits de-whitened bytes, from the header on, into PDU and CRC, and checks them against `preset`.
-    pub(crate) fn set_body(&mut self, mut bytes: Vec<u8>, preset: Option<CrcInit>) {
+    /// Splits de-whitened bytes, from the header on, into PDU and CRC, and checks them against `CRCInit`.
+    pub(crate) fn set_body(&mut self, mut bytes: Vec<u8>, crc_init: Option<CrcInit>) {
         let crc_after = |len: usize| bytes.get(len..)?.first_chunk().copied();
-        let is_good =
-            |len: &usize| preset.zip(crc_after(*len)).is_some_and(|(preset, crc)| preset.crc(&bytes[..*len]) == crc);
+        let is_good = |len: &usize| {
+            crc_init.zip(crc_after(*len)).is_some_and(|(crc_init, crc)| crc_init.crc(&bytes[..*len]) == crc)
+        };
         if let Some(header) = Header::of_opening(self.access_address, &bytes) {
             // The second length is for a broadcast stream, which gives the CP bit another meaning.
             let good = [header.pdu_len(), Header::MIN_LEN + usize::from(header.payload_len)].into_iter().find(is_good);
             let len = good.unwrap_or(header.pdu_len());
             self.crc_bytes = crc_after(len);
-            if preset.is_some() && self.crc_bytes.is_some() {
+            if crc_init.is_some() && self.crc_bytes.is_some() {
                 self.crc = if good.is_some() { CrcStatus::Ok } else { CrcStatus::Bad };
             }
             bytes.truncate(len);
         }
-        (self.pdu, self.crc_init) = (bytes, preset);
+        (self.pdu, self.crc_init) = (bytes, crc_init);
     }
 
     #[doc(hidden)]

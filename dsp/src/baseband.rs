@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 
 use crate::filter::LowPass;
-use crate::mixer::{Mixer, Selection};
+use crate::mixer::{ChannelSelection, Mixer};
 use crate::planar::Planar;
 use crate::resampler::{self, Resampler};
 use crate::sample::SampleStore;
@@ -39,7 +39,7 @@ impl SymbolRate {
 
 /// Reusable buffers for one channel from one moment on.
 pub struct Baseband {
-    selection: Selection,
+    selection: ChannelSelection,
     wide: Planar,
     narrow: Planar,
     halving: Vec<f32>,
@@ -52,7 +52,7 @@ pub struct Baseband {
 impl Default for Baseband {
     fn default() -> Self {
         Self {
-            selection: Selection::default(),
+            selection: ChannelSelection::default(),
             wide: Planar::default(),
             narrow: Planar::default(),
             halving: HALVING.symmetric(),
@@ -66,7 +66,7 @@ impl Default for Baseband {
 impl Baseband {
     /// Starts over on the channel at `frequency`, in turns per input sample, with sample 0 on input sample `origin`.
     pub fn select(&mut self, origin: i64, frequency: f64, dc: Complex32, gain: f32) {
-        self.selection = Selection { origin, frequency, dc, gain };
+        self.selection = ChannelSelection { origin, frequency, dc, gain };
         self.wide.set_len(0);
         self.narrow.set_len(0);
     }
@@ -78,18 +78,18 @@ impl Baseband {
         store: &'a dyn SampleStore,
         rate: SymbolRate,
     ) -> impl Signal {
-        View { baseband: self, resampler, store, rate }
+        BasebandSignal { baseband: self, resampler, store, rate }
     }
 }
 
-struct View<'a> {
+struct BasebandSignal<'a> {
     baseband: &'a mut Baseband,
     resampler: &'a Resampler,
     store: &'a dyn SampleStore,
     rate: SymbolRate,
 }
 
-impl View<'_> {
+impl BasebandSignal<'_> {
     fn extend_wide(&mut self, len: usize) {
         let Baseband { selection, mixer, wide, .. } = &mut *self.baseband;
         self.resampler.extend(self.store, *selection, mixer, wide, len);
@@ -128,7 +128,7 @@ fn halve<S: Simd>(simd: S, input: &[f32], taps: &[f32], phases: &mut Planar, out
     }
 }
 
-impl Signal for View<'_> {
+impl Signal for BasebandSignal<'_> {
     fn read(&mut self, first: isize, len: usize, output: &mut Planar) {
         let end = len.saturating_add_signed(first);
         let source = match self.rate {

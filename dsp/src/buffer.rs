@@ -7,23 +7,23 @@ use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
-struct Line([u8; 64]);
+struct CacheLine([u8; 64]);
 
 /// Scratch space that never shrinks, and is not cleared when its length changes.
 #[derive(Clone, Default)]
-pub(crate) struct Buffer<T> {
-    lines: Vec<Line>,
+pub(crate) struct AlignedBuffer<T> {
+    lines: Vec<CacheLine>,
     len: usize,
     element: PhantomData<T>,
 }
 
-impl<T: Pod> Buffer<T> {
+impl<T: Pod> AlignedBuffer<T> {
     /// Keeps the values below both lengths. Those above are left over from earlier use.
     #[inline]
     pub fn set_len(&mut self, len: usize) {
-        let lines = (len * size_of::<T>()).div_ceil(size_of::<Line>());
+        let lines = (len * size_of::<T>()).div_ceil(size_of::<CacheLine>());
         if lines > self.lines.len() {
-            self.lines.resize(lines, Line::zeroed());
+            self.lines.resize(lines, CacheLine::zeroed());
         }
         self.len = len;
     }
@@ -37,7 +37,7 @@ impl<T: Pod> Buffer<T> {
     }
 }
 
-impl<T: Pod> Deref for Buffer<T> {
+impl<T: Pod> Deref for AlignedBuffer<T> {
     type Target = [T];
 
     #[inline(always)]
@@ -46,7 +46,7 @@ impl<T: Pod> Deref for Buffer<T> {
     }
 }
 
-impl<T: Pod> DerefMut for Buffer<T> {
+impl<T: Pod> DerefMut for AlignedBuffer<T> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [T] {
         &mut cast_slice_mut(&mut self.lines)[..self.len]

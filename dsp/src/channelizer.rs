@@ -11,7 +11,7 @@ use fearless_simd::u8x64;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
-use crate::buffer::Buffer;
+use crate::buffer::AlignedBuffer;
 use crate::filter::LowPass;
 use crate::sample::SampleStore;
 use crate::simd::*;
@@ -36,21 +36,21 @@ const SAMPLES_PER_PASS: usize = 1600;
 
 /// The envelopes of all channels over cells of about 5 µs, cell after cell.
 #[derive(Clone, Default)]
-pub struct Cells {
+pub struct Envelopes {
     /// Mean power.
-    pub(crate) power: Vec<f32>,
+    pub power: Vec<f32>,
     /// Mean amplitude.
-    pub(crate) amplitude: Vec<f32>,
+    pub amplitude: Vec<f32>,
 }
 
-impl Cells {
+impl Envelopes {
     fn resize(&mut self, len: usize) {
         self.power.resize(len, 0.0);
         self.amplitude.resize(len, 0.0);
     }
 }
 
-/// Turns wideband samples into [`Cells`].
+/// Turns wideband samples into [`Envelopes`].
 #[derive(Clone)]
 pub struct Channelizer {
     hop: usize,
@@ -60,12 +60,12 @@ pub struct Channelizer {
     fft: Arc<dyn Fft<f32>>,
     bins: Vec<usize>,
     noise_bandwidth_hz: f64,
-    input: Buffer<Complex32>,
-    folded: Buffer<Complex32>,
-    spectra: Buffer<Complex32>,
+    input: AlignedBuffer<Complex32>,
+    folded: AlignedBuffer<Complex32>,
+    spectra: AlignedBuffer<Complex32>,
     scratch: Vec<Complex32>,
     /// Every bin's, where the channels are not simply the first bins.
-    envelopes: Option<Cells>,
+    envelopes: Option<Envelopes>,
 }
 
 /// Eight complex taps, laid out to multiply interleaved samples.
@@ -84,7 +84,7 @@ impl Channelizer {
     ///
     /// If there is no channel.
     pub fn new(rate_hz: f64, offsets_hz: &[f64]) -> Self {
-        let grid = Grid::fitting(rate_hz, offsets_hz);
+        let grid = BinGrid::fitting(rate_hz, offsets_hz);
         let prototype = prototype(rate_hz);
         let fft = FftPlanner::new().plan_fft_forward(grid.size);
         Self {
@@ -93,12 +93,12 @@ impl Channelizer {
             columns: columns(&prototype, grid.size, grid.shift_hz / rate_hz),
             scratch: vec![Complex32::ZERO; fft.get_outofplace_scratch_len()],
             fft,
-            envelopes: (!grid.bins.iter().copied().eq(0..offsets_hz.len())).then(Cells::default),
+            envelopes: (!grid.bins.iter().copied().eq(0..offsets_hz.len())).then(Envelopes::default),
             bins: grid.bins,
             noise_bandwidth_hz: rate_hz * prototype.iter().map(|&tap| f64::from(tap * tap)).sum::<f64>(),
-            input: Buffer::default(),
-            folded: Buffer::default(),
-            spectra: Buffer::default(),
+            input: AlignedBuffer::default(),
+            folded: AlignedBuffer::default(),
+            spectra: AlignedBuffer::default(),
         }
     }
 
@@ -118,7 +118,7 @@ impl Channelizer {
     }
 
     /// Replaces `cells` with `count` cells, the first of which starts at sample `first`.
-    pub fn process(&mut self, store: &dyn SampleStore, first: i64, count: usize, dc: Complex32, cells: &mut Cells) {
+    pub fn process(&mut self, store: &dyn SampleStore, first: i64, count: usize, dc: Complex32, cells: &mut Envelopes) {
         let (size, channels) = (self.fft.len(), self.bins.len());
         cells.resize(count * channels + LANES);
         let cells_per_pass = (SAMPLES_PER_PASS / self.cell_len()).max(1);
@@ -157,13 +157,13 @@ fn prototype(rate_hz: f64) -> Vec<f32> {
 }
 
 /// An FFT size, and a shift of all its bins, that put a bin on every channel.
-struct Grid {
+struct BinGrid {
     size: usize,
     shift_hz: f64,
     bins: Vec<usize>,
 }
 
-impl Grid {
+impl BinGrid {
     fn fitting(rate_hz: f64, offsets_hz: &[f64]) -> Self {
         let quick = |size: &usize| (2..=LARGEST_FFT_FACTOR).fold(*size, without_factor) == 1;
         let fits = |size: usize| {
@@ -263,8 +263,8 @@ mod tests {
         (0..count).map(|index| first_hz + 2e6 * f64::from(index)).collect()
     }
 
-    fn cells_of(samples: &Vec<Complex32>, bank: &mut Channelizer, count: usize) -> Cells {
-        let mut cells = Cells::default();
+    fn cells_of(samples: &Vec<Complex32>, bank: &mut Channelizer, count: usize) -> Envelopes {
+        let mut cells = Envelopes::default();
         bank.process(samples, 1000, count, Complex32::ZERO, &mut cells);
         cells
     }
@@ -303,7 +303,7 @@ mod tests {
 
     #[test]
     fn a_single_channel_needs_a_single_bin() {
-        assert_eq!(Grid::fitting(80e6, &[7e6]).size, 1);
-        assert_eq!(Grid::fitting(80e6, &grid_of(40, -39e6)).size, 40);
+        assert_eq!(BinGrid::fitting(80e6, &[7e6]).size, 1);
+        assert_eq!(BinGrid::fitting(80e6, &grid_of(40, -39e6)).size, 40);
     }
 }

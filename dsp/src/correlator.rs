@@ -7,7 +7,7 @@ use num_complex::Complex32;
 
 use crate::baseband::Signal;
 use crate::filter::{self, LowPass};
-use crate::planar::{Parts, Planar};
+use crate::planar::{Planar, PlanarSlices};
 use crate::simd::*;
 
 /// Keeps 0.6 of the symbol rate on each side: the signal, and room for an offset.
@@ -36,7 +36,7 @@ impl Template {
 
 /// A place where a pattern may start.
 #[derive(Clone, Copy, Debug)]
-pub struct Peak {
+pub struct CorrelationPeak {
     /// The sample on which its first symbol starts.
     pub position: f64,
     /// How well it matches; the scale depends on the pattern.
@@ -105,14 +105,17 @@ impl Correlator {
     }
 
     /// The last scores' local maxima in size that reach `threshold`, earliest first.
-    pub fn peaks(&self, threshold: f32) -> impl Iterator<Item = Peak> {
+    pub fn peaks(&self, threshold: f32) -> impl Iterator<Item = CorrelationPeak> {
         let any = self.scores.iter().fold(false, |any, score| any | (score.abs() >= threshold));
         let scores = if any { &self.scores[..] } else { &[] };
         scores.windows(3).enumerate().filter_map(move |(index, near)| {
             let [before, size, after] = [near[0].abs(), near[1].abs(), near[2].abs()];
             (size >= threshold && size > before && size >= after).then(|| {
                 let between = (after - before) / (2.0 * (2.0 * size - before - after));
-                Peak { position: (self.first + index as isize + 1) as f64 + f64::from(between), score: near[1] }
+                CorrelationPeak {
+                    position: (self.first + index as isize + 1) as f64 + f64::from(between),
+                    score: near[1],
+                }
             })
         })
     }
@@ -137,7 +140,7 @@ impl Correlator {
 }
 
 #[simd]
-fn turns<S: Simd>(simd: S, input: Parts<'_>, turns: &mut Planar, powers: &mut [f32]) {
+fn turns<S: Simd>(simd: S, input: PlanarSlices<'_>, turns: &mut Planar, powers: &mut [f32]) {
     for at in (0..powers.len()).step_by(LANES) {
         let turn = input.load(simd, at + 2).times_conjugate(input.load(simd, at));
         turns.store(at, turn);
@@ -146,13 +149,14 @@ fn turns<S: Simd>(simd: S, input: Parts<'_>, turns: &mut Planar, powers: &mut [f
 }
 
 #[simd]
-fn template_scores<S: Simd>(simd: S, turns: Parts<'_>, weights: &[f32], energies: &[f32], scores: &mut [f32]) {
+fn template_scores<S: Simd>(simd: S, turns: PlanarSlices<'_>, weights: &[f32], energies: &[f32], scores: &mut [f32]) {
     // Several sums side by side, so that no multiplication waits for the one before.
     for first in (0..scores.len()).step_by(POSITIONS_TOGETHER) {
         let mut sums = [Phasors { re: splat(simd, 0.0), im: splat(simd, 0.0) }; POSITIONS_TOGETHER / LANES];
         for (symbol, &weight) in weights.iter().enumerate() {
             let at = first + 2 * symbol;
-            let turns = Parts { re: &turns.re[at..][..POSITIONS_TOGETHER], im: &turns.im[at..][..POSITIONS_TOGETHER] };
+            let turns =
+                PlanarSlices { re: &turns.re[at..][..POSITIONS_TOGETHER], im: &turns.im[at..][..POSITIONS_TOGETHER] };
             for (vector, sum) in sums.iter_mut().enumerate() {
                 let turn = turns.load(simd, vector * LANES);
                 *sum = Phasors { re: turn.re.mul_add(weight, sum.re), im: turn.im.mul_add(weight, sum.im) };
@@ -167,7 +171,7 @@ fn template_scores<S: Simd>(simd: S, turns: Parts<'_>, weights: &[f32], energies
 }
 
 #[simd]
-fn alternation_scores<S: Simd>(simd: S, turns: Parts<'_>, symbols: usize, energies: &[f32], scores: &mut [f32]) {
+fn alternation_scores<S: Simd>(simd: S, turns: PlanarSlices<'_>, symbols: usize, energies: &[f32], scores: &mut [f32]) {
     for at in (0..scores.len()).step_by(LANES) {
         let mut sums = [Phasors { re: splat(simd, 0.0), im: splat(simd, 0.0) }; 2];
         for pair in (0..symbols).step_by(2) {
@@ -185,9 +189,9 @@ fn alternation_scores<S: Simd>(simd: S, turns: Parts<'_>, symbols: usize, energi
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{Transmission, on_every_level, random_bits};
+    use crate::testing::{TestTransmission, on_every_level, random_bits};
 
-    fn best(correlator: &Correlator, threshold: f32) -> Option<Peak> {
+    fn best(correlator: &Correlator, threshold: f32) -> Option<CorrelationPeak> {
         correlator.peaks(threshold).max_by(|a, b| a.score.abs().total_cmp(&b.score.abs()))
     }
 
@@ -196,7 +200,8 @@ mod tests {
         let word = random_bits(1, 40);
         let inverse: Vec<u8> = word.iter().map(|bit| bit ^ 1).collect();
         for offset in [-0.09, 0.0, 0.09] {
-            let mut signal = Transmission { start: 50.3, offset, snr_db: 20.0, ..Transmission::default() }.send(&word);
+            let mut signal =
+                TestTransmission { start: 50.3, offset, snr_db: 20.0, ..TestTransmission::default() }.send(&word);
             on_every_level(|| {
                 let mut correlator = Correlator::default();
                 correlator.load(&mut signal, 10, 100, 40);
@@ -211,7 +216,7 @@ mod tests {
     #[test]
     fn scores_match_their_plain_twin() {
         let template = Template::new(&random_bits(2, 40));
-        let mut signal = Transmission { snr_db: 5.0, ..Transmission::default() }.send(&random_bits(3, 200));
+        let mut signal = TestTransmission { snr_db: 5.0, ..TestTransmission::default() }.send(&random_bits(3, 200));
         on_every_level(|| {
             let mut correlator = Correlator::default();
             correlator.load(&mut signal, 60, 64, 40);
@@ -231,7 +236,7 @@ mod tests {
     fn alternation_gives_its_polarity_and_offset() {
         let symbols = [0, 1, 0, 1, 0, 1, 0, 1, 1, 1, 1, 0, 0, 0];
         let mut signal =
-            Transmission { start: 40.0, offset: 0.07, snr_db: 30.0, ..Transmission::default() }.send(&symbols);
+            TestTransmission { start: 40.0, offset: 0.07, snr_db: 30.0, ..TestTransmission::default() }.send(&symbols);
         on_every_level(|| {
             let mut correlator = Correlator::default();
             correlator.load(&mut signal, 39, 16, 8);

@@ -1,7 +1,7 @@
 //! Finds where bursts begin and end on each channel, so that nothing else is demodulated.
 
-use crate::channelizer::Cells;
-use crate::edges::{Edge, Edges, Rule};
+use crate::channelizer::Envelopes;
+use crate::edges::{Edge, EdgeFinder, EdgeRule};
 use crate::noise_floor::NoiseFloor;
 use crate::simd::*;
 
@@ -9,7 +9,7 @@ use crate::simd::*;
 const COARSENESS: usize = 8;
 
 /// Windows of 35 µs. Noise alone passes about once in a million cells; a packet at 6 dB nearly always.
-const FINE: Rule = Rule {
+const FINE: EdgeRule = EdgeRule {
     before: 7,
     over_floor: 2.2,
     at_most_over_floor: f32::INFINITY,
@@ -21,7 +21,7 @@ const FINE: Rule = Rule {
 };
 
 /// Windows of 280 µs, for long bursts that are too faint for the fine scale.
-const COARSE: Rule = Rule {
+const COARSE: EdgeRule = EdgeRule {
     before: 3,
     over_floor: 1.33,
     at_most_over_floor: 8.0,
@@ -49,39 +49,40 @@ pub struct Onset {
     pub faint: bool,
 }
 
-struct Scale {
-    edges: Edges,
+struct DetectorScale {
+    edges: EdgeFinder,
     /// Fine cells in one of its own.
     coarseness: i64,
     /// Bursts that have begun and not ended.
     open: Vec<Edge>,
 }
 
-/// Turns [`Cells`] into [`Onset`]s.
-pub struct Detector {
-    scales: [Scale; 2],
+/// Turns [`Envelopes`] into [`Onset`]s.
+pub struct EnergyDetector {
+    scales: [DetectorScale; 2],
     floors: Vec<NoiseFloor>,
     longest_burst: i64,
     cells_seen: i64,
-    coarse_cells: Cells,
+    coarse_cells: Envelopes,
     /// One channel's coarse powers.
     spans: Vec<f32>,
     repeated_floors: Vec<f32>,
 }
 
-impl Detector {
+impl EnergyDetector {
     /// A burst is reported at most this many cells after its end.
     pub const DELAY_CELLS: usize = 16 * COARSENESS;
 
     /// A burst that lasts `longest_burst` cells is reported without waiting for its end.
     pub fn new(channels: usize, longest_burst: usize) -> Self {
-        let scale = |rule, coarseness| Scale { edges: Edges::new(rule, channels), coarseness, open: Vec::new() };
+        let scale =
+            |rule, coarseness| DetectorScale { edges: EdgeFinder::new(rule, channels), coarseness, open: Vec::new() };
         Self {
             scales: [scale(FINE, 1), scale(COARSE, COARSENESS as i64)],
             floors: vec![NoiseFloor::default(); channels],
             longest_burst: longest_burst as i64,
             cells_seen: 0,
-            coarse_cells: Cells::default(),
+            coarse_cells: Envelopes::default(),
             spans: Vec::new(),
             repeated_floors: Vec::new(),
         }
@@ -89,7 +90,7 @@ impl Detector {
 
     /// Takes the next cells, a few hundred in a multiple of eight, and appends the bursts that have ended. Only the first
     /// `real` cells measure the noise; the rest are padding after the end of the stream.
-    pub fn push(&mut self, cells: &Cells, real: usize, onsets: &mut Vec<Onset>) {
+    pub fn push(&mut self, cells: &Envelopes, real: usize, onsets: &mut Vec<Onset>) {
         let channels = self.floors.len();
         self.cells_seen += (cells.power.len() / channels) as i64;
         vectorized!(coarsen(&cells.power, channels, &mut self.coarse_cells.power));
@@ -118,7 +119,7 @@ impl Detector {
 
     /// No onset that is still to be reported starts before this cell.
     pub fn reported_until(&self) -> i64 {
-        let earliest = |scale: &Scale| {
+        let earliest = |scale: &DetectorScale| {
             scale.coarseness * scale.open.iter().map(|edge| edge.cell).fold(scale.edges.decided_until(), i64::min)
         };
         self.scales.iter().map(earliest).fold(i64::MAX, i64::min)
@@ -177,8 +178,8 @@ mod tests {
     fn onsets_with(burst: &[Complex32], at: usize, gain: f32) -> Vec<Onset> {
         let mut samples = noise(7, 3 * 512 * 20);
         samples[at..].iter_mut().zip(burst).for_each(|(sample, burst)| *sample += burst * gain);
-        let (mut bank, mut detector) = (Channelizer::new(4e6, &[-1e6, 1e6]), Detector::new(2, 4000));
-        let (mut cells, mut onsets) = (Cells::default(), Vec::new());
+        let (mut bank, mut detector) = (Channelizer::new(4e6, &[-1e6, 1e6]), EnergyDetector::new(2, 4000));
+        let (mut cells, mut onsets) = (Envelopes::default(), Vec::new());
         for tile in 0..3 {
             bank.process(&samples, tile * 512 * 20, 512, Complex32::ZERO, &mut cells);
             detector.push(&cells, 512, &mut onsets);
@@ -225,8 +226,8 @@ mod tests {
 
     #[test]
     fn a_false_edge_in_noise_holds_nothing_back_for_long() {
-        let (mut bank, mut detector) = (Channelizer::new(4e6, &[-1e6, 1e6]), Detector::new(2, 4000));
-        let (mut cells, mut onsets) = (Cells::default(), Vec::new());
+        let (mut bank, mut detector) = (Channelizer::new(4e6, &[-1e6, 1e6]), EnergyDetector::new(2, 4000));
+        let (mut cells, mut onsets) = (Envelopes::default(), Vec::new());
         for seed in 0..2000 {
             bank.process(&noise(seed, 514 * 20), 20, 512, Complex32::ZERO, &mut cells);
             detector.push(&cells, 512, &mut onsets);

@@ -1,6 +1,6 @@
 //! Rising and falling edges of constant-envelope bursts, at one scale of time.
 
-use crate::channelizer::Cells;
+use crate::channelizer::Envelopes;
 use crate::simd::*;
 
 /// Cells averaged after an edge. At the fine scale they fit into the shortest packet.
@@ -12,7 +12,7 @@ const HISTORY: usize = 2 * NEIGHBOURHOOD + 3 * AFTER + 2;
 
 /// What counts as an edge. The ratios are of the mean power after it to something else.
 #[derive(Clone, Copy)]
-pub(crate) struct Rule {
+pub(crate) struct EdgeRule {
     /// Cells averaged before an edge.
     pub before: usize,
     /// Least ratio to the noise floor.
@@ -48,20 +48,20 @@ pub(crate) struct Edge {
 }
 
 /// Streams cells and finds their edges.
-pub(crate) struct Edges {
-    rule: Rule,
+pub(crate) struct EdgeFinder {
+    rule: EdgeRule,
     channels: usize,
-    cells: Cells,
+    cells: Envelopes,
     /// The number of the first cell held. The stream is taken to be silent before cell 0.
     first: i64,
     /// How far the power rises at each cell held; 0 where the rule is not met.
     rise: Vec<f32>,
 }
 
-impl Edges {
-    pub fn new(rule: Rule, channels: usize) -> Self {
+impl EdgeFinder {
+    pub fn new(rule: EdgeRule, channels: usize) -> Self {
         let silence = vec![0.0; HISTORY * channels];
-        let cells = Cells { power: silence.clone(), amplitude: silence };
+        let cells = Envelopes { power: silence.clone(), amplitude: silence };
         Self { rule, channels, cells, first: -(HISTORY as i64), rise: Vec::new() }
     }
 
@@ -75,7 +75,7 @@ impl Edges {
     }
 
     /// Takes the next cells. `floors` has the channels' noise floors, once for each lane of a vector.
-    pub fn push(&mut self, cells: &Cells, floors: &[f32], mut found: impl FnMut(Edge)) {
+    pub fn push(&mut self, cells: &Envelopes, floors: &[f32], mut found: impl FnMut(Edge)) {
         let (channels, from) = (self.channels, self.decided_until());
         let expired = self.cells.power.len() - HISTORY * channels;
         self.first += (expired / channels) as i64;
@@ -142,7 +142,7 @@ impl Edges {
 
 /// Fills `rise` for every cell that has its windows in `power`, which ends with a spare vector.
 #[simd]
-fn rises<S: Simd>(simd: S, power: &[f32], floors: &[f32], channels: usize, rule: Rule, rise: &mut [f32]) {
+fn rises<S: Simd>(simd: S, power: &[f32], floors: &[f32], channels: usize, rule: EdgeRule, rise: &mut [f32]) {
     let (first, end) = (rule.before * channels, power.len() - LANES - (AFTER - 1) * channels);
     for (at, floor) in (first..end).step_by(LANES).zip(floors.as_chunks::<LANES>().0.iter().cycle()) {
         let last = load(simd, power, at - channels);

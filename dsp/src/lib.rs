@@ -3,8 +3,8 @@
 //! Every sample passes through a cheap path, and only bursts through a costly one:
 //!
 //! ```text
-//! samples ─▶ Channelizer ─ Cells ─▶ Detector ─ Onset ─┐
-//!    └───────────────────────────────────────────────▶ Baseband ─▶ Correlator ─▶ gfsk::Demodulator
+//! samples ─▶ Channelizer ─ Envelopes ─▶ EnergyDetector ─ Onset ─┐
+//!    └─────────────────────────────────────────────────────▶ Baseband ─▶ Correlator ─▶ gfsk::Demodulator
 //! ```
 //!
 //! Positions are in samples, with every filter's delay taken out.
@@ -28,11 +28,11 @@ mod simd;
 mod testing;
 
 pub use baseband::{Baseband, Signal, SymbolRate};
-pub use channelizer::{Cells, Channelizer};
-pub use correlator::{Correlator, Peak, Template};
+pub use channelizer::{Channelizer, Envelopes};
+pub use correlator::{CorrelationPeak, Correlator, Template};
 pub use dc::estimate_dc;
-pub use detector::{Detector, Onset};
+pub use detector::{EnergyDetector, Onset};
 pub use planar::Planar;
 pub use resampler::Resampler;
 pub use sample::{RawSample, SampleStore};
-pub use simd::simd_name;
+pub use simd::{simd_level, simd_name};

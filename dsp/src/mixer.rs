@@ -8,7 +8,7 @@ use bytemuck::cast_slice;
 use fearless_simd::f32x4;
 use num_complex::Complex32;
 
-use crate::buffer::Buffer;
+use crate::buffer::AlignedBuffer;
 use crate::planar::Planar;
 use crate::sample::SampleStore;
 use crate::simd::*;
@@ -24,7 +24,7 @@ type Plane = [f32; MOST_OUTPUTS + LANES];
 
 /// What to cut out of the band.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Selection {
+pub(crate) struct ChannelSelection {
     /// The input sample on which output 0 lies.
     pub origin: i64,
     /// The channel's centre, in turns per input sample.
@@ -35,8 +35,8 @@ pub(crate) struct Selection {
 
 #[derive(Default)]
 pub(crate) struct Mixer {
-    input: Buffer<Complex32>,
-    planes: Buffer<f32>,
+    input: AlignedBuffer<Complex32>,
+    planes: AlignedBuffer<f32>,
     mixed: Planar,
 }
 
@@ -45,7 +45,7 @@ impl Mixer {
     pub fn read(
         &mut self,
         store: &dyn SampleStore,
-        selection: Selection,
+        selection: ChannelSelection,
         halvings: u32,
         first: i64,
         len: usize,
@@ -81,7 +81,7 @@ const fn low_pass(factor: usize) -> [f32; LANES] {
 }
 
 #[simd]
-fn mix<S: Simd, const FACTOR: usize>(simd: S, mixer: &mut Mixer, selection: Selection, first: i64) {
+fn mix<S: Simd, const FACTOR: usize>(simd: S, mixer: &mut Mixer, selection: ChannelSelection, first: i64) {
     let planes = mixer.planes.as_chunks_mut().0.as_chunks_mut().0;
     let planes: &mut [[Plane; 2]; FACTOR] = planes.try_into().expect("there are two planes for each place");
     split(simd, cast_slice(&mixer.input), planes);
@@ -162,7 +162,7 @@ mod tests {
     #[test]
     fn matches_a_plain_mixer_and_filter() {
         let samples = noise(1, 8000);
-        let selection = Selection { origin: 500, frequency: 0.137, dc: Complex32::ZERO, gain: 2.0 };
+        let selection = ChannelSelection { origin: 500, frequency: 0.137, dc: Complex32::ZERO, gain: 2.0 };
         fn plain(samples: &[Complex32], halvings: u32, n: i64) -> Complex32 {
             let Some(fewer) = halvings.checked_sub(1) else {
                 return samples[(500 + n) as usize]

@@ -2,15 +2,15 @@
 
 use num_complex::Complex32;
 
-use crate::buffer::Buffer;
+use crate::buffer::AlignedBuffer;
 use crate::filter;
 use crate::simd::*;
 
 /// A run of complex samples.
 #[derive(Clone, Default)]
 pub struct Planar {
-    pub(crate) re: Buffer<f32>,
-    pub(crate) im: Buffer<f32>,
+    pub(crate) re: AlignedBuffer<f32>,
+    pub(crate) im: AlignedBuffer<f32>,
 }
 
 impl Planar {
@@ -37,8 +37,8 @@ impl Planar {
         Complex32::new(self.re[index], self.im[index])
     }
 
-    pub(crate) fn parts(&self) -> Parts<'_> {
-        Parts { re: &self.re, im: &self.im }
+    pub(crate) fn parts(&self) -> PlanarSlices<'_> {
+        PlanarSlices { re: &self.re, im: &self.im }
     }
 
     #[inline(always)]
@@ -66,12 +66,12 @@ impl Planar {
 
 /// A [`Planar`] as slices, which a loop need not look up again.
 #[derive(Clone, Copy)]
-pub(crate) struct Parts<'a> {
+pub(crate) struct PlanarSlices<'a> {
     pub re: &'a [f32],
     pub im: &'a [f32],
 }
 
-impl Parts<'_> {
+impl PlanarSlices<'_> {
     #[inline(always)]
     pub fn load<S: Simd>(self, simd: S, at: usize) -> Phasors<S> {
         Phasors { re: load(simd, self.re, at), im: load(simd, self.im, at) }

@@ -1,9 +1,9 @@
 //! One channel out of the wide band: the mixer, then a polyphase resampler to 4 MS/s.
 
-use crate::buffer::Buffer;
+use crate::buffer::AlignedBuffer;
 use crate::filter::LowPass;
-use crate::mixer::{MOST_OUTPUTS, Mixer, Selection};
-use crate::planar::{Parts, Planar};
+use crate::mixer::{ChannelSelection, MOST_OUTPUTS, Mixer};
+use crate::planar::{Planar, PlanarSlices};
 use crate::sample::SampleStore;
 use crate::simd::*;
 
@@ -32,7 +32,7 @@ pub struct Resampler {
     taps: usize,
     phases: usize,
     /// Phase after phase, the last a whole sample later than the first.
-    bank: Buffer<f32>,
+    bank: AlignedBuffer<f32>,
 }
 
 impl Resampler {
@@ -43,7 +43,7 @@ impl Resampler {
         let (ratio, taps) = (halved_hz / OUTPUT_RATE_HZ, whole_vectors((halved_hz * WINDOW_S) as usize));
         let phases = (1.0 / (halved_hz * PHASE_STEP_S)).ceil() as usize;
         let design = LowPass { cutoff: ratio.recip().min(1.0) / 2.0, taps, beta: KAISER_BETA };
-        let mut bank = Buffer::default();
+        let mut bank = AlignedBuffer::default();
         for phase in 0..=phases {
             bank.append(taps).copy_from_slice(&design.centred_at((taps / 2 - 1) as f64 + phase as f64 / phases as f64));
         }
@@ -54,7 +54,7 @@ impl Resampler {
     pub(crate) fn extend(
         &self,
         store: &dyn SampleStore,
-        selection: Selection,
+        selection: ChannelSelection,
         mixer: &mut Mixer,
         output: &mut Planar,
         len: usize,
@@ -70,7 +70,13 @@ impl Resampler {
 }
 
 #[simd]
-fn resample<S: Simd>(simd: S, filter: &Resampler, input: Parts<'_>, fraction: f64, [re_out, im_out]: [&mut [f32]; 2]) {
+fn resample<S: Simd>(
+    simd: S,
+    filter: &Resampler,
+    input: PlanarSlices<'_>,
+    fraction: f64,
+    [re_out, im_out]: [&mut [f32]; 2],
+) {
     // A fixed count lets the compiler unroll the sums.
     match filter.taps / LANES {
         1 => resample_with::<S, 1>(simd, filter, input, fraction, re_out, im_out),
@@ -84,7 +90,7 @@ fn resample<S: Simd>(simd: S, filter: &Resampler, input: Parts<'_>, fraction: f6
 fn resample_with<S: Simd, const VECTORS: usize>(
     simd: S,
     filter: &Resampler,
-    input: Parts<'_>,
+    input: PlanarSlices<'_>,
     fraction: f64,
     re_out: &mut [f32],
     im_out: &mut [f32],
@@ -127,7 +133,8 @@ mod tests {
 
     fn output(rate_hz: f64, offset_hz: f64, tone_hz: f64) -> Planar {
         let (samples, resampler) = (tone(tone_hz / rate_hz, 20_000), Resampler::new(rate_hz));
-        let selection = Selection { origin: 1000, frequency: offset_hz / rate_hz, dc: Complex32::ZERO, gain: 1.0 };
+        let selection =
+            ChannelSelection { origin: 1000, frequency: offset_hz / rate_hz, dc: Complex32::ZERO, gain: 1.0 };
         let mut output = Planar::default();
         for len in [10, 64, 192] {
             resampler.extend(&samples, selection, &mut Mixer::default(), &mut output, len);

@@ -24,7 +24,7 @@ pub trait RawSample: Pod {
 /// Values converted at a time: one vector of the narrowest type.
 const GROUP: usize = 4 * LANES;
 
-type Group = [[f32; LANES]; 4];
+type SampleGroup = [[f32; LANES]; 4];
 
 macro_rules! raw_sample {
     ($type:ty, $kernel:ident) => {
@@ -35,7 +35,7 @@ macro_rules! raw_sample {
                 let (outputs, output_rest) = cast_slice_mut::<_, f32>(output).as_chunks_mut::<GROUP>();
                 vectorized!($kernel(inputs, &dc, cast_slice_mut(outputs)));
                 if !input_rest.is_empty() {
-                    let (mut padded, mut last) = ([[0 as Self; GROUP]], [Group::default()]);
+                    let (mut padded, mut last) = ([[0 as Self; GROUP]], [SampleGroup::default()]);
                     padded[0][..input_rest.len()].copy_from_slice(input_rest);
                     vectorized!($kernel(&padded, &dc, &mut last));
                     output_rest.copy_from_slice(&last[0].as_flattened()[..output_rest.len()]);
@@ -54,7 +54,7 @@ fn from_integers<S: Simd, T: Copy + Into<f32>>(
     simd: S,
     inputs: &[[T; GROUP]],
     dc: &[f32; LANES],
-    outputs: &mut [Group],
+    outputs: &mut [SampleGroup],
 ) {
     let (dc, scale) = (Vector::load_array_ref(simd, dc), 1.0 / (1_u32 << (8 * size_of::<T>() - 1)) as f32);
     for (input, outputs) in inputs.iter().zip(outputs) {
@@ -66,7 +66,7 @@ fn from_integers<S: Simd, T: Copy + Into<f32>>(
 }
 
 #[simd]
-fn from_floats<S: Simd>(simd: S, inputs: &[[f32; GROUP]], dc: &[f32; LANES], outputs: &mut [Group]) {
+fn from_floats<S: Simd>(simd: S, inputs: &[[f32; GROUP]], dc: &[f32; LANES], outputs: &mut [SampleGroup]) {
     let dc = Vector::load_array_ref(simd, dc);
     for (input, output) in inputs.as_flattened().as_chunks().0.iter().zip(outputs.as_flattened_mut()) {
         prefetch_beyond(input);

@@ -14,7 +14,7 @@ pub(crate) type Vector<S> = f32x16<S>;
 /// Calls a `#[simd]` kernel with the instruction set in use.
 macro_rules! vectorized {
     ($kernel:ident $(::<_, $constant:literal>)? ($($argument:expr),* $(,)?)) => {
-        fearless_simd::dispatch!($crate::simd::level(), simd => $kernel$(::<_, $constant>)?(simd, $($argument),*))
+        fearless_simd::dispatch!($crate::simd::simd_level(), simd => $kernel$(::<_, $constant>)?(simd, $($argument),*))
     };
 }
 pub(crate) use vectorized;
@@ -47,8 +47,9 @@ pub fn simd_name() -> &'static str {
     chosen().0
 }
 
+/// The same, for `fearless_simd::dispatch!`.
 #[inline]
-pub(crate) fn level() -> Level {
+pub fn simd_level() -> Level {
     #[cfg(test)]
     if let Some(level) = crate::testing::FORCED_LEVEL.get() {
         return level;

@@ -56,7 +56,7 @@ impl Signal for Planar {
 
 /// GFSK with BT = 0.5 at two samples a symbol, in noise.
 #[derive(Clone, Copy)]
-pub struct Transmission {
+pub struct TestTransmission {
     pub start: f64,
     /// Turns per sample.
     pub offset: f64,
@@ -67,13 +67,13 @@ pub struct Transmission {
     pub seed: u64,
 }
 
-impl Default for Transmission {
+impl Default for TestTransmission {
     fn default() -> Self {
         Self { start: 30.0, offset: 0.0, index: 0.5, clock_error: 0.0, snr_db: 60.0, seed: 1 }
     }
 }
 
-impl Transmission {
+impl TestTransmission {
     pub fn send(self, symbols: &[u8]) -> Planar {
         const FINE: usize = 32;
         let sigma = 2f64.ln().sqrt() / PI * FINE as f64;

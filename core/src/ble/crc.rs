@@ -1,4 +1,4 @@
-//! CRC-24, forwards to check a packet and backwards to learn a link's preset.
+//! CRC-24, forwards to check a packet and backwards to learn a link's CRCInit.
 
 use std::fmt;
 use std::str::FromStr;
@@ -12,15 +12,15 @@ pub const LEN: usize = 3;
 const POLYNOMIAL: u32 = 0xDA_6000;
 const MASK: u32 = 0xFF_FFFF;
 
-/// A link's CRC preset, as CONNECT_IND carries it. Shown as six hex digits.
+/// A link's CRCInit, as CONNECT_IND carries it. Shown as six hex digits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct CrcInit(u32);
 
 impl CrcInit {
-    /// The preset of all advertising but periodic trains.
+    /// The CRCInit of all advertising but periodic trains.
     pub const ADVERTISING: Self = Self(0x55_5555);
 
-    /// The preset in the low 24 bits of `value`.
+    /// The CRCInit in the low 24 bits of `value`.
     pub const fn new(value: u32) -> Self {
         Self(value & MASK)
     }
@@ -40,7 +40,7 @@ impl CrcInit {
         [low, middle, high]
     }
 
-    /// The preset under which `crc` is right for `pdu`. There always is one, so only agreement
+    /// The CRCInit under which `crc` is right for `pdu`. There always is one, so only agreement
     /// between packets is evidence.
     #[doc(hidden)]
     pub fn recover(pdu: &[u8], [low, middle, high]: [u8; LEN]) -> Self {
@@ -71,7 +71,7 @@ impl FromStr for CrcInit {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        super::parse_hex(text, 6, "a CRC preset").map(|value| Self(value as u32))
+        super::parse_hex(text, 6, "a CRCInit").map(|value| Self(value as u32))
     }
 }
 
@@ -88,10 +88,10 @@ mod tests {
             ("16050102030405", 0xC4_C181, [0x45, 0xD0, 0xD2]),
             ("1100", 0xC8_479F, [0x10, 0xC2, 0x58]),
         ];
-        for (pdu, preset, crc) in samples {
+        for (pdu, crc_init, crc) in samples {
             let pdu = hex::decode(pdu).unwrap();
-            assert_eq!(CrcInit(preset).crc(&pdu), crc);
-            assert_eq!(CrcInit::recover(&pdu, crc), CrcInit(preset));
+            assert_eq!(CrcInit(crc_init).crc(&pdu), crc);
+            assert_eq!(CrcInit::recover(&pdu, crc), CrcInit(crc_init));
         }
     }
 }

@@ -1,11 +1,11 @@
-//! Addresses are earned: any bits give some address and some CRC preset, so packets must agree on both.
+//! Addresses are earned: any bits give some address and some CRCInit, so packets must agree on both.
 
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::roster::{Entry, Roster, SOUGHT_PHYS};
+use super::known::{KnownAddress, KnownAddresses, SOUGHT_PHYS};
 use crate::ble::{AccessAddress, CrcInit};
 use crate::packet::{CrcStatus, Packet};
 use crate::time::Time;
@@ -15,43 +15,43 @@ const MOST_LINKS: usize = 4096;
 /// Two generations of this many unconfirmed addresses are remembered.
 const CANDIDATE_GENERATION: usize = 1 << 16;
 
-/// Two strong sightings confirm an address, or three weak ones, if they differ in content or channel.
+/// Two strong receptions confirm an address, or three weak ones, if they differ in content or channel.
 const STRONG_WEIGHT: u32 = 3;
 const WEAK_WEIGHT: u32 = 2;
 const CONFIRMING_WEIGHT: u32 = 6;
 /// A misreading can repeat when the packet does, so copies of one packet need more.
 const CONFIRMING_WEIGHT_OF_COPIES: u32 = 15;
 
-/// An address this near a confirmed one, with the same preset, is that one with bit errors.
+/// An address this near a confirmed one, with the same CRCInit, is that one with bit errors.
 pub(super) const MOST_ADDRESS_ERRORS: u32 = 4;
 /// The preamble runs on into the address, so a reading can be this many bits early or late.
 const LARGEST_SLIP: u32 = 16;
-/// So many failed packets in a row that agree on another preset show that the address was reused.
+/// So many failed packets in a row that agree on another CRCInit show that the address was reused.
 const RELEARNING_PACKETS: u32 = 4;
 
-/// How often the roster's choice of recent links is made anew.
-const ROSTER_REFRESH: Duration = Duration::from_secs(1);
+/// How often the choice of addresses to correlate with is made anew.
+const KNOWN_REFRESH: Duration = Duration::from_secs(1);
 /// A link silent for longer than any supervision timeout gives way first.
 const STALE: Duration = Duration::from_secs(300);
 
 /// A packet whose address may not be confirmed yet.
-pub(super) struct Sighting {
+pub(super) struct Reception {
     pub packet: Packet,
     /// Whether the signal was clean enough to make bit errors unlikely.
     pub strong: bool,
 }
 
-struct Link {
-    preset: CrcInit,
+struct ConfirmedAddress {
+    crc_init: CrcInit,
     last_heard: Time,
     packets: u64,
     heard_on: [bool; SOUGHT_PHYS.len()],
-    /// The preset that the latest failed packets agree on, and how many they are.
+    /// The CRCInit that the latest failed packets agree on, and how many they are.
     dissent: Option<(CrcInit, u32)>,
 }
 
 #[derive(Clone, Copy)]
-struct Candidate {
+struct CandidateAddress {
     weight: u32,
     first_content: u64,
     varies: bool,
@@ -59,80 +59,85 @@ struct Candidate {
 
 #[derive(Default)]
 pub(super) struct AddressBook {
-    links: HashMap<AccessAddress, Link>,
+    links: HashMap<AccessAddress, ConfirmedAddress>,
     /// The current generation, and the one before.
-    candidates: [HashMap<(AccessAddress, CrcInit), Candidate>; 2],
-    roster: Option<(Time, Arc<Roster>)>,
+    candidates: [HashMap<(AccessAddress, CrcInit), CandidateAddress>; 2],
+    known_addresses: Option<(Time, Arc<KnownAddresses>)>,
     has_shed: bool,
 }
 
 impl AddressBook {
-    /// Takes a sighting as evidence.
-    pub fn learn(&mut self, Sighting { packet, strong }: &Sighting) {
+    /// Takes a reception as evidence.
+    pub fn learn(&mut self, Reception { packet, strong }: &Reception) {
         let address = packet.access_address;
-        let Some(preset) = recovered_preset(packet).filter(|_| !address.is_advertising()) else { return };
+        let Some(crc_init) = recovered_crc_init(packet).filter(|_| !address.is_advertising()) else { return };
         if let Some(link) = self.links.get_mut(&address) {
-            if link.hear(packet, preset) {
-                self.roster = None;
+            if link.hear(packet, crc_init) {
+                self.known_addresses = None;
             }
-        } else if self.weigh(packet, preset, *strong) && !self.is_misreading(address, preset) {
+        } else if self.weigh(packet, crc_init, *strong) && !self.is_misreading(address, crc_init) {
             self.make_room(packet.time);
             let heard_on = SOUGHT_PHYS.map(|phy| phy == packet.phy);
-            self.links.insert(address, Link { preset, last_heard: packet.time, packets: 1, heard_on, dissent: None });
-            self.roster = None;
+            self.links.insert(
+                address,
+                ConfirmedAddress { crc_init, last_heard: packet.time, packets: 1, heard_on, dissent: None },
+            );
+            self.known_addresses = None;
         }
     }
 
     /// If the packet's address is confirmed, checks its CRC and gives `true`.
     pub fn judge(&self, packet: &mut Packet) -> bool {
-        let recovered = recovered_preset(packet);
+        let recovered = recovered_crc_init(packet);
         let address = packet.access_address;
-        let known = self.preset(address).map(|preset| (address, preset));
-        let Some((address, preset)) = known.or_else(|| Some((self.intended(address, recovered?)?, recovered?))) else {
+        let known = self.crc_init(address).map(|crc_init| (address, crc_init));
+        let Some((address, crc_init)) = known.or_else(|| Some((self.intended(address, recovered?)?, recovered?)))
+        else {
             return false;
         };
-        (packet.access_address, packet.crc_init) = (address, Some(preset));
+        (packet.access_address, packet.crc_init) = (address, Some(crc_init));
         if let Some(recovered) = recovered {
-            packet.crc = if recovered == preset { CrcStatus::Ok } else { CrcStatus::Bad };
+            packet.crc = if recovered == crc_init { CrcStatus::Ok } else { CrcStatus::Bad };
         }
         true
     }
 
-    pub fn roster(&mut self, now: Time) -> Arc<Roster> {
-        self.roster.take_if(|(made, _)| now > *made + ROSTER_REFRESH);
-        let (_, roster) = self.roster.get_or_insert_with(|| {
-            let entry = |(&address, &Link { preset, heard_on, .. })| Entry { address, preset, heard_on };
+    pub fn known_addresses(&mut self, now: Time) -> Arc<KnownAddresses> {
+        self.known_addresses.take_if(|(made, _)| now > *made + KNOWN_REFRESH);
+        let (_, known_addresses) = self.known_addresses.get_or_insert_with(|| {
+            let entry =
+                |(&address, &ConfirmedAddress { crc_init, heard_on, .. })| KnownAddress { address, crc_init, heard_on };
             let mut links: Vec<_> = self.links.iter().map(entry).collect();
             links.sort_by_cached_key(|entry| std::cmp::Reverse((self.links[&entry.address].last_heard, entry.address)));
-            (now, Arc::new(Roster::new(&links)))
+            (now, Arc::new(KnownAddresses::new(&links)))
         });
-        roster.clone()
+        known_addresses.clone()
     }
 
-    fn preset(&self, address: AccessAddress) -> Option<CrcInit> {
+    fn crc_init(&self, address: AccessAddress) -> Option<CrcInit> {
         let advertising = address.is_advertising().then_some(CrcInit::ADVERTISING);
-        advertising.or_else(|| self.links.get(&address).map(|link| link.preset))
+        advertising.or_else(|| self.links.get(&address).map(|link| link.crc_init))
     }
 
     /// The confirmed address of which `word` is a copy with bit errors.
-    fn intended(&self, word: AccessAddress, preset: CrcInit) -> Option<AccessAddress> {
-        let links = self.links.iter().map(|(&address, link)| (address, link.preset));
+    fn intended(&self, word: AccessAddress, crc_init: CrcInit) -> Option<AccessAddress> {
+        let links = self.links.iter().map(|(&address, link)| (address, link.crc_init));
         let all = links.chain([(AccessAddress::ADVERTISING, CrcInit::ADVERTISING)]);
-        let near = all.filter(|&(address, own)| own == preset && address.distance(word) <= MOST_ADDRESS_ERRORS);
+        let near = all.filter(|&(address, own)| own == crc_init && address.distance(word) <= MOST_ADDRESS_ERRORS);
         near.map(|(address, _)| address).min_by_key(|address| (address.distance(word), *address))
     }
 
     /// A known link's mirror image or slipped reading agrees with itself as well as the link does.
-    fn is_misreading(&self, word: AccessAddress, preset: CrcInit) -> bool {
+    fn is_misreading(&self, word: AccessAddress, crc_init: CrcInit) -> bool {
         let mut known = self.links.keys().chain([&AccessAddress::ADVERTISING]).map(|address| address.value());
-        self.intended(word, preset).is_some()
+        self.intended(word, crc_init).is_some()
             || known.any(|known| {
                 known == !word.value() || is_slip_of(known, word.value()) || is_slip_of(word.value(), known)
             })
     }
 
     /// Adds to the evidence for an unknown address, and says whether it is enough.
-    fn weigh(&mut self, packet: &Packet, preset: CrcInit, strong: bool) -> bool {
+    fn weigh(&mut self, packet: &Packet, crc_init: CrcInit, strong: bool) -> bool {
         let [current, older] = &mut self.candidates;
         if current.len() >= CANDIDATE_GENERATION {
             std::mem::swap(current, older);
@@ -140,8 +145,8 @@ impl AddressBook {
         }
         let mut hasher = DefaultHasher::new();
         (packet.channel, &packet.pdu).hash(&mut hasher);
-        let (key, content) = ((packet.access_address, preset), hasher.finish());
-        let first = Candidate { weight: 0, first_content: content, varies: false };
+        let (key, content) = ((packet.access_address, crc_init), hasher.finish());
+        let first = CandidateAddress { weight: 0, first_content: content, varies: false };
         let candidate = current.entry(key).or_insert_with(|| older.remove(&key).unwrap_or(first));
         candidate.weight = candidate.weight.saturating_add(if strong { STRONG_WEIGHT } else { WEAK_WEIGHT });
         candidate.varies |= content != candidate.first_content;
@@ -152,8 +157,9 @@ impl AddressBook {
         if self.links.len() < MOST_LINKS {
             return;
         }
-        let merit =
-            |(&address, link): (_, &Link)| (link.last_heard + STALE > now, link.packets, link.last_heard, address);
+        let merit = |(&address, link): (_, &ConfirmedAddress)| {
+            (link.last_heard + STALE > now, link.packets, link.last_heard, address)
+        };
         if let Some((is_current, _, _, address)) = self.links.iter().map(merit).min() {
             self.links.remove(&address);
             if is_current && !std::mem::replace(&mut self.has_shed, true) {
@@ -163,17 +169,17 @@ impl AddressBook {
     }
 }
 
-impl Link {
-    /// Takes in a packet and the preset that it implies, and says whether the roster is out of date.
-    fn hear(&mut self, packet: &Packet, preset: CrcInit) -> bool {
+impl ConfirmedAddress {
+    /// Takes in a packet and the CRCInit that it implies, and says whether the known addresses are out of date.
+    fn hear(&mut self, packet: &Packet, crc_init: CrcInit) -> bool {
         (self.last_heard, self.packets) = (packet.time, self.packets + 1);
         let phy = SOUGHT_PHYS.iter().position(|&phy| phy == packet.phy);
         let has_new_phy = phy.is_some_and(|phy| !std::mem::replace(&mut self.heard_on[phy], true));
-        let agreeing = self.dissent.filter(|(other, _)| *other == preset).map_or(1, |(_, count)| count + 1);
-        self.dissent = (preset != self.preset).then_some((preset, agreeing));
+        let agreeing = self.dissent.filter(|(other, _)| *other == crc_init).map_or(1, |(_, count)| count + 1);
+        self.dissent = (crc_init != self.crc_init).then_some((crc_init, agreeing));
         let relearned = self.dissent.take_if(|_| agreeing >= RELEARNING_PACKETS).is_some();
         if relearned {
-            self.preset = preset;
+            self.crc_init = crc_init;
         }
         relearned || has_new_phy
     }
@@ -185,7 +191,7 @@ fn is_slip_of(early: u32, late: u32) -> bool {
     (1..=alternating.min(LARGEST_SLIP)).any(|slip| (early >> slip ^ late) << slip == 0)
 }
 
-fn recovered_preset(packet: &Packet) -> Option<CrcInit> {
+fn recovered_crc_init(packet: &Packet) -> Option<CrcInit> {
     packet.crc_bytes.map(|crc| CrcInit::recover(&packet.pdu, crc))
 }
 
@@ -199,26 +205,26 @@ mod tests {
 
     const ADDRESS: u32 = 0x5065_5491;
 
-    fn sighting(address: u32, preset: u32, flags: u8) -> Sighting {
+    fn reception(address: u32, crc_init: u32, flags: u8) -> Reception {
         let mut packet = Packet::new(Time::ZERO, Channel::new(3).unwrap(), AccessAddress::new(address));
         packet.pdu = vec![flags, 0];
-        packet.crc_bytes = Some(CrcInit::new(preset).crc(&packet.pdu));
-        Sighting { packet, strong: true }
+        packet.crc_bytes = Some(CrcInit::new(crc_init).crc(&packet.pdu));
+        Reception { packet, strong: true }
     }
 
-    fn verdict(book: &AddressBook, address: u32, preset: u32) -> Option<(u32, CrcStatus)> {
-        let mut packet = sighting(address, preset, 1).packet;
+    fn verdict(book: &AddressBook, address: u32, crc_init: u32) -> Option<(u32, CrcStatus)> {
+        let mut packet = reception(address, crc_init, 1).packet;
         book.judge(&mut packet).then_some((packet.access_address.value(), packet.crc))
     }
 
-    fn hear_exchange(book: &mut AddressBook, address: u32, preset: u32) {
-        [1, 5].into_iter().for_each(|flags| book.learn(&sighting(address, preset, flags)));
+    fn hear_exchange(book: &mut AddressBook, address: u32, crc_init: u32) {
+        [1, 5].into_iter().for_each(|flags| book.learn(&reception(address, crc_init, flags)));
     }
 
     #[test]
-    fn packets_must_agree_on_the_preset() {
+    fn packets_must_agree_on_crc_init() {
         let mut book = AddressBook::default();
-        (0..20).for_each(|preset| book.learn(&sighting(ADDRESS, preset + 100, 1)));
+        (0..20).for_each(|crc_init| book.learn(&reception(ADDRESS, crc_init + 100, 1)));
         assert_eq!(verdict(&book, ADDRESS, 100), None);
         hear_exchange(&mut book, ADDRESS, 7);
         assert_eq!(verdict(&book, ADDRESS, 7), Some((ADDRESS, CrcStatus::Ok)));
@@ -229,7 +235,7 @@ mod tests {
     fn copies_of_one_packet_take_five() {
         let mut book = AddressBook::default();
         for copy in 1..=5 {
-            book.learn(&sighting(ADDRESS, 7, 1));
+            book.learn(&reception(ADDRESS, 7, 1));
             assert_eq!(verdict(&book, ADDRESS, 7).is_some(), copy == 5);
         }
     }
@@ -247,9 +253,9 @@ mod tests {
     }
 
     #[test]
-    fn a_reused_address_gets_its_new_preset() {
+    fn a_reused_address_gets_its_new_crc_init() {
         let mut book = AddressBook::default();
-        [7, 9, 9].into_iter().for_each(|preset| hear_exchange(&mut book, ADDRESS, preset));
+        [7, 9, 9].into_iter().for_each(|crc_init| hear_exchange(&mut book, ADDRESS, crc_init));
         assert_eq!(verdict(&book, ADDRESS, 9), Some((ADDRESS, CrcStatus::Ok)));
     }
 
@@ -258,7 +264,7 @@ mod tests {
         let mut book = AddressBook::default();
         (0..5).for_each(|_| hear_exchange(&mut book, ADDRESS, 7));
         let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
-        (8..4300).for_each(|preset| hear_exchange(&mut book, random.random(), preset));
+        (8..4300).for_each(|crc_init| hear_exchange(&mut book, random.random(), crc_init));
         assert_eq!(book.links.len(), MOST_LINKS);
         assert_eq!(verdict(&book, ADDRESS, 7), Some((ADDRESS, CrcStatus::Ok)));
     }

@@ -4,13 +4,13 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use hopcast_dsp::{Cells, Onset};
+use hopcast_dsp::{Envelopes, Onset};
 use num_complex::Complex32;
 
-use super::addresses::Sighting;
-use super::band::Band;
-use super::roster::Roster;
-use super::store::Store;
+use super::addresses::Reception;
+use super::known::KnownAddresses;
+use super::passband::Passband;
+use super::store::SharedSamples;
 use crate::observation::Observation;
 use crate::time::Time;
 
@@ -18,19 +18,19 @@ use crate::time::Time;
 pub(super) const IN_FLIGHT: usize = 16;
 
 /// Some tiles of a stretch: of samples with one tuning and no gap.
-pub(super) struct Span {
-    pub band: Arc<Band>,
+pub(super) struct SampleSpan {
+    pub band: Arc<Passband>,
     /// The stretch's first sample, counted from time zero.
     pub origin: u64,
     pub tiles: Range<i64>,
     /// The tiles' samples, and enough around them for any packet that touches them.
-    pub store: Store,
+    pub store: SharedSamples,
     /// What changed at the start of the stretch, if this is its first span.
     pub notices: Vec<Observation>,
     pub ends_stretch: bool,
 }
 
-impl Span {
+impl SampleSpan {
     /// The time of a sample of the stretch, which may lie before its start.
     pub fn time_of(&self, sample: i64) -> Time {
         let tuning = self.band.tuning;
@@ -41,31 +41,31 @@ impl Span {
 #[derive(Default)]
 pub(super) struct Tile {
     pub dc: Complex32,
-    pub cells: Cells,
+    pub cells: Envelopes,
 }
 
 /// Something to decode.
 #[derive(Clone, Copy)]
-pub(super) struct Burst {
+pub(super) struct DetectedBurst {
     pub onset: Onset,
     pub dc: Complex32,
 }
 
 /// The buffers that the stages fill in turn.
 #[derive(Default)]
-pub(super) struct Batch {
+pub(super) struct StageBatch {
     /// The addresses that were confirmed when this batch last left the sequencer.
-    pub roster: Arc<Roster>,
+    pub known_addresses: Arc<KnownAddresses>,
     pub tiles: Vec<Tile>,
-    pub bursts: Vec<Burst>,
+    pub bursts: Vec<DetectedBurst>,
     /// No later batch has a packet that starts before this.
     pub complete_until: Time,
-    pub sightings: Vec<Sighting>,
+    pub receptions: Vec<Reception>,
 }
 
-impl Batch {
+impl StageBatch {
     pub fn circulation() -> VecDeque<Self> {
-        let roster = Arc::<Roster>::default();
-        (0..IN_FLIGHT).map(|_| Self { roster: roster.clone(), ..Self::default() }).collect()
+        let known_addresses = Arc::<KnownAddresses>::default();
+        (0..IN_FLIGHT).map(|_| Self { known_addresses: known_addresses.clone(), ..Self::default() }).collect()
     }
 }

@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::addresses::Sighting;
-use super::roster::Roster;
+use super::addresses::Reception;
+use super::known::KnownAddresses;
 use super::sequencer::Sequencer;
-use super::{Pace, Sink};
+use super::{ObservationSink, Pace};
 use crate::ble::{AccessAddress, Channel, ChannelSet, Header, crc, frame, whitening};
 use crate::error::Result;
 use crate::observation::Observation;
@@ -28,7 +28,7 @@ const MOST_ADDRESS_ERRORS: u32 = 3;
 const RARE_FLAGS: u8 = 0xE0;
 
 /// Where a block's bits start in the buffer, and what it said of them.
-struct Stamp {
+struct BitStamp {
     first_bit: isize,
     time: Time,
     level_dbm: Option<f32>,
@@ -37,22 +37,22 @@ struct Stamp {
 /// Finds packets in a chip's raw bits. It gives `Listening` and `Elapsed` too.
 pub struct BitstreamReceiver {
     sequencer: Sequencer,
-    roster: Arc<Roster>,
+    known_addresses: Arc<KnownAddresses>,
     channel: Option<Channel>,
     /// Unbroken bits that have not been searched yet.
     bits: Vec<u8>,
-    stamps: VecDeque<Stamp>,
+    stamps: VecDeque<BitStamp>,
 }
 
 impl Default for BitstreamReceiver {
     fn default() -> Self {
         let sequencer = Sequencer::new(Pace::Recording);
-        Self { sequencer, roster: Arc::default(), channel: None, bits: Vec::new(), stamps: VecDeque::new() }
+        Self { sequencer, known_addresses: Arc::default(), channel: None, bits: Vec::new(), stamps: VecDeque::new() }
     }
 }
 
 impl BitstreamReceiver {
-    pub fn push(&mut self, block: &BitBlock, sink: Sink) -> Result<()> {
+    pub fn push(&mut self, block: &BitBlock, sink: ObservationSink) -> Result<()> {
         if !block.continues || self.channel != Some(block.channel) {
             if let Some(end) = self.search(true) {
                 self.sequencer.announce(Observation::Listening(end, ChannelSet::EMPTY));
@@ -62,7 +62,7 @@ impl BitstreamReceiver {
             self.sequencer.announce(Observation::Listening(start, [block.channel].into_iter().collect()));
             self.channel = Some(block.channel);
         }
-        self.stamps.push_back(Stamp {
+        self.stamps.push_back(BitStamp {
             first_bit: self.bits.len() as isize,
             time: block.time,
             level_dbm: block.level_dbm,
@@ -75,7 +75,7 @@ impl BitstreamReceiver {
         Ok(())
     }
 
-    pub fn finish(mut self, sink: Sink) -> Result<()> {
+    pub fn finish(mut self, sink: ObservationSink) -> Result<()> {
         self.search(true);
         self.sequencer.finish(sink)
     }
@@ -92,13 +92,13 @@ impl BitstreamReceiver {
             if preamble_errors <= MOST_PREAMBLE_ERRORS && last + 1 >= LEAD_BITS {
                 let word = AccessAddress::new((window >> PREAMBLE_BITS) as u32);
                 if let Some(packet) = self.packet_at(last + 1 - LEAD_BITS, channel, word, preamble_errors) {
-                    self.sequencer.add(Sighting { packet, strong: false });
+                    self.sequencer.add(Reception { packet, strong: false });
                 }
             }
         }
         let (time, _) = self.stamp_of(len)?;
         self.sequencer.advance(time, to_the_end);
-        self.roster = self.sequencer.roster();
+        self.known_addresses = self.sequencer.known_addresses();
         self.bits.drain(..len);
         self.stamps.iter_mut().for_each(|stamp| stamp.first_bit -= len as isize);
         let current = self.stamps.partition_point(|stamp| stamp.first_bit <= 0) - 1;
@@ -107,7 +107,7 @@ impl BitstreamReceiver {
     }
 
     fn packet_at(&self, start: usize, channel: Channel, word: AccessAddress, preamble_errors: u32) -> Option<Packet> {
-        let (known, errors) = self.roster.nearest(word);
+        let (known, errors) = self.known_addresses.nearest(word);
         let is_known = errors <= MOST_ADDRESS_ERRORS;
         if !is_known && preamble_errors > 0 {
             return None;
@@ -123,7 +123,7 @@ impl BitstreamReceiver {
         }
         let (time, level_db) = self.stamp_of(start)?;
         let mut packet = Packet { level_db, ..Packet::new(time, channel, address) };
-        packet.set_body(bytes, self.roster.preset(address));
+        packet.set_body(bytes, self.known_addresses.crc_init(address));
         let is_credible = packet.crc == CrcStatus::Ok || 2 * errors + preamble_errors <= MOST_PREAMBLE_ERRORS;
         (!is_known || is_credible).then_some(packet)
     }

@@ -1,28 +1,28 @@
 //! The stage that finds bursts in the envelopes. It sees the tiles in order.
 
-use hopcast_dsp::{Detector, Onset};
+use hopcast_dsp::{EnergyDetector, Onset};
 
-use super::band::TILE_CELLS;
-use super::batch::{Batch, Burst, Span};
+use super::batch::{DetectedBurst, SampleSpan, StageBatch};
 use super::decoder::EARLIEST_START_S;
+use super::passband::TILE_CELLS;
 
 #[derive(Default)]
-pub(super) struct Detection {
-    detector: Option<Detector>,
+pub(super) struct DetectStage {
+    detector: Option<EnergyDetector>,
     onsets: Vec<Onset>,
 }
 
-impl Detection {
+impl DetectStage {
     /// Fills the batch's bursts.
-    pub fn run(&mut self, span: &Span, batch: &mut Batch) {
+    pub fn run(&mut self, span: &SampleSpan, batch: &mut StageBatch) {
         let (band, cell_len) = (&span.band, span.band.cell_len());
-        let longest_burst = (band.longest_packet() / cell_len) as usize + Detector::DELAY_CELLS;
-        let detector = self.detector.get_or_insert_with(|| Detector::new(band.channels.len(), longest_burst));
+        let longest_burst = (band.longest_packet() / cell_len) as usize + EnergyDetector::DELAY_CELLS;
+        let detector = self.detector.get_or_insert_with(|| EnergyDetector::new(band.channels.len(), longest_burst));
         batch.bursts.clear();
         for (number, tile) in span.tiles.clone().zip(&batch.tiles) {
             let real_cells = (span.store.range.end - number * band.tile_len()) / cell_len;
             detector.push(&tile.cells, real_cells.clamp(0, TILE_CELLS as i64) as usize, &mut self.onsets);
-            batch.bursts.extend(self.onsets.drain(..).map(|onset| Burst { onset, dc: tile.dc }));
+            batch.bursts.extend(self.onsets.drain(..).map(|onset| DetectedBurst { onset, dc: tile.dc }));
         }
         batch.complete_until = span.time_of(if span.ends_stretch {
             span.store.range.end

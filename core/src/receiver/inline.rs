@@ -5,13 +5,13 @@ use std::fmt;
 
 use num_complex::Complex;
 
-use super::batch::Batch;
-use super::cutter::Cutter;
-use super::decoder::Decoder;
-use super::detection::Detection;
+use super::batch::StageBatch;
+use super::channelize::ChannelizeStage;
+use super::decoder::DecodeStage;
+use super::detection::DetectStage;
+use super::segmenter::Segmenter;
 use super::sequencer::Sequencer;
-use super::survey::Surveyor;
-use super::{Pace, Sink};
+use super::{ObservationSink, Pace};
 use crate::error::Result;
 use crate::observation::Observation;
 use crate::samples::{Placement, Samples, Tuning};
@@ -19,42 +19,42 @@ use crate::samples::{Placement, Samples, Tuning};
 /// A long slice is taken in pieces, so that no copy of all of it is made.
 const LONGEST_RUN: usize = 1 << 17;
 
-pub(super) struct Stages {
-    cutter: Cutter,
-    surveyor: Surveyor,
-    detection: Detection,
-    decoder: Decoder,
+pub(super) struct InlineStages {
+    segmenter: Segmenter,
+    channelize: ChannelizeStage,
+    detection: DetectStage,
+    decoder: DecodeStage,
     sequencer: Sequencer,
-    batches: VecDeque<Batch>,
+    batches: VecDeque<StageBatch>,
 }
 
-impl Stages {
+impl InlineStages {
     pub fn new(pace: Pace) -> Self {
         Self {
-            cutter: Cutter::new(pace),
-            surveyor: Surveyor::default(),
-            detection: Detection::default(),
-            decoder: Decoder::default(),
+            segmenter: Segmenter::new(pace),
+            channelize: ChannelizeStage::default(),
+            detection: DetectStage::default(),
+            decoder: DecodeStage::default(),
             sequencer: Sequencer::new(pace),
-            batches: Batch::circulation(),
+            batches: StageBatch::circulation(),
         }
     }
 
-    pub fn push(&mut self, samples: &mut Samples, placement: Placement, sink: Sink) -> Result<()> {
-        self.cutter.push(samples, placement);
+    pub fn push(&mut self, samples: &mut Samples, placement: Placement, sink: ObservationSink) -> Result<()> {
+        self.segmenter.push(samples, placement);
         self.work(sink)
     }
 
-    pub fn finish(mut self, sink: Sink) -> Result<()> {
-        self.cutter.finish();
+    pub fn finish(mut self, sink: ObservationSink) -> Result<()> {
+        self.segmenter.finish();
         self.work(sink)?;
         self.sequencer.finish(sink)
     }
 
-    fn work(&mut self, sink: Sink) -> Result<()> {
-        while let Some(span) = self.cutter.pop() {
+    fn work(&mut self, sink: ObservationSink) -> Result<()> {
+        while let Some(span) = self.segmenter.pop() {
             let batch = &mut self.batches[0];
-            self.surveyor.run(&span, batch);
+            self.channelize.run(&span, batch);
             self.detection.run(&span, batch);
             self.decoder.run(&span, batch);
             self.sequencer.run(span, batch, sink)?;
@@ -70,10 +70,10 @@ pub trait SamplePart: sealed::Sealed {}
 mod sealed {
     use super::{Complex, Samples};
 
-    pub struct Buffer(pub(super) Samples);
+    pub struct SampleBuffer(pub(super) Samples);
 
     pub trait Sealed: Sized {
-        fn copy(samples: &[Complex<Self>], buffer: &mut Buffer);
+        fn copy(samples: &[Complex<Self>], buffer: &mut SampleBuffer);
     }
 }
 
@@ -82,7 +82,7 @@ macro_rules! sample_part {
         impl SamplePart for $type {}
 
         impl sealed::Sealed for $type {
-            fn copy(samples: &[Complex<Self>], buffer: &mut sealed::Buffer) {
+            fn copy(samples: &[Complex<Self>], buffer: &mut sealed::SampleBuffer) {
                 match &mut buffer.0 {
                     Samples::$variant(held) => samples.clone_into(held),
                     other => *other = Samples::$variant(samples.to_vec()),
@@ -111,16 +111,16 @@ sample_part!(f32, F32);
 /// # Ok::<(), hopcast::Error>(())
 /// ```
 pub struct Receiver {
-    stages: Stages,
+    stages: InlineStages,
     next: Placement,
-    buffer: sealed::Buffer,
+    buffer: sealed::SampleBuffer,
 }
 
 impl Receiver {
     /// A receiver whose first sample is at time zero.
     pub fn new(tuning: Tuning) -> Self {
         let next = Placement { tuning, first_sample: 0, after_uncounted_loss: false };
-        Self { stages: Stages::new(Pace::Live), next, buffer: sealed::Buffer(Samples::default()) }
+        Self { stages: InlineStages::new(Pace::Live), next, buffer: sealed::SampleBuffer(Samples::default()) }
     }
 
     /// Takes the next samples, and gives what they complete, in order of time.
@@ -150,7 +150,7 @@ impl Receiver {
     }
 }
 
-fn collect(run: impl FnOnce(Sink) -> Result<()>) -> Vec<Observation> {
+fn collect(run: impl FnOnce(ObservationSink) -> Result<()>) -> Vec<Observation> {
     let mut observations = Vec::new();
     let outcome = run(&mut |observation| {
         observations.push(observation);

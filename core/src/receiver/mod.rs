@@ -1,26 +1,26 @@
 //! From samples to packets.
 //!
 //! ```text
-//! samples ─▶ cut ─▶ survey ─▶ detect ─▶ decode ─▶ sequence ─▶ observations
-//!             ▲    (parallel)          (parallel)     │
-//!             └────── empty batches, with the confirmed addresses ──┘
+//! samples ─▶ segment ─▶ channelize ─▶ detect ─▶ decode ─▶ sequence ─▶ observations
+//!               ▲       (parallel)            (parallel)     │
+//!               └─ empty batches, with the known addresses ──┘
 //! ```
 //!
 //! A fixed number of batches circulates. That bounds memory, and makes the moment at which a new
 //! address reaches the decoders, and so the result, independent of threads and block sizes.
 
 mod addresses;
-mod band;
 mod batch;
 mod bitstream;
-mod cutter;
+mod channelize;
 mod decoder;
 mod detection;
 mod inline;
-mod roster;
+mod known;
+mod passband;
+mod segmenter;
 mod sequencer;
 mod store;
-mod survey;
 mod threads;
 
 pub use bitstream::BitstreamReceiver;
@@ -40,4 +40,4 @@ pub enum Pace {
 }
 
 /// Where observations go. An error ends the run.
-pub type Sink<'a> = &'a mut dyn FnMut(Observation) -> Result<()>;
+pub type ObservationSink<'a> = &'a mut dyn FnMut(Observation) -> Result<()>;

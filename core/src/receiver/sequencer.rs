@@ -1,13 +1,13 @@
-//! The last stage: puts sightings in order, drops their ghosts, and passes on those with a confirmed address.
+//! The last stage: puts receptions in order, drops their ghosts, and passes on those with a confirmed address.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::addresses::{AddressBook, MOST_ADDRESS_ERRORS, Sighting};
-use super::batch::{Batch, Span};
-use super::roster::Roster;
-use super::{Pace, Sink};
+use super::addresses::{AddressBook, MOST_ADDRESS_ERRORS, Reception};
+use super::batch::{SampleSpan, StageBatch};
+use super::known::KnownAddresses;
+use super::{ObservationSink, Pace};
 use crate::ble::Channel;
 use crate::error::Result;
 use crate::observation::Observation;
@@ -21,7 +21,7 @@ const MOST_HELD: usize = 100_000;
 /// Two readings of one transmission are no further apart than this.
 const SIMULTANEOUS: Duration = Duration::from_micros(3);
 
-struct Held {
+struct HeldObservation {
     observation: Observation,
     is_settled: bool,
 }
@@ -29,9 +29,9 @@ struct Held {
 pub(super) struct Sequencer {
     pace: Pace,
     book: AddressBook,
-    /// Sightings that an earlier one may still overtake.
-    unsorted: Vec<Sighting>,
-    held: VecDeque<Held>,
+    /// Receptions that an earlier one may still overtake.
+    unsorted: Vec<Reception>,
+    held: VecDeque<HeldObservation>,
     /// For each channel, the end of its last good packet.
     busy_until: [Time; Channel::COUNT],
     complete_until: Time,
@@ -49,88 +49,88 @@ impl Sequencer {
         }
     }
 
-    /// Takes the batch's sightings, and gives it the latest roster.
-    pub fn run(&mut self, span: Span, batch: &mut Batch, sink: Sink) -> Result<()> {
+    /// Takes the batch's receptions, and gives it the latest known addresses.
+    pub fn run(&mut self, span: SampleSpan, batch: &mut StageBatch, sink: ObservationSink) -> Result<()> {
         span.notices.into_iter().for_each(|notice| self.announce(notice));
-        self.unsorted.append(&mut batch.sightings);
+        self.unsorted.append(&mut batch.receptions);
         self.advance(batch.complete_until, span.ends_stretch);
-        batch.roster = self.roster();
+        batch.known_addresses = self.known_addresses();
         self.release(sink)
     }
 
     /// Adds something other than a packet, after all that has been admitted.
     pub fn announce(&mut self, observation: Observation) {
         self.complete_until = self.complete_until.max(observation.time());
-        self.held.push_back(Held { observation, is_settled: true });
+        self.held.push_back(HeldObservation { observation, is_settled: true });
     }
 
-    pub fn add(&mut self, sighting: Sighting) {
-        self.unsorted.push(sighting);
+    pub fn add(&mut self, reception: Reception) {
+        self.unsorted.push(reception);
     }
 
     pub fn complete_until(&self) -> Time {
         self.complete_until
     }
 
-    pub fn roster(&mut self) -> Arc<Roster> {
-        self.book.roster(self.complete_until)
+    pub fn known_addresses(&mut self) -> Arc<KnownAddresses> {
+        self.book.known_addresses(self.complete_until)
     }
 
-    /// Admits the sightings before `until`, or all of them at the end of a stretch.
+    /// Admits the receptions before `until`, or all of them at the end of a stretch.
     pub fn advance(&mut self, until: Time, ends_stretch: bool) {
-        let mut sightings = std::mem::take(&mut self.unsorted);
-        sightings.sort_by_key(|sighting| sighting.packet.time);
+        let mut receptions = std::mem::take(&mut self.unsorted);
+        receptions.sort_by_key(|reception| reception.packet.time);
         let until = if ends_stretch { until } else { until - SIMULTANEOUS };
-        let mut count = sightings.partition_point(|sighting| ends_stretch || sighting.packet.time < until);
+        let mut count = receptions.partition_point(|reception| ends_stretch || reception.packet.time < until);
         // A packet and its ghost are judged together.
-        while (1..sightings.len()).contains(&count) && are_simultaneous(&sightings[count - 1], &sightings[count]) {
+        while (1..receptions.len()).contains(&count) && are_simultaneous(&receptions[count - 1], &receptions[count]) {
             count -= 1;
         }
-        self.unsorted = sightings.split_off(count);
-        for sighting in &mut sightings {
-            self.book.judge(&mut sighting.packet);
+        self.unsorted = receptions.split_off(count);
+        for reception in &mut receptions {
+            self.book.judge(&mut reception.packet);
         }
-        let ghosts: Vec<bool> = sightings
+        let ghosts: Vec<bool> = receptions
             .chunk_by(are_simultaneous)
             .flat_map(|group| (0..group.len()).map(|index| is_ghost(group, index)))
             .collect();
-        for (sighting, _) in sightings.into_iter().zip(ghosts).filter(|(_, is_ghost)| !is_ghost) {
-            self.admit(sighting);
+        for (reception, _) in receptions.into_iter().zip(ghosts).filter(|(_, is_ghost)| !is_ghost) {
+            self.admit(reception);
         }
-        let waiting = self.unsorted.first().map_or(Time::MAX, |sighting| sighting.packet.time);
+        let waiting = self.unsorted.first().map_or(Time::MAX, |reception| reception.packet.time);
         self.complete_until = self.complete_until.max(until.min(waiting));
     }
 
     /// Passes on all that need wait no longer, then how far the stream is complete.
-    pub fn release(&mut self, sink: Sink) -> Result<()> {
+    pub fn release(&mut self, sink: ObservationSink) -> Result<()> {
         let patience = if self.pace == Pace::Recording { LONGEST_HOLD } else { Duration::ZERO };
         self.release_older_than(self.complete_until - patience, sink)
     }
 
-    pub fn finish(mut self, sink: Sink) -> Result<()> {
+    pub fn finish(mut self, sink: ObservationSink) -> Result<()> {
         if self.complete_until == Time::MIN {
             self.complete_until = Time::ZERO;
         }
         self.release_older_than(Time::MAX, sink)
     }
 
-    fn admit(&mut self, mut sighting: Sighting) {
-        let busy_until = &mut self.busy_until[usize::from(sighting.packet.channel.index())];
-        if sighting.packet.time < *busy_until {
+    fn admit(&mut self, mut reception: Reception) {
+        let busy_until = &mut self.busy_until[usize::from(reception.packet.channel.index())];
+        if reception.packet.time < *busy_until {
             return;
         }
-        self.book.learn(&sighting);
-        let packet = &mut sighting.packet;
+        self.book.learn(&reception);
+        let packet = &mut reception.packet;
         let is_settled = self.book.judge(packet);
         if packet.crc == CrcStatus::Ok {
             *busy_until = packet.time + packet.phy.air_time(packet.pdu.len()) - SIMULTANEOUS;
         }
         packet.time = packet.time.max(self.complete_until);
         self.complete_until = packet.time;
-        self.held.push_back(Held { observation: Observation::Packet(sighting.packet), is_settled });
+        self.held.push_back(HeldObservation { observation: Observation::Packet(reception.packet), is_settled });
     }
 
-    fn release_older_than(&mut self, deadline: Time, sink: Sink) -> Result<()> {
+    fn release_older_than(&mut self, deadline: Time, sink: ObservationSink) -> Result<()> {
         while let Some(mut held) = self.held.pop_front() {
             let is_confirmed = match &mut held.observation {
                 Observation::Packet(packet) if !held.is_settled => self.book.judge(packet),
@@ -148,13 +148,13 @@ impl Sequencer {
     }
 }
 
-fn are_simultaneous(earlier: &Sighting, later: &Sighting) -> bool {
+fn are_simultaneous(earlier: &Reception, later: &Reception) -> bool {
     later.packet.time <= earlier.packet.time + SIMULTANEOUS
 }
 
 /// Whether another of the group is a better reading of the same transmission. An image or a leak has
 /// the address, or its inverse, on another channel, where the whitening makes its CRC fail.
-fn is_ghost(group: &[Sighting], index: usize) -> bool {
+fn is_ghost(group: &[Reception], index: usize) -> bool {
     let merit = |packet: &Packet| (packet.crc == CrcStatus::Ok, packet.level_db.unwrap_or(0.0));
     let own = &group[index].packet;
     let is_alike = |other: &Packet| {

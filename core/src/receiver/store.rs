@@ -12,12 +12,12 @@ use crate::samples::Samples;
 /// Shorter runs are joined, so that a trickle of samples does not become a long list.
 const SHORTEST_BLOCK: usize = 4096;
 
-struct Block {
+struct SampleBlock {
     first: i64,
     samples: Samples,
 }
 
-impl Block {
+impl SampleBlock {
     fn end(&self) -> i64 {
         self.first + self.samples.len() as i64
     }
@@ -25,12 +25,12 @@ impl Block {
 
 /// A range of an unbroken stretch of samples, numbered from the stretch's start.
 #[derive(Default)]
-pub(super) struct Store {
-    blocks: Vec<Arc<Block>>,
+pub(super) struct SharedSamples {
+    blocks: Vec<Arc<SampleBlock>>,
     pub range: Range<i64>,
 }
 
-impl SampleStore for Store {
+impl SampleStore for SharedSamples {
     fn read(&self, first: i64, dc: Complex32, output: &mut [Complex32]) {
         let end = first + output.len() as i64;
         let [from, to] = [self.range.start, self.range.end].map(|sample| sample.clamp(first, end));
@@ -53,14 +53,14 @@ impl SampleStore for Store {
 
 /// The recent samples of a stretch, and the buffers of older ones.
 #[derive(Default)]
-pub(super) struct History {
-    blocks: VecDeque<Arc<Block>>,
+pub(super) struct SampleHistory {
+    blocks: VecDeque<Arc<SampleBlock>>,
     /// Each can be filled again once the later stages have let go of it.
-    retired: VecDeque<Arc<Block>>,
+    retired: VecDeque<Arc<SampleBlock>>,
     len: i64,
 }
 
-impl History {
+impl SampleHistory {
     /// Samples since the start of the stretch.
     pub fn len(&self) -> i64 {
         self.len
@@ -77,15 +77,15 @@ impl History {
             (Some(Samples::F32(last)), Samples::F32(new)) => last.extend(new),
             _ => {
                 let samples = std::mem::replace(samples, self.spare());
-                self.blocks.push_back(Arc::new(Block { first, samples }));
+                self.blocks.push_back(Arc::new(SampleBlock { first, samples }));
             }
         }
     }
 
-    pub fn store(&self, range: Range<i64>) -> Store {
+    pub fn store(&self, range: Range<i64>) -> SharedSamples {
         let range = range.start.max(0)..range.end.min(self.len);
         let blocks = self.blocks.iter().filter(|block| block.first < range.end && block.end() > range.start);
-        Store { blocks: blocks.cloned().collect(), range }
+        SharedSamples { blocks: blocks.cloned().collect(), range }
     }
 
     pub fn forget_before(&mut self, sample: i64) {
@@ -113,7 +113,7 @@ mod tests {
 
     #[test]
     fn reads_across_blocks_and_gives_zeros_outside_its_range() {
-        let mut history = History::default();
+        let mut history = SampleHistory::default();
         for (first, len) in [(0, 3), (3, 5000), (5003, 2), (5005, 4995)] {
             history.append(&mut Samples::I16((first..first + len).map(|value| Complex::new(value, 0)).collect()));
         }

@@ -6,26 +6,26 @@ use std::thread::{self, Scope, ScopedJoinHandle};
 use crossbeam::channel::{Receiver, Sender, bounded};
 use rustix::time::{ClockId, clock_gettime};
 
-use super::batch::{Batch, IN_FLIGHT, Span};
-use super::cutter::Cutter;
-use super::decoder::Decoder;
-use super::detection::Detection;
-use super::inline::Stages;
+use super::batch::{IN_FLIGHT, SampleSpan, StageBatch};
+use super::channelize::ChannelizeStage;
+use super::decoder::DecodeStage;
+use super::detection::DetectStage;
+use super::inline::InlineStages;
+use super::segmenter::Segmenter;
 use super::sequencer::Sequencer;
-use super::survey::Surveyor;
-use super::{Pace, Sink};
+use super::{ObservationSink, Pace};
 use crate::error::{Error, ErrorKind, Result};
 use crate::samples::{SampleSource, Samples};
 
 /// More threads to a stage would find no batch to work on.
 const MOST_WORKERS: usize = IN_FLIGHT / 2 - 1;
 
-type Job = (Span, Batch);
+type StageJob = (SampleSpan, StageBatch);
 
 /// Runs `source` to its end, handing `sink` each observation in order of time, on the calling
 /// thread. `Elapsed` follows every batch of samples. If the source fails, what it gave before is
 /// still reported.
-pub fn receive(source: &mut dyn SampleSource, pace: Pace, sink: Sink) -> Result<()> {
+pub fn receive(source: &mut dyn SampleSource, pace: Pace, sink: ObservationSink) -> Result<()> {
     let wanted = std::env::var("HOPCAST_THREADS").ok().and_then(|count| count.parse().ok());
     match wanted.or_else(|| thread::available_parallelism().ok()).map_or(1, NonZero::get) {
         1 => receive_inline(source, pace, sink),
@@ -33,8 +33,8 @@ pub fn receive(source: &mut dyn SampleSource, pace: Pace, sink: Sink) -> Result<
     }
 }
 
-fn receive_inline(source: &mut dyn SampleSource, pace: Pace, sink: Sink) -> Result<()> {
-    let (mut stages, mut samples) = (Stages::new(pace), Samples::default());
+fn receive_inline(source: &mut dyn SampleSource, pace: Pace, sink: ObservationSink) -> Result<()> {
+    let (mut stages, mut samples) = (InlineStages::new(pace), Samples::default());
     loop {
         match source.read(&mut samples) {
             Ok(Some(placement)) => stages.push(&mut samples, placement, sink)?,
@@ -48,24 +48,24 @@ fn receive_on<'scope>(
     workers: usize,
     source: &'scope mut dyn SampleSource,
     pace: Pace,
-    sink: Sink,
+    sink: ObservationSink,
 ) -> Result<()> {
     let (recycle, empty) = bounded(IN_FLIGHT);
-    for batch in Batch::circulation() {
+    for batch in StageBatch::circulation() {
         recycle.send(batch).ok();
     }
-    let (to_survey, surveyed) = stage(scope, "survey", workers, Surveyor::run)?;
-    let (to_decode, decoded) = stage(scope, "decode", workers, Decoder::run)?;
+    let (to_channelize, channelized) = stage(scope, "channelize", workers, ChannelizeStage::run)?;
+    let (to_decode, decoded) = stage(scope, "decode", workers, DecodeStage::run)?;
     spawn(scope, "detect", move || {
-        let (mut detection, mut to_decode) = (Detection::default(), to_decode);
-        for (span, mut batch) in surveyed {
+        let (mut detection, mut to_decode) = (DetectStage::default(), to_decode);
+        for (span, mut batch) in channelized {
             detection.run(&span, &mut batch);
             if !to_decode((span, batch)) {
                 break;
             }
         }
     })?;
-    let reader = spawn(scope, "read", move || read(source, pace, &empty, to_survey))?;
+    let reader = spawn(scope, "read", move || read(source, pace, &empty, to_channelize))?;
 
     // Returning drops this end of both channels, and each thread stops when it notices.
     let mut sequencer = Sequencer::new(pace);
@@ -82,18 +82,18 @@ fn receive_on<'scope>(
 fn read(
     source: &mut dyn SampleSource,
     pace: Pace,
-    empty: &Receiver<Batch>,
-    mut send: impl FnMut(Job) -> bool,
+    empty: &Receiver<StageBatch>,
+    mut send: impl FnMut(StageJob) -> bool,
 ) -> Result<()> {
-    let (mut cutter, mut samples) = (Cutter::new(pace), Samples::default());
+    let (mut segmenter, mut samples) = (Segmenter::new(pace), Samples::default());
     loop {
         let outcome = source.read(&mut samples);
         match outcome {
-            Ok(Some(placement)) => cutter.push(&mut samples, placement),
-            _ => cutter.finish(),
+            Ok(Some(placement)) => segmenter.push(&mut samples, placement),
+            _ => segmenter.finish(),
         }
         let is_wanted =
-            std::iter::from_fn(|| cutter.pop()).all(|span| empty.recv().is_ok_and(|batch| send((span, batch))));
+            std::iter::from_fn(|| segmenter.pop()).all(|span| empty.recv().is_ok_and(|batch| send((span, batch))));
         if outcome?.is_none() || !is_wanted {
             return Ok(());
         }
@@ -106,11 +106,11 @@ fn stage<'scope, W: Default + 'scope>(
     scope: &'scope Scope<'scope, '_>,
     name: &'static str,
     workers: usize,
-    run: fn(&mut W, &Span, &mut Batch),
-) -> Result<(impl FnMut(Job) -> bool + use<W>, impl Iterator<Item = Job> + use<W>)> {
-    let (mut inputs, mut outputs): (Vec<Sender<Job>>, Vec<Receiver<Job>>) = Default::default();
+    run: fn(&mut W, &SampleSpan, &mut StageBatch),
+) -> Result<(impl FnMut(StageJob) -> bool + use<W>, impl Iterator<Item = StageJob> + use<W>)> {
+    let (mut inputs, mut outputs): (Vec<Sender<StageJob>>, Vec<Receiver<StageJob>>) = Default::default();
     for _ in 0..workers {
-        let ((input, jobs), (done, output)) = (bounded::<Job>(IN_FLIGHT), bounded(IN_FLIGHT));
+        let ((input, jobs), (done, output)) = (bounded::<StageJob>(IN_FLIGHT), bounded(IN_FLIGHT));
         spawn(scope, name, move || {
             let mut worker = W::default();
             for (span, mut batch) in jobs {

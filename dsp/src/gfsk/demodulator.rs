@@ -3,11 +3,11 @@
 use std::f32::consts::{PI, TAU};
 use std::ops::Range;
 
-use super::fit::{Guess, fit};
-use super::lock::Lock;
+use super::estimate::SyncEstimate;
+use super::fit::{FitStart, fit};
 use super::matched::MatchedFilter;
-use super::trellis::{Channel, Code, Trellis};
-use super::waveform::{Reference, sum_of};
+use super::viterbi::{BranchModel, TrellisCode, Viterbi};
+use super::waveform::{ReferenceWaveform, sum_of};
 use crate::baseband::Signal;
 use crate::planar::Planar;
 
@@ -24,7 +24,7 @@ const AMPLE_SNR: f32 = 10.0;
 
 /// Samples that wait for their symbols to be decided.
 #[derive(Default)]
-struct Block {
+struct SymbolBlock {
     samples: Planar,
     symbols: Range<usize>,
     bits: Range<usize>,
@@ -36,15 +36,15 @@ struct Block {
 /// Reusable buffers and the state of one reading.
 #[derive(Default)]
 pub struct Demodulator {
-    lock: Option<Lock>,
+    lock: Option<SyncEstimate>,
     loop_gain: f32,
-    trellis: Trellis,
+    viterbi: Viterbi,
     filter: MatchedFilter,
-    reference: Reference,
+    reference: ReferenceWaveform,
     symbols: Vec<u8>,
     bits: Vec<u8>,
     /// The latest block, and the one before.
-    blocks: [Block; 2],
+    blocks: [SymbolBlock; 2],
     spoiled_blocks: usize,
     lost_blocks: usize,
 }
@@ -52,8 +52,8 @@ pub struct Demodulator {
 impl Demodulator {
     /// Starts reading after the `known` symbols with which the locked transmission begins.
     /// `agility` scales the carrier loops' bandwidth: 1 suits most transmitters.
-    pub fn start(&mut self, lock: Lock, known: &[u8], agility: f32) {
-        self.trellis.start(lock.phase + PI * lock.index() * sum_of(known) as f32, known.last().copied().unwrap_or(0));
+    pub fn start(&mut self, lock: SyncEstimate, known: &[u8], agility: f32) {
+        self.viterbi.start(lock.phase + PI * lock.index() * sum_of(known) as f32, known.last().copied().unwrap_or(0));
         // Balances the noise that a loop lets in against the drift and index error that it must follow.
         self.loop_gain = (agility * 0.1 * lock.snr().powf(0.42)).clamp(0.03, 0.4);
         self.lock = Some(lock);
@@ -65,7 +65,7 @@ impl Demodulator {
     }
 
     /// Reads `bits` more bits, sent with `code`.
-    pub fn read(&mut self, signal: &mut dyn Signal, code: &Code, bits: usize) {
+    pub fn read(&mut self, signal: &mut dyn Signal, code: &TrellisCode, bits: usize) {
         let per_bit = code.symbols_per_bit();
         let block_bits = if per_bit == 1 { BLOCK_SYMBOLS } else { CODED_BLOCK_SYMBOLS / per_bit };
         let mut left = bits;
@@ -77,8 +77,8 @@ impl Demodulator {
     }
 
     /// Takes the last three bits read to be zeros, as at the end of a coded block.
-    pub fn terminate(&mut self, code: &Code) {
-        self.trellis.terminate();
+    pub fn terminate(&mut self, code: &TrellisCode) {
+        self.viterbi.terminate();
         self.decide(code);
     }
 
@@ -98,12 +98,12 @@ impl Demodulator {
     }
 
     /// The lock, refined by all that has been read.
-    pub fn finish(&mut self) -> Option<Lock> {
+    pub fn finish(&mut self) -> Option<SyncEstimate> {
         self.refine(0);
         self.lock.take()
     }
 
-    fn read_block(&mut self, signal: &mut dyn Signal, code: &Code, bits: usize) {
+    fn read_block(&mut self, signal: &mut dyn Signal, code: &TrellisCode, bits: usize) {
         let Some(lock) = self.lock else { return };
         self.blocks.swap(0, 1);
         let block = &mut self.blocks[0];
@@ -113,10 +113,10 @@ impl Demodulator {
         block.position = lock.clock.position((block.symbols.start + symbols / 2) as f64) - (symbols / 2 * 2) as f64;
         self.filter.sample(signal, lock.carrier(), block.position, 2 * symbols + 1, &mut block.samples);
 
-        let before = self.trellis.frequency();
-        let channel = Channel { amplitude: lock.amplitude, index: lock.index(), loop_gain: self.loop_gain };
-        self.trellis.advance(&block.samples, code, bits, channel);
-        block.frequency = (before + self.trellis.frequency()) / 2.0 / (2.0 * TAU);
+        let before = self.viterbi.frequency();
+        let channel = BranchModel { amplitude: lock.amplitude, index: lock.index(), loop_gain: self.loop_gain };
+        self.viterbi.advance(&block.samples, code, bits, channel);
+        block.frequency = (before + self.viterbi.frequency()) / 2.0 / (2.0 * TAU);
         self.symbols.resize(block.symbols.end, 0);
         self.bits.resize(block.bits.end, 0);
         self.decide(code);
@@ -124,12 +124,12 @@ impl Demodulator {
     }
 
     /// Writes the best survivor over the last two blocks. Blocks in another code stay as they are.
-    fn decide(&mut self, code: &Code) {
+    fn decide(&mut self, code: &TrellisCode) {
         let (per_bit, [latest, earlier]) = (code.symbols_per_bit(), &self.blocks);
         let same_code = earlier.symbols.len() == per_bit * earlier.bits.len();
         let from = if same_code && !earlier.symbols.is_empty() { earlier } else { latest };
         let symbols = self.symbols[from.symbols.start..].rchunks_exact_mut(per_bit);
-        for ((branch, bit), symbols) in self.trellis.trace_back().zip(self.bits.iter_mut().rev()).zip(symbols) {
+        for ((branch, bit), symbols) in self.viterbi.trace_back().zip(self.bits.iter_mut().rev()).zip(symbols) {
             *bit = branch & 1;
             for (index, symbol) in symbols.iter_mut().enumerate() {
                 *symbol = code.symbol(branch, index);
@@ -142,9 +142,9 @@ impl Demodulator {
         let block = &self.blocks[age];
         let Some(lock) = self.lock.as_mut().filter(|_| block.symbols.len() >= SHORTEST_FIT) else { return };
         self.reference.set(&self.symbols, block.symbols.clone());
-        let guess = Guess { frequency: block.frequency, index: lock.index(), index_prior: lock.index };
+        let guess = FitStart { frequency: block.frequency, index: lock.index(), index_prior: lock.index };
         let tolerated = SPOILED * lock.noise_ratio.max(1.0 / AMPLE_SNR);
-        let is_sound = |fit: &super::fit::Fit| fit.noise_ratio < tolerated && fit.amplitude > lock.amplitude / 2.0;
+        let is_sound = |fit: &super::fit::BlockFit| fit.noise_ratio < tolerated && fit.amplitude > lock.amplitude / 2.0;
         let Some(fit) = fit(&block.samples, &self.reference, guess).filter(is_sound) else {
             self.spoiled_blocks += 1;
             self.lost_blocks += 1;
@@ -162,14 +162,14 @@ impl Demodulator {
 mod tests {
     use super::*;
     use crate::gfsk::Synchronizer;
-    use crate::testing::{Transmission, on_every_level, random_bits};
+    use crate::testing::{TestTransmission, on_every_level, random_bits};
 
-    fn plain() -> Code {
-        Code::new(|branch| vec![branch & 1])
+    fn plain() -> TrellisCode {
+        TrellisCode::new(|branch| vec![branch & 1])
     }
 
     /// Sends `bits` after 64 known symbols, and gives the bits read and the final lock.
-    fn round_trip(transmission: Transmission, code: &Code, bits: &[u8]) -> (Vec<u8>, Lock) {
+    fn round_trip(transmission: TestTransmission, code: &TrellisCode, bits: &[u8]) -> (Vec<u8>, SyncEstimate) {
         let known = random_bits(transmission.seed + 1000, 64);
         let (mut symbols, mut branch) = (known.clone(), 0);
         for bit in bits {
@@ -177,14 +177,14 @@ mod tests {
             symbols.extend((0..code.symbols_per_bit()).map(|index| code.symbol(branch, index)));
         }
         let (mut signal, mut synchronizer) = (transmission.send(&symbols), Synchronizer::default());
-        let frequency = synchronizer.find_carrier(&mut signal, &known, 30.0, 0.13);
+        let frequency = synchronizer.estimate_cfo(&mut signal, &known, 30.0, 0.13);
         let mut demodulator = Demodulator::default();
         demodulator.start(synchronizer.lock(&mut signal, &known, (30.0, frequency), 0.1).unwrap(), &known, 1.0);
         demodulator.read(&mut signal, code, bits.len());
         (demodulator.bits().to_vec(), demodulator.finish().unwrap())
     }
 
-    fn errors(transmission: Transmission, code: &Code, len: usize) -> usize {
+    fn errors(transmission: TestTransmission, code: &TrellisCode, len: usize) -> usize {
         let bits = random_bits(transmission.seed, len);
         round_trip(transmission, code, &bits).0.iter().zip(&bits).filter(|(read, sent)| read != sent).count()
     }
@@ -192,18 +192,18 @@ mod tests {
     #[test]
     fn every_instruction_set_reads_a_noisy_signal_alike() {
         let (transmission, bits) =
-            (Transmission { snr_db: 10.0, index: 0.54, ..Transmission::default() }, random_bits(5, 500));
+            (TestTransmission { snr_db: 10.0, index: 0.54, ..TestTransmission::default() }, random_bits(5, 500));
         on_every_level(|| assert_eq!(round_trip(transmission, &plain(), &bits).0, bits));
     }
 
     #[test]
     fn the_bit_error_rate_at_8_db_is_within_the_specification() {
-        let transmission = |seed: u64| Transmission {
+        let transmission = |seed: u64| TestTransmission {
             seed,
             snr_db: 8.0,
             index: 0.45 + 0.1 * (seed % 11) as f64 / 10.0,
             offset: 0.075 * ((seed % 7) as f64 / 3.0 - 1.0),
-            ..Transmission::default()
+            ..TestTransmission::default()
         };
         let total: usize = (0..100).map(|seed| errors(transmission(seed), &plain(), 400)).sum();
         assert!(total < 60, "{total} errors in 40000 bits");
@@ -211,7 +211,8 @@ mod tests {
 
     #[test]
     fn follows_a_symbol_clock_that_slips_a_whole_symbol() {
-        let transmission = Transmission { start: 30.2, clock_error: 100e-6, snr_db: 15.0, ..Transmission::default() };
+        let transmission =
+            TestTransmission { start: 30.2, clock_error: 100e-6, snr_db: 15.0, ..TestTransmission::default() };
         let bits = random_bits(1, 10_000);
         let (read, lock) = round_trip(transmission, &plain(), &bits);
         assert_eq!(read, bits);
@@ -220,9 +221,10 @@ mod tests {
 
     #[test]
     fn a_convolutional_code_works_where_plain_bits_fail() {
-        let code = Code::new(|branch| [0b1111, 0b1101].map(|taps: u8| (branch & taps).count_ones() as u8 & 1).to_vec());
-        let transmission = |seed| Transmission { seed, snr_db: 4.5, ..Transmission::default() };
-        let total = |code: &Code| (0..10).map(|seed| errors(transmission(seed), code, 300)).sum::<usize>();
+        let code =
+            TrellisCode::new(|branch| [0b1111, 0b1101].map(|taps: u8| (branch & taps).count_ones() as u8 & 1).to_vec());
+        let transmission = |seed| TestTransmission { seed, snr_db: 4.5, ..TestTransmission::default() };
+        let total = |code: &TrellisCode| (0..10).map(|seed| errors(transmission(seed), code, 300)).sum::<usize>();
         assert!(total(&code) < 10 && total(&plain()) > 50, "{} and {}", total(&code), total(&plain()));
     }
 }

@@ -4,9 +4,9 @@ use std::f32::consts::{PI, TAU};
 
 use num_complex::Complex32;
 
-use super::lock::Estimate;
-use super::waveform::Reference;
-use crate::planar::{Parts, Planar};
+use super::estimate::Uncertain;
+use super::waveform::ReferenceWaveform;
+use crate::planar::{Planar, PlanarSlices};
 use crate::simd::*;
 
 /// Carrier phase, carrier frequency, modulation index and delay.
@@ -17,31 +17,31 @@ const LEAST_NOISE: f32 = 1e-3;
 
 /// Where a fit starts from.
 #[derive(Clone, Copy)]
-pub(super) struct Guess {
+pub(super) struct FitStart {
     /// What is left of the carrier in the samples, in turns per sample.
     pub frequency: f32,
     pub index: f32,
     /// What is known of the index from elsewhere.
-    pub index_prior: Estimate,
+    pub index_prior: Uncertain,
 }
 
 /// What a block says.
 #[derive(Clone, Copy)]
-pub(super) struct Fit {
+pub(super) struct BlockFit {
     /// The carrier's phase at the first sample, in radians.
     pub phase: f32,
     /// The carrier in the samples, in turns per sample.
     pub frequency: f32,
     /// The modulation index, the prior included.
-    pub index: Estimate,
+    pub index: Uncertain,
     /// How many samples later than assumed the symbols are.
-    pub delay: Estimate,
+    pub delay: Uncertain,
     pub amplitude: f32,
     /// The power that the symbols leave unexplained, over the signal's.
     pub noise_ratio: f32,
 }
 
-struct Sums {
+struct NormalEquations {
     /// Each regressor against the samples with the reference taken out.
     products: [Complex32; UNKNOWNS],
     normal: [[f32; UNKNOWNS]; UNKNOWNS],
@@ -49,9 +49,10 @@ struct Sums {
 }
 
 /// One Gauss–Newton step. `None` if the block holds nothing to fit.
-pub(super) fn fit(samples: &Planar, reference: &Reference, guess: Guess) -> Option<Fit> {
+pub(super) fn fit(samples: &Planar, reference: &ReferenceWaveform, guess: FitStart) -> Option<BlockFit> {
     let middle = reference.len as f32 / 2.0;
-    let Sums { products, mut normal, energy } = vectorized!(accumulate(samples.parts(), reference, guess, middle));
+    let NormalEquations { products, mut normal, energy } =
+        vectorized!(accumulate(samples.parts(), reference, guess, middle));
     let weight = normal[0][0];
     let gain = products[0] / weight;
     if !gain.norm_sqr().is_normal() {
@@ -67,18 +68,24 @@ pub(super) fn fit(samples: &Planar, reference: &Reference, guess: Guess) -> Opti
     let inverse = invert(normal)?;
     let step = inverse.map(|row| dot(row, gradient));
     let noise_ratio = ((residual - dot(step, gradient)).max(residual / 4.0) / reference.len as f32).max(LEAST_NOISE);
-    Some(Fit {
+    Some(BlockFit {
         phase: gain.arg() + step[0] - step[1] * middle,
         frequency: guess.frequency + step[1] / TAU,
-        index: Estimate { value: guess.index + step[2], variance: noise_ratio * inverse[2][2] },
-        delay: Estimate { value: step[3], variance: noise_ratio * inverse[3][3] },
+        index: Uncertain { value: guess.index + step[2], variance: noise_ratio * inverse[2][2] },
+        delay: Uncertain { value: step[3], variance: noise_ratio * inverse[3][3] },
         amplitude: gain.norm(),
         noise_ratio,
     })
 }
 
 #[simd]
-fn accumulate<S: Simd>(simd: S, samples: Parts<'_>, reference: &Reference, guess: Guess, middle: f32) -> Sums {
+fn accumulate<S: Simd>(
+    simd: S,
+    samples: PlanarSlices<'_>,
+    reference: &ReferenceWaveform,
+    guess: FitStart,
+    middle: f32,
+) -> NormalEquations {
     let zero = splat(simd, 0.0);
     let (mut products, mut normal, mut energy) = ([[zero; 2]; UNKNOWNS], [[zero; UNKNOWNS]; UNKNOWNS], zero);
     for at in (0..reference.amplitude.len()).step_by(LANES) {
@@ -97,7 +104,8 @@ fn accumulate<S: Simd>(simd: S, samples: Parts<'_>, reference: &Reference, guess
         }
         energy += amplitude.simd_gt(0.0).select(sample.power(), zero);
     }
-    let mut sums = Sums { products: Default::default(), normal: Default::default(), energy: energy.reduce_sum() };
+    let mut sums =
+        NormalEquations { products: Default::default(), normal: Default::default(), energy: energy.reduce_sum() };
     for row in 0..UNKNOWNS {
         sums.products[row] = Complex32::new(products[row][0].reduce_sum(), products[row][1].reduce_sum());
         for (column, sum) in normal[row].iter().enumerate().take(row + 1) {
@@ -134,9 +142,9 @@ mod tests {
 
     #[test]
     fn sums_match_their_plain_twin() {
-        let (samples, mut reference) = (Planar::from_iter(noise(1, 80)), Reference::default());
+        let (samples, mut reference) = (Planar::from_iter(noise(1, 80)), ReferenceWaveform::default());
         reference.set(&random_bits(1, 60), 10..47);
-        let guess = Guess { frequency: 0.01, index: 0.47, index_prior: Estimate::NOMINAL_INDEX };
+        let guess = FitStart { frequency: 0.01, index: 0.47, index_prior: Uncertain::NOMINAL_INDEX };
         let regressors = |i: usize| {
             [1.0, i as f32 - 30.0, PI * reference.phase[i], -PI * 0.47 * reference.slope[i]]
                 .map(|x| x * reference.amplitude[i])

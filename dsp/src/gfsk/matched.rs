@@ -30,7 +30,7 @@ pub(super) fn taps(fraction: f64) -> Vec<f32> {
 
 /// A carrier to take out.
 #[derive(Clone, Copy)]
-pub(super) struct Carrier {
+pub(super) struct Derotation {
     /// Turns per sample.
     pub frequency: f64,
     /// The position at which its phase is zero.
@@ -47,7 +47,7 @@ impl MatchedFilter {
     pub fn sample(
         &mut self,
         signal: &mut dyn Signal,
-        carrier: Carrier,
+        carrier: Derotation,
         position: f64,
         len: usize,
         output: &mut Planar,
@@ -82,7 +82,7 @@ mod tests {
         let (mut signal, mut output) = (Planar::from_iter(tone(0.06 + 0.125, 300)), Planar::default());
         on_every_level(|| {
             for position in [100.0, 100.2, 100.5, 100.999] {
-                let carrier = Carrier { frequency: 0.06, origin: 0.0 };
+                let carrier = Derotation { frequency: 0.06, origin: 0.0 };
                 MatchedFilter::default().sample(&mut signal, carrier, position, 40, &mut output);
                 for index in 0..40 {
                     let plain = Complex32::cis((std::f64::consts::TAU * 0.125 * (position + index as f64)) as f32);

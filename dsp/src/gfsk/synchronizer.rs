@@ -1,4 +1,4 @@
-//! From known symbols and a rough position to a [`Lock`].
+//! From known symbols and a rough position to a [`SyncEstimate`].
 
 use std::f32::consts::PI;
 use std::sync::Arc;
@@ -6,10 +6,10 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
-use super::fit::{Guess, fit};
-use super::lock::{Estimate, Lock, SymbolClock};
-use super::matched::{Carrier, MatchedFilter};
-use super::waveform::Reference;
+use super::estimate::{SymbolClock, SyncEstimate, Uncertain};
+use super::fit::{FitStart, fit};
+use super::matched::{Derotation, MatchedFilter};
+use super::waveform::ReferenceWaveform;
 use crate::baseband::Signal;
 use crate::planar::Planar;
 
@@ -26,7 +26,7 @@ const LONGEST_STEP: f32 = 0.7;
 pub struct Synchronizer {
     filter: MatchedFilter,
     samples: Planar,
-    reference: Reference,
+    reference: ReferenceWaveform,
     fft: Arc<dyn Fft<f32>>,
     spectrum: Vec<Complex32>,
     scratch: Vec<Complex32>,
@@ -38,7 +38,7 @@ impl Default for Synchronizer {
         Self {
             filter: MatchedFilter::default(),
             samples: Planar::default(),
-            reference: Reference::default(),
+            reference: ReferenceWaveform::default(),
             spectrum: Vec::new(),
             scratch: vec![Complex32::ZERO; fft.get_inplace_scratch_len()],
             fft,
@@ -49,13 +49,13 @@ impl Default for Synchronizer {
 impl Synchronizer {
     /// The strongest carrier, in turns per sample and within `reach` of zero, that `symbols` from
     /// `position` could be on.
-    pub fn find_carrier(&mut self, signal: &mut dyn Signal, symbols: &[u8], position: f64, reach: f64) -> f64 {
+    pub fn estimate_cfo(&mut self, signal: &mut dyn Signal, symbols: &[u8], position: f64, reach: f64) -> f64 {
         self.reference.set(symbols, 0..symbols.len());
-        let carrier = Carrier { frequency: 0.0, origin: position };
+        let carrier = Derotation { frequency: 0.0, origin: position };
         self.filter.sample(signal, carrier, position, 2 * symbols.len(), &mut self.samples);
         self.spectrum.clear();
         self.spectrum.extend((0..symbols.len()).map(|symbol| 2 * symbol).map(|at| {
-            let phase = PI * Estimate::NOMINAL_INDEX.value * self.reference.phase[at];
+            let phase = PI * Uncertain::NOMINAL_INDEX.value * self.reference.phase[at];
             self.samples.get(at) * Complex32::from_polar(self.reference.amplitude[at], -phase)
         }));
         self.spectrum.resize(SEARCH_POINTS, Complex32::ZERO);
@@ -74,13 +74,19 @@ impl Synchronizer {
         symbols: &[u8],
         (mut position, mut frequency): (f64, f64),
         least_snr: f32,
-    ) -> Option<Lock> {
+    ) -> Option<SyncEstimate> {
         self.reference.set(symbols, 0..symbols.len());
         let mut guess =
-            Guess { frequency: 0.0, index: Estimate::NOMINAL_INDEX.value, index_prior: Estimate::NOMINAL_INDEX };
+            FitStart { frequency: 0.0, index: Uncertain::NOMINAL_INDEX.value, index_prior: Uncertain::NOMINAL_INDEX };
         for step in 1.. {
             let origin = position;
-            self.filter.sample(signal, Carrier { frequency, origin }, position, 2 * symbols.len(), &mut self.samples);
+            self.filter.sample(
+                signal,
+                Derotation { frequency, origin },
+                position,
+                2 * symbols.len(),
+                &mut self.samples,
+            );
             // The first steps are made from afar, and explain less than the last will.
             let fit = fit(&self.samples, &self.reference, guess).filter(|fit| fit.noise_ratio * least_snr < 2.0)?;
             position += f64::from(fit.delay.value.clamp(-LONGEST_STEP, LONGEST_STEP));
@@ -91,7 +97,7 @@ impl Synchronizer {
                 let (mut clock, middle) = (SymbolClock::default(), symbols.len() as f64 / 2.0);
                 clock.measure(middle, position + 2.0 * middle, fit.delay.variance);
                 let (index, phase, amplitude, noise_ratio) = (fit.index, fit.phase, fit.amplitude, fit.noise_ratio);
-                let lock = Lock { clock, index, frequency, phase, origin, amplitude, noise_ratio };
+                let lock = SyncEstimate { clock, index, frequency, phase, origin, amplitude, noise_ratio };
                 return Some(lock).filter(|lock| lock.snr() >= least_snr);
             }
             guess.index = fit.index.value;
@@ -103,15 +109,16 @@ impl Synchronizer {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{Transmission, random_bits};
+    use crate::testing::{TestTransmission, random_bits};
 
     #[test]
     fn recovers_time_carrier_and_index_from_forty_symbols() {
         for (seed, index, offset) in [(1, 0.45, -0.1), (2, 0.5, 0.013), (3, 0.55, 0.1), (4, 0.55, -0.04)] {
             let symbols = random_bits(seed, 40);
-            let mut signal = Transmission { start: 30.37, index, offset, ..Transmission::default() }.send(&symbols);
+            let mut signal =
+                TestTransmission { start: 30.37, index, offset, ..TestTransmission::default() }.send(&symbols);
             let mut synchronizer = Synchronizer::default();
-            let frequency = synchronizer.find_carrier(&mut signal, &symbols, 30.8, 0.13);
+            let frequency = synchronizer.estimate_cfo(&mut signal, &symbols, 30.8, 0.13);
             let lock = synchronizer.lock(&mut signal, &symbols, (30.8, frequency), 1.0).unwrap();
             assert!((lock.position(0) - 30.37).abs() < 0.02, "{lock:?}");
             assert!(
@@ -124,7 +131,7 @@ mod tests {
 
     #[test]
     fn other_symbols_give_no_lock() {
-        let mut signal = Transmission::default().send(&random_bits(1, 40));
+        let mut signal = TestTransmission::default().send(&random_bits(1, 40));
         assert!(Synchronizer::default().lock(&mut signal, &random_bits(2, 40), (30.0, 0.0), 1.0).is_none());
     }
 }

@@ -12,7 +12,7 @@ const NOMINAL_INDEX: f64 = 0.5;
 
 /// The filtered signal at one instant. Phases are in units of π times the modulation index.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Point {
+pub(super) struct WaveformPoint {
     pub amplitude: f32,
     /// The phase, beyond the sum of all symbols before this one.
     pub phase: f32,
@@ -21,12 +21,12 @@ pub(super) struct Point {
 }
 
 /// The start and the middle of a symbol, for each context: bit 3 is the symbol two before, bit 0 the next.
-pub(super) static POINTS: LazyLock<[[Point; 2]; 16]> =
+pub(super) static POINTS: LazyLock<[[WaveformPoint; 2]; 16]> =
     LazyLock::new(|| std::array::from_fn(|context| [0.0, 0.5].map(|time| point(context, time))));
 
 /// The start of a symbol, knowing only it and the one before.
 #[derive(Clone, Copy)]
-pub(super) struct EdgeModel {
+pub(super) struct SymbolEdge {
     /// The amplitude if they are alike.
     pub steady: f32,
     /// The amplitude if they differ.
@@ -35,11 +35,11 @@ pub(super) struct EdgeModel {
     pub turning_phase: f32,
 }
 
-pub(super) static EDGE: LazyLock<EdgeModel> = LazyLock::new(|| {
-    let mean = |pair: usize, value: fn(&Point) -> f32| {
+pub(super) static EDGE: LazyLock<SymbolEdge> = LazyLock::new(|| {
+    let mean = |pair: usize, value: fn(&WaveformPoint) -> f32| {
         [0, 1, 8, 9].map(|outer| value(&POINTS[pair << 1 | outer][0])).iter().sum::<f32>() / 4.0
     };
-    EdgeModel {
+    SymbolEdge {
         steady: mean(0b11, |point| point.amplitude),
         turning: mean(0b01, |point| point.amplitude),
         turning_phase: mean(0b01, |point| point.phase),
@@ -81,11 +81,11 @@ fn filtered(context: usize, time: f64) -> Complex64 {
     taps.iter().enumerate().map(term).sum()
 }
 
-fn point(context: usize, time: f64) -> Point {
+fn point(context: usize, time: f64) -> WaveformPoint {
     const STEP: f64 = 0.05;
     let (here, unit) = (filtered(context, time), PI * NOMINAL_INDEX);
     let turn_per_symbol = (filtered(context, time + STEP) / filtered(context, time - STEP)).arg() / (2.0 * STEP);
-    Point {
+    WaveformPoint {
         amplitude: here.norm() as f32,
         phase: (here.arg() / unit) as f32,
         slope: (turn_per_symbol / 2.0 / unit) as f32,
@@ -94,7 +94,7 @@ fn point(context: usize, time: f64) -> Point {
 
 /// The expected samples of a run of symbols, two a symbol, padded with zeros to whole vectors.
 #[derive(Default)]
-pub(super) struct Reference {
+pub(super) struct ReferenceWaveform {
     pub amplitude: Vec<f32>,
     /// Zero where no symbol has added to it.
     pub phase: Vec<f32>,
@@ -103,7 +103,7 @@ pub(super) struct Reference {
     pub len: usize,
 }
 
-impl Reference {
+impl ReferenceWaveform {
     /// Becomes that of `symbols[range]`. Samples whose neighbouring symbols are not known get no weight.
     pub fn set(&mut self, symbols: &[u8], range: std::ops::Range<usize>) {
         let padded = crate::simd::whole_vectors(2 * range.len());

@@ -2,9 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-use hopcast_dsp::gfsk::Lock;
+use hopcast_dsp::gfsk::SyncEstimate;
 
-use super::{Attempt, Reading};
+use super::{DecodeAttempt, Demodulated};
 use crate::ble::{AccessAddress, Header, Phy, coded, crc, frame, whitening};
 use crate::packet::CrcStatus;
 
@@ -21,16 +21,16 @@ const STRIDE_BITS: usize = 96;
 
 /// What is known of a packet before it is read.
 #[derive(Clone, Copy)]
-pub(super) enum Lead<'a> {
+pub(super) enum PacketLead<'a> {
     /// Its preamble and address, as these symbols.
     Uncoded(Phy, AccessAddress, &'a [u8]),
     /// Only its preamble.
     Coded,
 }
 
-impl Attempt<'_> {
+impl DecodeAttempt<'_> {
     /// `None` unless the address is known, or the packet is fit to be evidence for a new one.
-    pub(super) fn read_packet(&mut self, lock: Lock, lead: Lead) -> Option<Reading> {
+    pub(super) fn read_packet(&mut self, lock: SyncEstimate, lead: PacketLead) -> Option<Demodulated> {
         let first = self.read_once(lock, lead, AGILITIES[0])?;
         if !first.is_known {
             return self.is_evidence(&first).then_some(first);
@@ -44,40 +44,40 @@ impl Attempt<'_> {
         (first.packet.crc == CrcStatus::Ok || INDICES.contains(&first.lock.index())).then_some(first)
     }
 
-    fn is_evidence(&self, Reading { packet, lock, .. }: &Reading) -> bool {
+    fn is_evidence(&self, Demodulated { packet, lock, .. }: &Demodulated) -> bool {
         packet.access_address.is_allowed_for_link()
             && INDICES.contains(&lock.index())
-            && self.view.overrun(lock.position(0), packet.air_time().as_secs_f64()).is_some()
+            && self.window.overrun(lock.position(0), packet.air_time().as_secs_f64()).is_some()
     }
 
-    fn read_once(&mut self, lock: Lock, lead: Lead, agility: f32) -> Option<Reading> {
+    fn read_once(&mut self, lock: SyncEstimate, lead: PacketLead, agility: f32) -> Option<Demodulated> {
         let (phy, address) = match lead {
-            Lead::Uncoded(phy, address, symbols) => {
+            PacketLead::Uncoded(phy, address, symbols) => {
                 self.tools.demodulator.start(lock, symbols, agility);
                 (phy, address)
             }
-            Lead::Coded => self.read_first_block(lock, agility)?,
+            PacketLead::Coded => self.read_first_block(lock, agility)?,
         };
         let (bytes, has_vanished) = self.read_body(phy, address, &lock);
         let lock = self.tools.demodulator.finish()?;
-        let (mut packet, preset) = (self.view.packet(phy, address, &lock)?, self.roster.preset(address));
-        packet.set_body(bytes, preset);
+        let (mut packet, crc_init) = (self.window.packet(phy, address, &lock)?, self.known_addresses.crc_init(address));
+        packet.set_body(bytes, crc_init);
         if has_vanished {
             packet.crc = CrcStatus::Bad;
         }
-        Some(Reading { packet, lock, is_known: preset.is_some() })
+        Some(Demodulated { packet, lock, is_known: crc_init.is_some() })
     }
 
     /// The PDU and CRC, or what there is of them, and whether the signal ended before they did.
-    fn read_body(&mut self, phy: Phy, address: AccessAddress, lock: &Lock) -> (Vec<u8>, bool) {
+    fn read_body(&mut self, phy: Phy, address: AccessAddress, lock: &SyncEstimate) -> (Vec<u8>, bool) {
         let (demodulator, code) = (&mut self.tools.demodulator, self.tools.codes.of(phy));
-        let (start, channel) = (demodulator.bits().len(), self.view.channel());
+        let (start, channel) = (demodulator.bits().len(), self.window.channel());
         let bytes = |bits: &[u8]| frame::bytes(bits).zip(whitening::mask(channel)).map(|(a, b)| a ^ b).collect();
         let bits_until = |position: f64| {
             let symbols = (position - lock.position(phy.lead_symbols() as isize)) / 2.0;
             (symbols / phy.symbols_per_bit() as f64).round() as usize
         };
-        let (available, on_air) = (bits_until(self.view.limit()), bits_until(self.view.end()));
+        let (available, on_air) = (bits_until(self.window.limit()), bits_until(self.window.end()));
 
         let mut done = SHORTEST_BODY_BITS.min(available);
         demodulator.read(self.signal, code, done);

@@ -1,10 +1,10 @@
 //! Finds the start of LE 1M and LE 2M packets.
 
-use hopcast_dsp::Peak;
-use hopcast_dsp::gfsk::Lock;
+use hopcast_dsp::CorrelationPeak;
+use hopcast_dsp::gfsk::SyncEstimate;
 
-use super::body::Lead;
-use super::{Attempt, Reading};
+use super::body::PacketLead;
+use super::{DecodeAttempt, Demodulated};
 use crate::ble::{AccessAddress, Header, Phy, frame, whitening};
 use crate::packet::CrcStatus;
 
@@ -30,7 +30,7 @@ const MOST_ERRORS_BELIEVED: u32 = 2;
 
 /// One way to split freely read symbols into preamble, address and header.
 #[derive(Clone, Copy)]
-struct Alignment {
+struct Framing {
     position: f64,
     word: AccessAddress,
     known: AccessAddress,
@@ -39,9 +39,9 @@ struct Alignment {
     misfit_s: Option<f64>,
 }
 
-impl Attempt<'_> {
+impl DecodeAttempt<'_> {
     pub(super) fn read_blind(&mut self, phy: Phy) {
-        let (preamble, (first, positions)) = (preamble_symbols(phy), self.view.starts());
+        let (preamble, (first, positions)) = (preamble_symbols(phy), self.window.starts());
         let mut peaks = std::mem::take(&mut self.tools.peaks);
         self.tools.correlator.load(self.signal, first, positions, preamble);
         self.tools.correlator.correlate_alternation(preamble);
@@ -60,10 +60,10 @@ impl Attempt<'_> {
     }
 
     pub(super) fn seek_known(&mut self, phy: Phy) {
-        let ((first, positions), correlator) = (self.view.starts(), &mut self.tools.correlator);
+        let ((first, positions), correlator) = (self.window.starts(), &mut self.tools.correlator);
         correlator.load(self.signal, first, positions, phy.lead_symbols());
-        let mut found: Vec<(Peak, AccessAddress)> = Vec::new();
-        for (address, template) in self.roster.templates(phy) {
+        let mut found: Vec<(CorrelationPeak, AccessAddress)> = Vec::new();
+        for (address, template) in self.known_addresses.templates(phy) {
             correlator.correlate(template);
             found.extend(correlator.peaks(ADDRESS_THRESHOLD).map(|peak| (peak, address)));
         }
@@ -76,7 +76,7 @@ impl Attempt<'_> {
         }
     }
 
-    fn read_from_preamble(&mut self, phy: Phy, peak: Peak) {
+    fn read_from_preamble(&mut self, phy: Phy, peak: CorrelationPeak) {
         let mut alignments = self.alignments(phy, peak);
         if let Some(best) = alignments.iter().min_by_key(|alignment| alignment.errors)
             && best.errors <= MOST_ERRORS_TRIED
@@ -93,14 +93,14 @@ impl Attempt<'_> {
     }
 
     /// Reads on from a preamble. Its alternation runs into the address, so where it ends is open.
-    fn alignments(&mut self, phy: Phy, peak: Peak) -> Vec<Alignment> {
+    fn alignments(&mut self, phy: Phy, peak: CorrelationPeak) -> Vec<Framing> {
         let (preamble, tools) = (preamble_symbols(phy), &mut *self.tools);
         let symbols = &mut tools.symbols;
         symbols.clear();
         symbols.extend((0..preamble).map(|symbol| u8::from((symbol % 2 == 0) == (peak.score > 0.0))));
         let frequency = tools.correlator.offset_of_alternation(peak.position, preamble);
         let lock = tools.synchronizer.lock(self.signal, symbols, (peak.position, frequency), LEAST_SNR);
-        let Some(lock) = lock.filter(|lock| lock.frequency().abs() < 1.25 * self.view.largest_offset()) else {
+        let Some(lock) = lock.filter(|lock| lock.frequency().abs() < 1.25 * self.window.largest_offset()) else {
             return Vec::new();
         };
         tools.demodulator.start(lock, symbols, 1.0);
@@ -118,14 +118,15 @@ impl Attempt<'_> {
 
         let align = |at: usize| {
             let (word, position) = (word_of(&symbols[at..]), lock.position(at as isize - preamble as isize));
-            let (known, errors) = self.roster.nearest(word);
+            let (known, errors) = self.known_addresses.nearest(word);
             let misfit_s = (at < alternating && word.is_allowed_for_link()).then(|| {
-                let mut header = frame::bytes(&symbols[at + ADDRESS_BITS..]).zip(whitening::mask(self.view.channel()));
+                let mut header =
+                    frame::bytes(&symbols[at + ADDRESS_BITS..]).zip(whitening::mask(self.window.channel()));
                 let header: [u8; 3] = std::array::from_fn(|_| header.next().map_or(0, |(a, b)| a ^ b));
                 let header = Header::of_opening(word, &header)?;
-                self.view.overrun(position, (phy.air_time(header.pdu_len()) + header.tone()).as_secs_f64())
+                self.window.overrun(position, (phy.air_time(header.pdu_len()) + header.tone()).as_secs_f64())
             });
-            Alignment { position, word, known, errors, misfit_s: misfit_s.flatten().map(f64::abs) }
+            Framing { position, word, known, errors, misfit_s: misfit_s.flatten().map(f64::abs) }
         };
         (preamble / 4..=last).map(align).collect()
     }
@@ -138,11 +139,11 @@ impl Attempt<'_> {
         address: AccessAddress,
         position: f64,
         errors: Option<u32>,
-    ) -> Option<Reading> {
+    ) -> Option<Demodulated> {
         let (lead, synchronizer) = (frame::lead(phy, address), &mut self.tools.synchronizer);
-        let frequency = synchronizer.find_carrier(self.signal, &lead, position, self.view.largest_offset());
+        let frequency = synchronizer.estimate_cfo(self.signal, &lead, position, self.window.largest_offset());
         let lock = synchronizer.lock(self.signal, &lead, (position, frequency), LEAST_SNR)?;
-        let reading = self.read_packet(lock, Lead::Uncoded(phy, address, &lead))?;
+        let reading = self.read_packet(lock, PacketLead::Uncoded(phy, address, &lead))?;
         let is_believed = reading.packet.crc == CrcStatus::Ok
             || errors.is_some_and(|errors| errors <= MOST_ERRORS_BELIEVED)
             || self.read_freely(lock, &lead[..preamble_symbols(phy)]).distance(address) <= MOST_ERRORS_BELIEVED;
@@ -150,7 +151,7 @@ impl Attempt<'_> {
     }
 
     /// The address after a preamble, assuming nothing of it.
-    fn read_freely(&mut self, lock: Lock, preamble: &[u8]) -> AccessAddress {
+    fn read_freely(&mut self, lock: SyncEstimate, preamble: &[u8]) -> AccessAddress {
         let tools = &mut *self.tools;
         tools.demodulator.start(lock, preamble, 1.0);
         tools.demodulator.read(self.signal, &tools.codes.plain, ADDRESS_BITS + 8);

@@ -3,19 +3,19 @@
 use hopcast_dsp::{Channelizer, estimate_dc};
 use num_complex::Complex32;
 
-use super::band::TILE_CELLS;
-use super::batch::{Batch, Span};
+use super::batch::{SampleSpan, StageBatch};
+use super::passband::TILE_CELLS;
 use crate::samples::Tuning;
 
 #[derive(Default)]
-pub(super) struct Surveyor {
+pub(super) struct ChannelizeStage {
     channelizer: Option<(Tuning, Channelizer)>,
     scratch: Vec<Complex32>,
 }
 
-impl Surveyor {
+impl ChannelizeStage {
     /// Fills the batch's tiles.
-    pub fn run(&mut self, span: &Span, batch: &mut Batch) {
+    pub fn run(&mut self, span: &SampleSpan, batch: &mut StageBatch) {
         let (band, store) = (&span.band, &span.store);
         self.channelizer.take_if(|(tuning, _)| *tuning != band.tuning);
         let (_, channelizer) = self.channelizer.get_or_insert_with(|| (band.tuning, band.channelizer.clone()));

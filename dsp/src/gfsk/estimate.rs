@@ -1,15 +1,15 @@
 //! What is known of one transmission: when, at what frequency and how strongly it arrives.
 
-use super::matched::Carrier;
+use super::matched::Derotation;
 
 /// A value and its variance.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Estimate {
+pub(super) struct Uncertain {
     pub value: f32,
     pub variance: f32,
 }
 
-impl Estimate {
+impl Uncertain {
     /// Anywhere from 0.45 to 0.55.
     pub const NOMINAL_INDEX: Self = Self { value: 0.5, variance: 0.035 * 0.035 };
 }
@@ -43,9 +43,9 @@ impl SymbolClock {
 
 /// A transmission's parameters, in the samples of its [`Signal`](crate::Signal).
 #[derive(Clone, Copy, Debug)]
-pub struct Lock {
+pub struct SyncEstimate {
     pub(super) clock: SymbolClock,
-    pub(super) index: Estimate,
+    pub(super) index: Uncertain,
     /// Turns per sample.
     pub(super) frequency: f64,
     /// The signal's phase, in radians, at `origin`, where the first symbol was taken to start.
@@ -55,7 +55,7 @@ pub struct Lock {
     pub(super) noise_ratio: f32,
 }
 
-impl Lock {
+impl SyncEstimate {
     /// The position at which symbol number `symbol` starts.
     pub fn position(&self, symbol: isize) -> f64 {
         self.clock.position(symbol as f64)
@@ -81,7 +81,7 @@ impl Lock {
         1.0 / self.noise_ratio
     }
 
-    pub(super) fn carrier(&self) -> Carrier {
-        Carrier { frequency: self.frequency, origin: self.origin }
+    pub(super) fn carrier(&self) -> Derotation {
+        Derotation { frequency: self.frequency, origin: self.origin }
     }
 }

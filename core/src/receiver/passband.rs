@@ -12,7 +12,7 @@ pub(super) const TILE_CELLS: usize = 512;
 const LONGEST_PDU: usize = 3 + 255;
 
 /// Shared by all threads.
-pub(super) struct Band {
+pub(super) struct Passband {
     pub tuning: Tuning,
     /// In the order of the channelizer's outputs.
     pub channels: Vec<Channel>,
@@ -21,7 +21,7 @@ pub(super) struct Band {
     pub resampler: Resampler,
 }
 
-impl Band {
+impl Passband {
     pub fn new(tuning: Tuning) -> Self {
         let mut channels: Vec<Channel> = tuning.channels().iter().collect();
         channels.sort_by_key(|channel| channel.rf_channel());

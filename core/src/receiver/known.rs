@@ -14,53 +14,53 @@ pub(super) const SOUGHT_PHYS: [Phy; 2] = [Phy::Le1M, Phy::Le2M];
 
 /// A confirmed link.
 #[derive(Clone, Copy)]
-pub(super) struct Entry {
+pub(super) struct KnownAddress {
     pub address: AccessAddress,
-    pub preset: CrcInit,
+    pub crc_init: CrcInit,
     /// Which of [`SOUGHT_PHYS`] it was heard on. Its first packet on another is found from the preamble.
     pub heard_on: [bool; 2],
 }
 
-struct Sought {
+struct SoughtAddress {
     address: AccessAddress,
     /// Its preamble and address, for each PHY that it was heard on.
     templates: Vec<(Phy, Template)>,
 }
 
-pub(super) struct Roster {
-    presets: HashMap<AccessAddress, CrcInit>,
-    sought: Vec<Sought>,
+pub(super) struct KnownAddresses {
+    crc_inits: HashMap<AccessAddress, CrcInit>,
+    sought: Vec<SoughtAddress>,
 }
 
-impl Roster {
+impl KnownAddresses {
     /// From the links, the most recently heard first. Advertising is always on it.
-    pub fn new(links: &[Entry]) -> Self {
+    pub fn new(links: &[KnownAddress]) -> Self {
         let advertising =
-            Entry { address: AccessAddress::ADVERTISING, preset: CrcInit::ADVERTISING, heard_on: [true; 2] };
+            KnownAddress { address: AccessAddress::ADVERTISING, crc_init: CrcInit::ADVERTISING, heard_on: [true; 2] };
         let all = [&advertising].into_iter().chain(links);
-        let sought = all.clone().take(MOST_SOUGHT).map(|&Entry { address, heard_on, .. }| {
+        let sought = all.clone().take(MOST_SOUGHT).map(|&KnownAddress { address, heard_on, .. }| {
             let phys = SOUGHT_PHYS.into_iter().zip(heard_on).filter(|(_, is_heard)| *is_heard);
-            Sought {
+            SoughtAddress {
                 address,
                 templates: phys.map(|(phy, _)| (phy, Template::new(&frame::lead(phy, address)))).collect(),
             }
         });
-        Self { sought: sought.collect(), presets: all.map(|entry| (entry.address, entry.preset)).collect() }
+        Self { sought: sought.collect(), crc_inits: all.map(|entry| (entry.address, entry.crc_init)).collect() }
     }
 
     pub fn templates(&self, phy: Phy) -> impl Iterator<Item = (AccessAddress, &Template)> {
-        self.sought.iter().filter_map(move |Sought { address, templates }| {
+        self.sought.iter().filter_map(move |SoughtAddress { address, templates }| {
             templates.iter().find(|(own, _)| *own == phy).map(|(_, template)| (*address, template))
         })
     }
 
-    pub fn preset(&self, address: AccessAddress) -> Option<CrcInit> {
-        self.presets.get(&address).copied()
+    pub fn crc_init(&self, address: AccessAddress) -> Option<CrcInit> {
+        self.crc_inits.get(&address).copied()
     }
 
     /// The known address that `word` is nearest to, and in how many bits they differ.
     pub fn nearest(&self, word: AccessAddress) -> (AccessAddress, u32) {
-        if self.presets.contains_key(&word) {
+        if self.crc_inits.contains_key(&word) {
             return (word, 0);
         }
         let distances = self.sought.iter().map(|sought| (sought.address, sought.address.distance(word)));
@@ -68,7 +68,7 @@ impl Roster {
     }
 }
 
-impl Default for Roster {
+impl Default for KnownAddresses {
     fn default() -> Self {
         Self::new(&[])
     }

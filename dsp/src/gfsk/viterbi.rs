@@ -9,7 +9,7 @@ use fearless_simd::{f32x8, mask32x8};
 use num_complex::Complex32;
 
 use super::waveform::EDGE;
-use crate::planar::{Parts, Planar};
+use crate::planar::{Planar, PlanarSlices};
 use crate::simd::*;
 
 const STATES: usize = LANES / 2;
@@ -19,12 +19,12 @@ const LARGEST_ERROR: f32 = 1.5;
 const LARGEST_FREQUENCY: f32 = 0.6;
 
 /// The symbols sent for each data bit.
-pub struct Code {
+pub struct TrellisCode {
     /// For each symbol of a bit, its sign on each branch. A branch is the newest four bits, newest lowest.
     signs: Vec<[f32; LANES]>,
 }
 
-impl Code {
+impl TrellisCode {
     /// From the symbols, 0 or 1, for each value of the newest four bits.
     pub fn new(symbols: impl Fn(u8) -> Vec<u8>) -> Self {
         let sign = |symbol: usize, branch: usize| f32::from(symbols(branch as u8)[symbol]) * 2.0 - 1.0;
@@ -43,7 +43,7 @@ impl Code {
 
 /// How the samples are to be taken.
 #[derive(Clone, Copy)]
-pub(super) struct Channel {
+pub(super) struct BranchModel {
     pub amplitude: f32,
     pub index: f32,
     /// The share of each phase error that the loops correct at once.
@@ -64,13 +64,13 @@ struct Survivors {
 }
 
 #[derive(Default)]
-pub(super) struct Trellis {
+pub(super) struct Viterbi {
     survivors: Survivors,
     /// For each bit, the states whose survivor came by the branch with the oldest bit set.
     decisions: Vec<u8>,
 }
 
-impl Trellis {
+impl Viterbi {
     /// Starts over in state 0, after `last_symbol` has brought the signal to `phase`.
     pub fn start(&mut self, phase: f32, last_symbol: u8) {
         let phasor = Complex32::cis(phase);
@@ -91,7 +91,7 @@ impl Trellis {
     }
 
     /// Takes in `bits` more. `samples` has two a symbol, from the first symbol's start to the last one's end.
-    pub fn advance(&mut self, samples: &Planar, code: &Code, bits: usize, channel: Channel) {
+    pub fn advance(&mut self, samples: &Planar, code: &TrellisCode, bits: usize, channel: BranchModel) {
         vectorized!(advance(self, samples.parts(), code, bits, channel));
         let best = self.survivors.metric[self.best_state()];
         self.survivors.metric.iter_mut().for_each(|metric| *metric -= best);
@@ -130,7 +130,14 @@ fn survive<S: Simd>(by_oldest_set: mask32x8<S>, branches: Vector<S>) -> f32x8<S>
 }
 
 #[simd]
-fn advance<S: Simd>(simd: S, trellis: &mut Trellis, samples: Parts<'_>, code: &Code, bits: usize, channel: Channel) {
+fn advance<S: Simd>(
+    simd: S,
+    viterbi: &mut Viterbi,
+    samples: PlanarSlices<'_>,
+    code: &TrellisCode,
+    bits: usize,
+    channel: BranchModel,
+) {
     let (edge, scale) = (*EDGE, 1.0 / channel.amplitude);
     let turning = Complex32::from_polar(edge.turning, PI * channel.index * edge.turning_phase);
     let (mean, spread) = ((edge.steady + turning.re) / 2.0, (edge.steady - turning.re) / 2.0);
@@ -139,7 +146,7 @@ fn advance<S: Simd>(simd: S, trellis: &mut Trellis, samples: Parts<'_>, code: &C
     // Critical damping.
     let (phase_gain, frequency_gain) = (channel.loop_gain, channel.loop_gain.powi(2) / 4.0);
 
-    let held = trellis.survivors;
+    let held = viterbi.survivors;
     let mut states = [held.metric, held.outlook, held.re, held.im, held.frequency, held.last_sign]
         .map(|values| f32x8::load_array(simd, values));
     let mut at = 0;
@@ -169,7 +176,7 @@ fn advance<S: Simd>(simd: S, trellis: &mut Trellis, samples: Parts<'_>, code: &C
         let outlook = metric + next.times_conjugate(carrier).re;
         let (clear, set) = outlook.split();
         let choice = set.simd_gt(clear);
-        trellis.decisions.push(choice.to_bitmask() as u8);
+        viterbi.decisions.push(choice.to_bitmask() as u8);
         states = [
             survive(choice, metric),
             survive(choice, outlook),
@@ -180,5 +187,5 @@ fn advance<S: Simd>(simd: S, trellis: &mut Trellis, samples: Parts<'_>, code: &C
         ];
     }
     let [metric, outlook, re, im, frequency, last_sign] = states.map(|values| values.to_array());
-    trellis.survivors = Survivors { metric, outlook, re, im, frequency, last_sign };
+    viterbi.survivors = Survivors { metric, outlook, re, im, frequency, last_sign };
 }

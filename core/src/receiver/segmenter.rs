@@ -3,12 +3,12 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use hopcast_dsp::Detector;
+use hopcast_dsp::EnergyDetector;
 
 use super::Pace;
-use super::band::Band;
-use super::batch::Span;
-use super::store::History;
+use super::batch::SampleSpan;
+use super::passband::Passband;
+use super::store::SampleHistory;
 use crate::ble::ChannelSet;
 use crate::observation::Observation;
 use crate::samples::{Placement, Samples};
@@ -17,23 +17,23 @@ use crate::samples::{Placement, Samples};
 const SPAN_SAMPLES: i64 = 1 << 19;
 const MOST_TILES: i64 = 4;
 
-struct Stretch {
-    band: Arc<Band>,
+struct UnbrokenStretch {
+    band: Arc<Passband>,
     origin: u64,
     next_tile: i64,
     notices: Vec<Observation>,
 }
 
-pub(super) struct Cutter {
+pub(super) struct Segmenter {
     pace: Pace,
-    history: History,
-    stretch: Option<Stretch>,
-    ready: VecDeque<Span>,
+    history: SampleHistory,
+    stretch: Option<UnbrokenStretch>,
+    ready: VecDeque<SampleSpan>,
 }
 
-impl Cutter {
+impl Segmenter {
     pub fn new(pace: Pace) -> Self {
-        Self { pace, history: History::default(), stretch: None, ready: VecDeque::new() }
+        Self { pace, history: SampleHistory::default(), stretch: None, ready: VecDeque::new() }
     }
 
     /// Takes the samples, and leaves a buffer to read the next ones into.
@@ -55,7 +55,7 @@ impl Cutter {
         self.cut(true);
     }
 
-    pub fn pop(&mut self) -> Option<Span> {
+    pub fn pop(&mut self) -> Option<SampleSpan> {
         self.ready.pop_front()
     }
 
@@ -74,8 +74,9 @@ impl Cutter {
             (!listens_on).then_some(Observation::Listening(time, channels)),
         ];
         let same_band = last.map(|(_, band)| band).filter(|band| band.tuning == tuning);
-        let band = same_band.unwrap_or_else(|| Arc::new(Band::new(tuning)));
-        self.stretch = Some(Stretch { band, origin, next_tile: 0, notices: notices.into_iter().flatten().collect() });
+        let band = same_band.unwrap_or_else(|| Arc::new(Passband::new(tuning)));
+        self.stretch =
+            Some(UnbrokenStretch { band, origin, next_tile: 0, notices: notices.into_iter().flatten().collect() });
     }
 
     fn cut(&mut self, to_the_end: bool) {
@@ -91,14 +92,14 @@ impl Cutter {
         let behind = band.longest_packet() + 2 * tile_len;
         let end_tile = if to_the_end {
             // Silence after the last sample lets the detector close every burst.
-            (len + Detector::DELAY_CELLS as i64 * band.cell_len()) / tile_len + 1
+            (len + EnergyDetector::DELAY_CELLS as i64 * band.cell_len()) / tile_len + 1
         } else {
             (len - ahead) / (count * tile_len) * count
         };
         while stretch.next_tile < end_tile {
             let tiles = stretch.next_tile..(stretch.next_tile + count).min(end_tile);
             stretch.next_tile = tiles.end;
-            self.ready.push_back(Span {
+            self.ready.push_back(SampleSpan {
                 band: band.clone(),
                 origin: stretch.origin,
                 store: self.history.store(tiles.start * tile_len - behind..tiles.end * tile_len + ahead),

@@ -2,12 +2,12 @@
 
 use std::ops::RangeInclusive;
 
-use hopcast_dsp::gfsk::Lock;
+use hopcast_dsp::gfsk::SyncEstimate;
 use hopcast_dsp::{Baseband, SymbolRate};
 
 use crate::ble::{AccessAddress, Channel, Phy};
 use crate::packet::Packet;
-use crate::receiver::batch::{Burst, Span};
+use crate::receiver::batch::{DetectedBurst, SampleSpan};
 
 /// Seconds from an onset to its packet's start. A transmitter may send a plain carrier first.
 const START_S: RangeInclusive<f64> = -16e-6..=44e-6;
@@ -28,16 +28,16 @@ const LARGEST_OFFSET_HZ: f64 = 260e3;
 const TIMING_SLACK_S: f64 = 0.5e-6;
 
 #[derive(Clone, Copy)]
-pub(super) struct View<'a> {
-    span: &'a Span,
-    burst: &'a Burst,
+pub(super) struct BurstWindow<'a> {
+    span: &'a SampleSpan,
+    burst: &'a DetectedBurst,
     sample_rate_hz: f64,
     /// The input sample on which the signal's first lies.
     origin: i64,
 }
 
-impl<'a> View<'a> {
-    pub fn new(span: &'a Span, burst: &'a Burst, rate: SymbolRate) -> Self {
+impl<'a> BurstWindow<'a> {
+    pub fn new(span: &'a SampleSpan, burst: &'a DetectedBurst, rate: SymbolRate) -> Self {
         let lead_s = SETTLING_S - if burst.onset.faint { FAINT_START_S } else { START_S }.start();
         let origin = burst.onset.start * span.band.cell_len() - span.band.samples_in(lead_s);
         Self { span, burst, sample_rate_hz: rate.sample_rate_hz(), origin }
@@ -88,7 +88,7 @@ impl<'a> View<'a> {
     }
 
     /// A packet with all that the lock measured. `None` if it began before the samples did.
-    pub fn packet(&self, phy: Phy, address: AccessAddress, lock: &Lock) -> Option<Packet> {
+    pub fn packet(&self, phy: Phy, address: AccessAddress, lock: &SyncEstimate) -> Option<Packet> {
         let (onset, first) = (self.burst.onset, self.span.time_of(0));
         let time = self.span.time_of(self.origin).plus_seconds(lock.position(0) / self.sample_rate_hz);
         let power = lock.amplitude().powi(2) * onset.power;
