@@ -29,6 +29,8 @@
 // In the order that data flows: a module imports only from those above it.
 mod error;
 #[doc(hidden)]
+pub mod eviction;
+#[doc(hidden)]
 pub mod statistics;
 #[doc(hidden)]
 pub mod time;

@@ -1,6 +1,5 @@
 //! Running the program, and finding what some tests need.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -38,32 +37,19 @@ pub fn json(folder: &Path, arguments: &str) -> Vec<Value> {
     json_values(&stdout(hopcast(folder, arguments).arg("--json")))
 }
 
-/// Says so past the test harness, which hides what a passing test prints.
-pub fn skipped(reason: &str) {
-    let test = std::thread::current().name().unwrap_or("a test").to_owned();
-    writeln!(std::io::stderr(), "SKIPPED {test}: {reason}").ok();
+/// A path among the real recordings, for a test marked `#[needs::test(real_data)]`. They are kept in
+/// `$HOPCAST_TEST_DATA`, or else in `../shared/data`.
+pub fn real_data(relative: &str) -> PathBuf {
+    let path = Path::new(needs::real_data_folder!()).join(relative);
+    assert!(path.exists(), "the real data lacks {}", path.display());
+    path
 }
 
-/// A path among the real recordings, which are kept in `$HOPCAST_TEST_DATA` or else beside the checkout.
-pub fn real_data(relative: &str) -> Option<PathBuf> {
-    let folder = std::env::var_os("HOPCAST_TEST_DATA").unwrap_or("../shared/data".into());
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(folder).join(relative);
-    if !path.exists() {
-        skipped(&format!("the real data ({relative}) is absent"));
-        return None;
-    }
-    Some(path)
-}
-
-/// An installed program. Under `scripts/test`, which installs them all, a missing one is a failure.
-pub fn tool(name: &str) -> Option<PathBuf> {
+/// An installed program, for a test that is marked as needing it.
+pub fn tool(name: &str) -> PathBuf {
     let search = std::env::var_os("PATH").unwrap_or_default();
     // Debian's own folders first: its Python is the one with h5py, and mosquitto is in sbin.
     let folders = ["/usr/bin", "/usr/sbin"].map(PathBuf::from).into_iter().chain(std::env::split_paths(&search));
     let found = folders.map(|folder| folder.join(name)).find(|path| path.is_file());
-    if found.is_none() {
-        assert!(std::env::var_os("HOPCAST_TEST_ALL").is_none(), "{name} is not installed");
-        skipped(&format!("{name} is not installed"));
-    }
-    found
+    found.unwrap_or_else(|| panic!("{name} is not installed"))
 }

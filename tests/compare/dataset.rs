@@ -11,25 +11,25 @@ use tempfile::tempdir;
 use super::{assert_within, document, number};
 use crate::common::{failure, hopcast, json_values, real_data, stdout, tool};
 
-fn evaluated(set: &str, options: &str) -> Option<Value> {
-    Some(document(&real_data(&format!("insectt/{set}"))?, &format!("evaluate . {options}")))
+fn evaluated(set: &str, options: &str) -> Value {
+    document(&real_data(&format!("insectt/{set}")), &format!("evaluate . {options}"))
 }
 
 /// The paper gives a median of 23 µs and a 95th percentile of 236 µs.
-#[test]
+#[needs::test(real_data)]
 fn the_papers_method_gives_the_papers_tail_against_first_packets_only() {
-    let Some(result) = evaluated("dataset_ubertooth/set_1", "--method paper") else { return };
+    let result = evaluated("dataset_ubertooth/set_1", "--method paper");
     assert_within(&result, "/total/first_packets/median_us", 12.0..=30.0);
     assert_within(&result, "/total/first_packets/p95_us", 200.0..=260.0);
     assert_within(&result, "/total/anchors/p95_us", 40.0..=90.0);
 }
 
-#[test]
+#[needs::test(real_data)]
 fn the_forecast_is_exact_and_its_sigma_honest_on_real_clocks() {
     for (set, rms_us) in
         [("dataset_ubertooth/set_1", 20.0), ("dataset_ubertooth/set_3", 20.0), ("dataset_hackrf/set_2", 150.0)]
     {
-        let Some(result) = evaluated(set, "") else { return };
+        let result = evaluated(set, "");
         assert_within(&result, "/total/recall", 0.97..=1.0);
         assert_within(&result, "/total/anchors/rms_us", 1.0..=rms_us);
         assert_within(&result, "/total/anchors/within_two_sigma", 0.92..=0.98);
@@ -47,10 +47,10 @@ fn write_distorted(packets: &[Value], seconds: Range<f64>, path: &Path) {
     fs::write(path, lines.collect::<String>()).unwrap();
 }
 
-#[test]
+#[needs::test(real_data)]
 fn compare_recovers_faults_added_to_real_traffic_and_fits_no_other_time_of_it() {
     for name in ["insectt/dataset_ubertooth/set_3", "insectt/dataset_hackrf/set_2", "captures/csa2-33-minutes.pcapng"] {
-        let Some(real) = real_data(name) else { return };
+        let real = real_data(name);
         let folder = tempdir().unwrap();
         let packets = json_values(&stdout(hopcast(folder.path(), "decode --json").arg(&real)));
         write_distorted(&packets, 0.0..80.0, &folder.path().join("early.jsonl"));
@@ -65,9 +65,9 @@ fn compare_recovers_faults_added_to_real_traffic_and_fits_no_other_time_of_it() 
     }
 }
 
-#[test]
+#[needs::test(git)]
 fn the_script_fetches_the_named_commit_whole_or_not_at_all() {
-    let (Some(git), Some(bash)) = (tool("git"), tool("bash")) else { return };
+    let (git, bash) = (tool("git"), tool("bash"));
     let folder = tempdir().unwrap();
     let origin = folder.path().join("origin");
     fs::create_dir_all(origin.join("set_1")).unwrap();

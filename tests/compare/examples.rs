@@ -7,24 +7,21 @@ use std::process::Command;
 use tempfile::tempdir;
 
 use super::record;
-use crate::common::{json, skipped, stdout};
+use crate::common::{json, stdout};
 
 /// `cargo test` builds the examples, unless it is asked for one target alone.
-fn example(folder: &Path, name: &str) -> Option<Command> {
+fn example(folder: &Path, name: &str) -> Command {
     let path = Path::new(env!("CARGO_BIN_EXE_hopcast")).with_file_name("examples").join(name);
-    if !path.exists() {
-        skipped("the examples are not built");
-        return None;
-    }
+    assert!(path.exists(), "{name} is not built: add --examples, or run `cargo build --examples` first");
     let mut command = Command::new(path);
     command.current_dir(folder);
-    Some(command)
+    command
 }
 
 #[test]
 fn packets_finds_what_decode_does_once_the_addresses_are_confirmed() {
     let folder = tempdir().unwrap();
-    let Some(mut packets) = example(folder.path(), "packets") else { return };
+    let mut packets = example(folder.path(), "packets");
     record(folder.path(), "-o air.ci8 --duration 2s --rate 4M --center 2449M");
     let shown = stdout(packets.args(["4e6", "2449e6"]).stdin(File::open(folder.path().join("air.ci8")).unwrap()));
     let decoded = json(folder.path(), "decode air.ci8 --rate 4M --center 2449M");
@@ -35,8 +32,8 @@ fn packets_finds_what_decode_does_once_the_addresses_are_confirmed() {
 #[test]
 fn connections_and_forecast_show_each_link() {
     let folder = tempdir().unwrap();
-    let Some(mut connections) = example(folder.path(), "connections") else { return };
-    let Some(mut forecast) = example(folder.path(), "forecast") else { return };
+    let mut connections = example(folder.path(), "connections");
+    let mut forecast = example(folder.path(), "forecast");
     record(folder.path(), "-o air.jsonl --duration 10s");
     assert!(stdout(connections.arg("air.jsonl")).contains("4fdaa55b is locked, and hops every 18.75ms by CSA#1"));
     let accesses = stdout(forecast.arg("air.jsonl")).matches("481ad7d7").count();
@@ -46,7 +43,7 @@ fn connections_and_forecast_show_each_link() {
 #[test]
 fn tdma_collides_far_less_with_the_forecast() {
     let folder = tempdir().unwrap();
-    let Some(mut tdma) = example(folder.path(), "tdma") else { return };
+    let mut tdma = example(folder.path(), "tdma");
     record(folder.path(), "-o air.jsonl --duration 100s --channel 22");
     let shown = stdout(tdma.arg("air.jsonl"));
     let counts = shown.lines().filter_map(|line| line.split_once(" collided")?.0.rsplit(' ').next()?.parse().ok());

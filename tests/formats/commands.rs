@@ -1,7 +1,7 @@
 //! The command line of `analyze`, `decode` and `predict`.
 
 use super::folder::{CLIP, Folder, LINKS, Run, TUNING, seconds};
-use crate::common::{self, json_values, tool};
+use crate::common::{self, json_values};
 
 fn with_links() -> Folder {
     let folder = Folder::new();
@@ -76,11 +76,10 @@ fn the_channels_option_leaves_the_others_out() {
     assert_eq!(folder.packets("a.jsonl --channels 0-10"), expected);
 }
 
-#[test]
+#[needs::test(script)]
 fn a_terminal_is_shown_a_bar_and_a_pipe_is_not() {
     let folder = Folder::with("a.ci8", &CLIP.ci8);
     assert_eq!(folder.run(&format!("analyze a.ci8 {TUNING}")).stderr, "");
-    let Some(_) = tool("script") else { return };
     let mut in_terminal = folder.shell(&format!("script -qec '\"$HOPCAST\" analyze a.ci8 {TUNING}' /dev/null"));
     let shown = Run::of(in_terminal.env("TERM", "xterm")).stdout;
     let (bar, table) = shown.rsplit_once("\x1b[2K").expect("the bar is cleared");

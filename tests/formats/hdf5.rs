@@ -8,19 +8,13 @@ use super::folder::{CLIP, CLIP_RATE_HZ, Folder, LINKS, assert_packets, delayed, 
 use super::limits::capped;
 use crate::common::{self, tool};
 
-/// What a few lines print, with `h5py`, `numpy as np` and `json` imported. `None` without h5py.
-fn python(folder: &Folder, lines: &str) -> Option<String> {
-    let python = tool("python3")?;
-    if !Command::new(&python).args(["-c", "import h5py"]).output().unwrap().status.success() {
-        assert!(std::env::var_os("HOPCAST_TEST_ALL").is_none(), "h5py is not installed");
-        common::skipped("h5py is not installed");
-        return None;
-    }
+/// What a few lines print, with `h5py`, `numpy as np` and `json` imported.
+fn python(folder: &Folder, lines: &str) -> String {
     let script = format!("import h5py, json, numpy as np\n{lines}");
-    Some(common::stdout(Command::new(python).current_dir(folder.path("")).args(["-c", &script])))
+    common::stdout(Command::new(tool("python3")).current_dir(folder.path("")).args(["-c", &script]))
 }
 
-#[test]
+#[needs::test(h5py)]
 fn h5py_reads_the_tables_with_their_units_and_provenance() {
     let folder = Folder::new();
     folder.simulate(&format!("-o a.jsonl {LINKS}"));
@@ -32,7 +26,7 @@ print(json.dumps([len(t.attrs['units']) == len(t.dtype.names) and t.maxshape == 
 print(json.dumps([[int(p['time_ns']), int(p['channel']), p['pdu'].tobytes().hex(), p['crc'].decode()] for p in f['packets'][:]]))
 print(json.dumps(sorted(['%08x' % c['access_address'], c['interval_ms'], '%010x' % c['channel_map']] for c in f['connections'][:])))
 print(json.dumps([[int(a['time_ns']), int(a['channel'])] for a in f['accesses'][:]]))"#;
-    let Some(text) = python(&folder, lines) else { return };
+    let text = python(&folder, lines);
     let nanos = |row: &Value| (seconds(row) * 1e9).round() as i64;
     let table = |rows: &[Value], row: &dyn Fn(&Value) -> Value| rows.iter().map(row).collect::<Value>();
     let expected = [
@@ -46,7 +40,7 @@ print(json.dumps([[int(a['time_ns']), int(a['channel'])] for a in f['accesses'][
     assert_eq!(common::json_values(&text), expected);
 }
 
-#[test]
+#[needs::test(h5py)]
 fn iq_is_read_as_h5py_matlab_and_digital_rf_store_it() {
     let folder = Folder::with("clip", &CLIP.ci8);
     let lines = r#"
@@ -66,7 +60,7 @@ with h5py.File('rf.h5', 'w') as f:
     f['rf_data'] = np.vstack([pairs, pairs]).view([('r', 'i1'), ('i', 'i1')])
     f['rf_data'].attrs.update(sample_rate_numerator=8000000, sample_rate_denominator=2)
     f['rf_data_index'] = np.array([[7 * 10**15, 0], [7 * 10**15 + 10**6, len(pairs)]], 'u8')"#;
-    let Some(_) = python(&folder, lines) else { return };
+    python(&folder, lines);
     for name in ["complex.h5", "matlab.mat", "columns.h5", "megahertz.h5 --rate 4M --center 2440M"] {
         assert_packets(&folder.packets(name), &CLIP.packets);
     }
@@ -76,7 +70,7 @@ with h5py.File('rf.h5', 'w') as f:
     folder.assert_refused("decode rf.h5", &["rf.h5", "--center"]);
 }
 
-#[test]
+#[needs::test(h5py)]
 fn a_file_that_cannot_be_used_is_refused_at_little_cost() {
     let folder = Folder::new();
     folder.simulate("-o ours.h5 --duration 200ms");
@@ -92,7 +86,7 @@ h5py.File('real.h5', 'w')['x'] = np.zeros(100)
 h5py.File('hollow.h5', 'w').create_dataset('iq', (10**13,), 'c8', chunks=(4096,))
 with h5py.File('loop.h5', 'w') as f:
     f['a/b'] = f.create_group('a')"#;
-    let Some(_) = python(&folder, lines) else { return };
+    python(&folder, lines);
     for (name, fault) in [
         ("cut.h5", "truncated"),
         ("newer.h5", "version 2"),

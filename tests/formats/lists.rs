@@ -176,10 +176,10 @@ fn an_insectt_set_or_one_of_its_files_gives_headers_with_true_lengths() {
     folder.assert_refused("decode set", &["00e12345.csv", "check the path"]);
 }
 
-#[test]
+#[needs::test(real_data)]
 fn the_real_dataset_is_read_whole() {
     for name in ["dataset_ubertooth/set_1", "dataset_hackrf/set_2"] {
-        let Some(set) = real_data(&format!("insectt/{name}")) else { return };
+        let set = real_data(&format!("insectt/{name}"));
         let metadata: Value = serde_json::from_slice(&std::fs::read(set.join("metadata.json")).unwrap()).unwrap();
         let packets = common::json(&set, "decode .");
         let listed: u64 = metadata["num_obs"].as_array().unwrap().iter().filter_map(Value::as_u64).sum();

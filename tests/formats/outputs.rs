@@ -44,9 +44,9 @@ fn a_bare_list_says_what_it_cannot_hold_and_pcapng_holds_it() {
     assert!(folder.run("analyze a.pcapng").stdout.contains("on channels 16-19"));
 }
 
-#[test]
+#[needs::test(tshark)]
 fn wireshark_finds_each_packets_time_channel_phy_and_crc() {
-    let Some(tshark) = tool("tshark") else { return };
+    let tshark = tool("tshark");
     let folder = Folder::new();
     let links = ["1M", "2M", "coded-s2", "coded-s8"].map(|phy| format!("--connection interval=50ms,phy={phy}"));
     folder.simulate(&format!("-o a.jsonl --duration 1s --advertisers 2 --bit-errors 0.001 {}", links.join(" ")));
@@ -169,11 +169,9 @@ fn a_failed_run_leaves_earlier_outputs_intact() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs /dev/full")]
 fn a_full_disk_is_an_error() {
     let folder = Folder::with("a.ci8", &CLIP.ci8);
-    if !std::path::Path::new("/dev/full").exists() {
-        return common::skipped("there is no /dev/full");
-    }
     let mut command = folder.shell(&format!("\"$HOPCAST\" decode a.ci8 {TUNING} > /dev/full"));
     assert_one_error(&mut command, &["standard output", "free some space"]);
 }

@@ -193,9 +193,9 @@ fn records_that_are_no_ble_packets_are_told_of() {
     assert_packets(&found, &[&BUSY[..5], &BUSY[6..]].concat());
 }
 
-#[test]
+#[needs::test(real_data)]
 fn real_captures_give_their_connections() {
-    let Some(data) = real_data("captures") else { return };
+    let data = real_data("captures");
     let expected: Value = serde_json::from_slice(&std::fs::read(data.join("expected.json")).unwrap()).unwrap();
     for (name, links) in expected.as_object().unwrap() {
         let (found, links) = (common::json(&data, &format!("analyze {name}")), links.as_array().unwrap());
@@ -207,9 +207,9 @@ fn real_captures_give_their_connections() {
     }
 }
 
-#[test]
+#[needs::test(real_data)]
 fn real_captures_stripped_of_their_channels_get_them_back() {
-    let Some(data) = real_data("captures") else { return };
+    let data = real_data("captures");
     for name in ["interval-update.pcap", "peripheral-latency.pcap", "aux-connect-2m.pcap", "nordic-v3.pcapng"] {
         let mut packets = common::json(&data, &format!("decode {name}"));
         packets.retain(|packet| packet["crc"] == "ok" && phy_number(packet) < 2);

@@ -159,9 +159,9 @@ fn broken_metadata_gets_one_error_that_names_the_fault() {
     Folder::with("a.sigmf-meta", whole).assert_refused("analyze a.sigmf-meta", &["a.sigmf-data", "check the path"]);
 }
 
-#[test]
+#[needs::test(real_data)]
 fn real_recordings_give_their_advertisements() {
-    let Some(data) = real_data("iq") else { return };
+    let data = real_data("iq");
     let expected: Value = serde_json::from_slice(&std::fs::read(data.join("expected.json")).unwrap()).unwrap();
     for (name, packets) in expected.as_object().unwrap() {
         let found = crate::common::json(&data, &format!("decode {name}.sigmf-meta"));

@@ -14,11 +14,11 @@ struct Terminal {
 }
 
 impl Terminal {
-    fn open(folder: &Path, script: &str) -> Option<Self> {
-        let terminal = Self { tmux: tool("tmux")?, socket: folder.join("tmux") };
+    fn open(folder: &Path, script: &str) -> Self {
+        let terminal = Self { tmux: tool("tmux"), socket: folder.join("tmux") };
         let mut command = terminal.tmux("new-session -d -x 80 -y 24");
         stdout(command.current_dir(folder).env("HOPCAST", env!("CARGO_BIN_EXE_hopcast")).args(["sh", "-c", script]));
-        Some(terminal)
+        terminal
     }
 
     fn tmux(&self, arguments: &str) -> Command {
@@ -38,11 +38,11 @@ impl Drop for Terminal {
     }
 }
 
-#[test]
+#[needs::test(tmux)]
 fn the_dashboard_fits_80_by_24_and_gives_the_terminal_back() {
     let folder = simulated("-o air.jsonl --duration 5min --no-truth --connection address=481ad7d7,interval=30ms");
     let script = r#""$HOPCAST" live air.jsonl; echo "status $? $(stty -a | grep -o '.icanon')."; read -r _"#;
-    let Some(terminal) = Terminal::open(folder.path(), script) else { return };
+    let terminal = Terminal::open(folder.path(), script);
     terminal.showing("1 of 1 locked");
     let screen = terminal.showing("481ad7d7  locked");
     for words in ["30 ms", "forecast error", "losses", "+100 ms", "q quits"] {

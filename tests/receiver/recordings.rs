@@ -7,9 +7,9 @@ use serde_json::Value;
 use super::score::{Score, time, truth};
 use crate::common::{hopcast, json, real_data, stdout};
 
-#[test]
+#[needs::test(real_data)]
 fn reads_every_advertisement_recorded_over_the_air() {
-    let Some(folder) = real_data("iq") else { return };
+    let folder = real_data("iq");
     let expected: Value = serde_json::from_slice(&fs::read(folder.join("expected.json")).unwrap()).unwrap();
     for (name, packets) in expected.as_object().unwrap() {
         let decoded = json(&folder, &format!("decode {name}.sigmf-meta"));

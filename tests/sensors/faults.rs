@@ -22,10 +22,10 @@ fn a_broker_that_never_answers_costs_no_packet_and_is_reported() {
     assert_eq!(lines(folder.path().join("heard.jsonl")).len(), lines(folder.path().join("air.jsonl")).len());
 }
 
-#[test]
+#[needs::test(mosquitto)]
 fn a_stalled_broker_holds_nothing_up_and_its_losses_are_counted() {
     let folder = tempdir().unwrap();
-    let Some(broker) = Mosquitto::start(folder.path()) else { return };
+    let broker = Mosquitto::start(folder.path());
     stdout(&mut hopcast(folder.path(), "simulate -o air.jsonl --duration 1h --connection interval=1s --no-truth"));
     let mut consumer = broker.consumer();
     let mut sensor = Process::start(&mut broker.hopcast("live air.jsonl --speed 50 --sensor s"));
@@ -38,10 +38,10 @@ fn a_stalled_broker_holds_nothing_up_and_its_losses_are_counted() {
     sensor.stop();
 }
 
-#[test]
+#[needs::test(mosquitto)]
 fn fusion_counts_bad_messages_and_carries_on() {
     let folder = tempdir().unwrap();
-    let Some(broker) = Mosquitto::start(folder.path()) else { return };
+    let broker = Mosquitto::start(folder.path());
     let mut consumer = broker.consumer();
     let mut fusion = Process::start(&mut broker.hopcast("fuse --wait 30s"));
     consumer.wait_for(FUSION_STATUS, |status| status["state"] == "online");

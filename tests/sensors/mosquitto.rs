@@ -24,20 +24,19 @@ pub struct Mosquitto {
 
 impl Mosquitto {
     /// One that lets anyone in. `None` if it is not installed.
-    pub fn start(folder: &Path) -> Option<Self> {
+    pub fn start(folder: &Path) -> Self {
         Self::start_with(folder, "allow_anonymous true")
     }
 
-    pub fn start_with(folder: &Path, settings: &str) -> Option<Self> {
-        tool("mosquitto").and(tool("mosquitto_sub"))?;
+    pub fn start_with(folder: &Path, settings: &str) -> Self {
         // A free port may be taken before the broker has it.
-        Some(wait_for("the broker to start", || {
+        wait_for("the broker to start", || {
             let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
             // Started by root, it would otherwise become a user who cannot read the folder.
             let all = format!("user root\nlistener {port} 127.0.0.1\n{settings}\n");
             fs::write(folder.join("mosquitto.conf"), all).unwrap();
             Some(Self { process: launch(folder)?, port, folder: folder.to_owned() })
-        }))
+        })
     }
 
     /// On the same port, remembering nothing.
@@ -57,7 +56,7 @@ impl Mosquitto {
     }
 
     fn client(&self, name: &str) -> Command {
-        let mut command = Command::new(tool(name).unwrap());
+        let mut command = Command::new(tool(name));
         // Lest the user's own settings for these clients apply.
         command.env("XDG_CONFIG_HOME", &self.folder).args(["-h", "127.0.0.1", "-p", &self.port.to_string()]);
         command
@@ -83,7 +82,7 @@ impl Mosquitto {
 
 fn launch(folder: &Path) -> Option<Process> {
     let mut process =
-        Process::start(Command::new(tool("mosquitto")?).current_dir(folder).args(["-c", "mosquitto.conf"]));
+        Process::start(Command::new(tool("mosquitto")).current_dir(folder).args(["-c", "mosquitto.conf"]));
     let is_running = wait_for("the broker's first words", || {
         let has_ended = process.child.try_wait().unwrap().is_some();
         (has_ended || process.log().contains(" running")).then_some(!has_ended)

@@ -14,10 +14,10 @@ fn unix_now_s() -> f64 {
     SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs_f64()
 }
 
-#[test]
+#[needs::test(mosquitto)]
 fn a_sensor_sends_every_header_in_numbered_batches_and_payloads_only_on_request() {
     let folder = tempdir().unwrap();
-    let Some(broker) = Mosquitto::start(folder.path()) else { return };
+    let broker = Mosquitto::start(folder.path());
     stdout(&mut hopcast(folder.path(), "simulate -o air.jsonl --duration 1s --connection map=37,busy=0.5"));
     let heard = lines(folder.path().join("air.jsonl"));
     let mut consumer = broker.consumer();
@@ -40,10 +40,10 @@ fn a_sensor_sends_every_header_in_numbered_batches_and_payloads_only_on_request(
     }
 }
 
-#[test]
+#[needs::test(mosquitto)]
 fn two_processes_split_the_addresses_and_leave_their_connections_retained() {
     let folder = tempdir().unwrap();
-    let Some(broker) = Mosquitto::start(folder.path()) else { return };
+    let broker = Mosquitto::start(folder.path());
     let air = "--connection address=481ad7d6,csa=1,interval=7.5ms --connection address=481ad7e9,csa=2,interval=7.5ms";
     stdout(&mut hopcast(folder.path(), &format!("simulate -o air.jsonl --duration 3s {air}")));
     let links = lines(folder.path().join("air.truth.json")).remove(0)["connections"].take();
@@ -64,10 +64,10 @@ fn two_processes_split_the_addresses_and_leave_their_connections_retained() {
     }
 }
 
-#[test]
+#[needs::test(mosquitto)]
 fn forecasts_tell_unix_time() {
     let folder = tempdir().unwrap();
-    let Some(broker) = Mosquitto::start(folder.path()) else { return };
+    let broker = Mosquitto::start(folder.path());
     stdout(&mut hopcast(folder.path(), "simulate -o air.jsonl --duration 60s --connection address=481ad7d7"));
     let mut consumer = broker.consumer();
     let _fusion = Process::start(&mut broker.hopcast("fuse --wait 30s"));

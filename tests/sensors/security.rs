@@ -15,8 +15,8 @@ const PASSWORD: &str = "correct-horse";
 const WRONG_PASSWORD: &str = "battery-staple";
 
 /// A broker that wants TLS and a password. `ca.pem` vouches for it, and `other.pem` does not.
-fn guarded_broker(folder: &Path) -> Option<Mosquitto> {
-    let (openssl, passwd) = (tool("openssl")?, tool("mosquitto_passwd")?);
+fn guarded_broker(folder: &Path) -> Mosquitto {
+    let (openssl, passwd) = (tool("openssl"), tool("mosquitto_passwd"));
     let signed = "-CA ca.pem -CAkey ca.key -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE";
     for (name, more) in [("ca", ""), ("other", ""), ("broker", signed)] {
         let key = format!("-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout {name}.key");
@@ -29,10 +29,10 @@ fn guarded_broker(folder: &Path) -> Option<Mosquitto> {
     Mosquitto::start_with(folder, "certfile broker.pem\nkeyfile broker.key\npassword_file users")
 }
 
-#[test]
+#[needs::test(mosquitto, openssl)]
 fn tls_and_a_password_let_the_right_ones_in_and_the_password_is_never_shown() {
     let folder = tempdir().unwrap();
-    let Some(broker) = guarded_broker(folder.path()) else { return };
+    let broker = guarded_broker(folder.path());
     let secure = |arguments: &str| {
         hopcast(folder.path(), &format!("{arguments} --broker mqtts://127.0.0.1:{} --user hall", broker.port))
     };

@@ -114,11 +114,11 @@ impl Site<'_> {
     }
 }
 
-#[test]
+#[needs::test(mosquitto)]
 fn four_quarters_foretell_the_whole_band_and_outlive_a_sensor_and_the_broker() {
     let folder = tempdir().unwrap();
     let folder = folder.path();
-    let Some(broker) = Mosquitto::start(folder) else { return };
+    let broker = Mosquitto::start(folder);
     let truth = format!("simulate -o air.jsonl {AIR} --ppm {} --duration 50ms --horizon {AIR_S}s", QUARTERS[0].2);
     stdout(&mut hopcast(folder, &truth));
     let links = lines(folder.join("air.truth.json"))[0]["connections"].as_array().unwrap().clone();

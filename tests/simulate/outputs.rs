@@ -68,9 +68,9 @@ fn a_packet_list_gives_the_true_connections_and_future() {
     }
 }
 
-#[test]
+#[needs::test(tshark)]
 fn wireshark_recognises_every_set_up_and_control_pdu() {
-    let Some(tshark) = tool("tshark") else { return };
+    let tshark = tool("tshark");
     let folder = tempdir().unwrap();
     let changes = "at=0.2s,map=10,interval=25ms,phy=2M,announced,at=0.6s,end,announced";
     simulate(

@@ -24,17 +24,17 @@ fn assert_matches(found: &Value, expected: &Value) {
     }
 }
 
-#[test]
+#[needs::test(real_data)]
 fn reconstructs_every_connection_of_the_dataset() {
-    let Some(folder) = real_data("insectt") else { return };
+    let folder = real_data("insectt");
     for (name, expected) in sets(&folder) {
         assert_matches(&json(&folder, &format!("analyze {name}"))[0]["connections"], &expected);
     }
 }
 
-#[test]
+#[needs::test(real_data)]
 fn locks_within_ten_seconds_from_any_start_and_stays_locked() {
-    let Some(folder) = real_data("insectt") else { return };
+    let folder = real_data("insectt");
     for (name, expected) in sets(&folder) {
         let observations: Vec<Observation> = Capture::open(folder.join(&name)).unwrap().map(Result::unwrap).collect();
         let (end, starts) = (observations.last().unwrap().time().as_secs_f64(), (0..).step_by(23).map(f64::from));

@@ -22,10 +22,10 @@ fn assert_readable(bench: &Bench, least_packets: usize) {
     }
 }
 
-#[test]
+#[needs::test(cxx)]
 fn signals_leave_valid_files() {
     for signal in [Signal::INT, Signal::TERM, Signal::KILL] {
-        let Some(bench) = Bench::with("hackrf") else { return };
+        let bench = Bench::with("hackrf");
         let mut command = bench.playing(&writing_everything(), "pace=1,loop=14000000");
         let mut live = Process::start(&mut command);
         // More than one flush, so that every file has had one.
@@ -37,18 +37,18 @@ fn signals_leave_valid_files() {
     }
 }
 
-#[test]
+#[needs::test(cxx)]
 fn an_unplugged_radio_is_given_up_with_advice() {
-    for bench in ["hackrf", "uhd"].into_iter().filter_map(Bench::with) {
+    for bench in ["hackrf", "uhd"].map(Bench::with) {
         let message = failure(&mut bench.playing(&writing_everything(), "faults=unplug@2000000"), 1);
         assert!(message.contains("try 5 of 5") && message.contains("check its cable"), "{message}");
         assert_readable(&bench, 40);
     }
 }
 
-#[test]
+#[needs::test(cxx)]
 fn a_full_disk_ends_the_run_and_leaves_whole_samples() {
-    let Some(bench) = Bench::with("uhd") else { return };
+    let bench = Bench::with("uhd");
     let mut limited = Command::new("sh");
     limited.current_dir(bench.path()).args(["-c", r#"ulimit -f 9001; exec "$@""#, "sh", env!("CARGO_BIN_EXE_hopcast")]);
     limited.args(format!("{} {TUNING} --buffer 60s", writing_everything()).split_whitespace());
@@ -59,9 +59,9 @@ fn a_full_disk_ends_the_run_and_leaves_whole_samples() {
     assert_readable(&bench, 5);
 }
 
-#[test]
+#[needs::test(cxx)]
 fn a_disk_that_stalls_does_not_hold_up_the_radio() {
-    let Some(bench) = Bench::with("hackrf") else { return };
+    let bench = Bench::with("hackrf");
     let (data, log) = (bench.path().join("o.sigmf-data"), bench.path().join("radio.log"));
     stdout(Command::new("mkfifo").arg(&data));
     let command = hopcast(bench.path(), "live --json --record o --rate 4M --duration 2s --buffer 100ms");

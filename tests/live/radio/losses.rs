@@ -11,9 +11,9 @@ use crate::live::stream::{Stream, is_same, number};
 const FAULT_AT: u64 = 8_000_000;
 const TWO_HACKRF_BUFFERS: u64 = 262_144;
 
-#[test]
+#[needs::test(cxx)]
 fn every_radio_gives_the_connections_and_forecast_of_the_file() {
-    for bench in ["hackrf", "uhd", "generic"].into_iter().filter_map(Bench::with) {
+    for bench in ["hackrf", "uhd", "generic"].map(Bench::with) {
         let stream = Stream::of(&mut bench.playing(&format!("live --duration {AIR_S}"), ""));
         let name = bench.air().file_name().unwrap().to_string_lossy().into_owned();
         stream.assert_agrees_with(bench.shared, &format!("{name} {TUNING}"));
@@ -29,8 +29,8 @@ fn every_radio_gives_the_connections_and_forecast_of_the_file() {
 }
 
 /// Plays `fault`, checks that the links are still foretold after it, and gives the losses told.
-fn survives(driver: &'static str, fault: &str, count: u64) -> Option<Value> {
-    let bench = Bench::with(driver)?;
+fn survives(driver: &'static str, fault: &str, count: u64) -> Value {
+    let bench = Bench::with(driver);
     let stream = Stream::of(&mut bench.playing("live --duration 3.2", &format!("faults={fault}@{FAULT_AT}:{count}")));
     let losses = stream.end()["losses"].clone();
     assert_eq!(stream.end()["locked"], 2, "{}", stream.end());
@@ -44,38 +44,38 @@ fn survives(driver: &'static str, fault: &str, count: u64) -> Option<Value> {
     let likely: Vec<_> = on_heard_channels.filter(|access| number(access, "probability") > 0.5).collect();
     let came_true = likely.iter().filter(|access| truth.iter().any(|packet| is_same(access, packet, 10e-6))).count();
     assert!(came_true > 50 && came_true == likely.len(), "{came_true} of {} after {fault}", likely.len());
-    Some(losses)
+    losses
 }
 
-#[test]
+#[needs::test(cxx)]
 fn a_usrps_stamps_give_the_size_of_any_loss() {
     for fault in ["overflow", "corrupt", "silent"] {
-        let Some(losses) = survives("uhd", fault, 123_457) else { return };
+        let losses = survives("uhd", fault, 123_457);
         let counts = ["gaps", "gap_samples", "uncounted", "steps"].map(|field| number(&losses, field));
         assert_eq!(counts, [1.0, 123_457.0, 0.0, 0.0], "{fault}");
     }
 }
 
-#[test]
+#[needs::test(cxx)]
 fn the_connections_give_the_size_of_a_hackrfs_loss() {
     for (fault, count, signalled) in [("overflow", TWO_HACKRF_BUFFERS, 1.0), ("silent", 16_384, 0.0)] {
-        let Some(losses) = survives("hackrf", fault, count) else { return };
+        let losses = survives("hackrf", fault, count);
         assert_eq!(["uncounted", "steps"].map(|field| number(&losses, field)), [signalled, 1.0], "{fault}");
         assert!((number(&losses, "steps_s") + count as f64 / RATE_HZ).abs() < 10e-6, "{losses}");
     }
 }
 
-#[test]
+#[needs::test(cxx)]
 fn a_few_timeouts_or_errors_cost_no_lock() {
     for (driver, fault) in [("hackrf", "timeout"), ("uhd", "error")] {
-        let Some(losses) = survives(driver, fault, 3) else { return };
+        let losses = survives(driver, fault, 3);
         assert_eq!(["gaps", "steps"].map(|field| number(&losses, field)), [0.0, 0.0], "{fault}");
     }
 }
 
-#[test]
+#[needs::test(cxx)]
 fn a_radio_that_hangs_is_opened_and_set_up_again() {
-    let Some(bench) = Bench::with("uhd") else { return };
+    let bench = Bench::with("uhd");
     // The time that it was away counts, and depends on the host; so the air runs out before any duration does.
     let output = bench.playing("live --json", &format!("faults=reset@{FAULT_AT}:1000000")).output().unwrap();
     assert!(String::from_utf8_lossy(&output.stderr).contains("opened again"));
@@ -84,11 +84,9 @@ fn a_radio_that_hangs_is_opened_and_set_up_again() {
     assert_eq!(bench.log().iter().filter(|line| *line == "gain PGA 46").count(), 2);
 }
 
-#[test]
+#[needs::test(cxx)]
 fn a_recording_keeps_the_samples_their_gaps_and_their_date() {
-    for (bench, width) in
-        [("hackrf", 2), ("uhd", 4)].into_iter().filter_map(|(d, width)| Some((Bench::with(d)?, width)))
-    {
+    for (bench, width) in [("hackrf", 2), ("uhd", 4)].map(|(driver, width)| (Bench::with(driver), width)) {
         let report =
             stdout(&mut bench.playing("record -o out.sigmf-meta --duration 1s", "faults=overflow@500000:1000"));
         assert!(report.contains("1.00 s") && report.contains("losses: "), "{report}");

@@ -21,8 +21,8 @@ const AIR: &str =
     "--connection csa=2,interval=7.5ms,map=0001060010,ppm=20 --connection csa=1,interval=10ms,map=0100060400,ppm=-15";
 
 /// Holds the module and the recordings, which are made anew for each run of the tests.
-static SHARED: LazyLock<Option<PathBuf>> = LazyLock::new(|| {
-    let compiler = tool("c++")?;
+static SHARED: LazyLock<PathBuf> = LazyLock::new(|| {
+    let compiler = tool("c++");
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("radio");
     fs::create_dir_all(&folder).unwrap();
     let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/live/radio/plugin.cpp");
@@ -35,7 +35,7 @@ static SHARED: LazyLock<Option<PathBuf>> = LazyLock::new(|| {
     fs::write(folder.join("air.ci16"), bytemuck::cast_slice(&shorts)).unwrap();
     let floats: Vec<u32> = parts.iter().map(|&part| (f32::from(part) / 128.0).to_bits().to_le()).collect();
     fs::write(folder.join("air.cf32"), bytemuck::cast_slice(&floats)).unwrap();
-    Some(folder)
+    folder
 });
 
 /// A folder to work in, and one radio that is plugged in.
@@ -46,8 +46,8 @@ struct Bench {
 }
 
 impl Bench {
-    fn with(driver: &'static str) -> Option<Self> {
-        Some(Self { shared: SHARED.as_deref()?, folder: tempfile::tempdir().unwrap(), driver })
+    fn with(driver: &'static str) -> Self {
+        Self { shared: &SHARED, folder: tempfile::tempdir().unwrap(), driver }
     }
 
     fn path(&self) -> &Path {
