@@ -30,13 +30,15 @@
 
 // In the order that data flows: a module imports only from those above it.
 use hopcast_core::forecast::{self};
-use hopcast_core::{ble, observation, packet, receiver, samples, time, track};
+use hopcast_core::{ble, clock, eviction, observation, packet, receiver, samples, statistics, time, track};
 
 mod error;
 
 mod input;
 
 mod capture;
+
+mod alignment;
 
 mod compare;
 mod evaluate;

@@ -6,15 +6,13 @@ use std::f64::consts::FRAC_PI_2;
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::clock_map::{ClockMap, Step};
-use super::drift::Tie;
-use super::events::EVENT_GAP;
+use super::distribution::Distribution;
 use super::matching::{Matching, Pair};
 use super::side::Side;
-use super::statistics::{self, Distribution};
-use super::{Alignment, Basis};
+use crate::alignment::{Alignment, Basis, ClockMap, EVENT_GAP, Step, Tie, wander_per_root_second};
 use crate::ble::{AccessAddress, Channel, ChannelSet};
 use crate::packet::{CrcStatus, Packet};
+use crate::statistics;
 use crate::time::Time;
 
 /// Enough points to draw the wander.
@@ -170,8 +168,8 @@ impl Timestamps {
         let wander: Vec<_> = clock.wander().map(|(time, seconds)| (time.as_secs_f64(), 1e6 * seconds)).collect();
         Self {
             bias_us_per_byte: bias_us_per_byte(clock, pairs),
-            scatter_us: 1e6 * clock.noise().jitter,
-            wander_us_per_root_s: statistics::walk_per_root_second(&wander).unwrap_or(1e6 * clock.noise().wander),
+            scatter_us: 1e6 * clock.jitter_s(),
+            wander_us_per_root_s: wander_per_root_second(&wander).unwrap_or(1e6 * clock.noise().wander_variance.sqrt()),
             peak_wander_us: wander.iter().map(|(_, us)| us.abs()).fold(0.0, f64::max),
             distribution: pairs.iter().filter_map(|pair| pair.lateness_us).collect(),
             wander: wander.iter().copied().step_by(wander.len().div_ceil(MOST_WANDER_POINTS)).collect(),
@@ -198,7 +196,7 @@ fn bias_us_per_byte(clock: &ClockMap, pairs: &[Pair]) -> Option<f64> {
     for ((length, a, b), (next_length, next_a, next_b)) in sized.tuple_windows() {
         if !clock.steps_between(a, next_a) {
             let (elapsed_s, growth) = (next_a.seconds_since(a), next_length - length);
-            let weight = 1.0 / (2.0 * noise.jitter.powi(2) + noise.wander.powi(2) * elapsed_s);
+            let weight = 1.0 / noise.gap_variance(elapsed_s);
             products += weight * growth * (next_b.seconds_since(b) / pace - elapsed_s);
             squares += weight * growth * growth;
         }

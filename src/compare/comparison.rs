@@ -3,14 +3,12 @@
 use serde::Serialize;
 
 use super::agreement::Agreement;
-use super::clock_map::ClockMap;
-use super::drift::{Drift, RatePrior, Tie};
 use super::matching::Matching;
 use super::parameters::{self, LinkParameters};
 use super::refutation::refutes;
 use super::regularity::{Noisier, Regularity};
 use super::side::Side;
-use super::{Alignment, Basis, Unaligned, align};
+use crate::alignment::{Alignment, Basis, ClockMap, Drift, RatePrior, Tie, Unaligned, align};
 use crate::ble::ChannelSet;
 use crate::time::Time;
 

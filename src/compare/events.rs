@@ -1,14 +1,12 @@
 //! Events as the packets alone show them. Nothing here asks the tracker, so it can judge the tracker.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
+use crate::alignment::EVENT_GAP;
 use crate::ble::{AccessAddress, Channel, INTER_FRAME_SPACE};
 use crate::packet::{Packet, Role};
 use crate::time::Time;
 
-/// A longer silence ends an event. It bridges one missed packet of the greatest length on LE 1M.
-pub(crate) const EVENT_GAP: Duration = Duration::from_millis(3);
 /// How far from T_IFS an answer may be stamped.
 const ANSWER_TOLERANCE_S: f64 = 30e-6;
 /// A link with fewer answered events than one in this many is a broadcast.

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::clock_map::ClockMap;
 use super::coverage::Coverage;
 use super::side::Side;
+use crate::alignment::ClockMap;
 use crate::ble::{AccessAddress, Header};
 use crate::packet::Packet;
 
@@ -78,7 +78,7 @@ fn candidates(a: &[Packet], b: &[Packet], clock: &ClockMap) -> (Vec<Candidate>, 
     for (index, packet) in a.iter().enumerate() {
         by_place.entry((packet.access_address, packet.channel)).or_default().push(index);
     }
-    let near_s = NEAR_S + JITTER_SIGMAS * clock.noise().jitter;
+    let near_s = NEAR_S + JITTER_SIGMAS * clock.jitter_s();
     let (mut candidates, mut in_shared_events) = (Vec::new(), HashMap::new());
     for (index_b, packet) in b.iter().enumerate() {
         let Some(beside) = by_place.get(&(packet.access_address, packet.channel)) else { continue };

@@ -2,11 +2,11 @@
 
 use serde::Serialize;
 
-use super::drift::{Drift, RatePrior, Tie};
 use super::events::{Event, EventLog};
 use super::side::Side;
-use super::statistics;
+use crate::alignment::{Drift, RatePrior, Tie};
 use crate::ble::INTER_FRAME_SPACE;
+use crate::statistics;
 use crate::time::Time;
 use crate::track::{ChangeKind, Connection};
 
@@ -52,7 +52,7 @@ impl Regularity {
         let excesses_us = space_excesses_us(events.values().flatten());
         let space_bias_us = statistics::mean(excesses_us.iter().copied());
         Self {
-            anchor_jitter_us: statistics::median(drifts.iter().map(|drift| 1e6 * drift.noise.jitter)),
+            anchor_jitter_us: statistics::median(drifts.iter().map(|drift| 1e6 * drift.noise.jitter_variance.sqrt())),
             anchor_wander_us_per_root_s: statistics::median(
                 drifts.iter().filter_map(|drift| Some(1e6 * drift.wander()?)),
             ),

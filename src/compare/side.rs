@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::align::Traffic;
 use super::coverage::Coverage;
+use crate::alignment::Traffic;
 use crate::error::{Error, ErrorKind, Result};
 use crate::observation::Observation;
 use crate::packet::Packet;

@@ -8,7 +8,8 @@ use super::outcome::{EventOutcome, LinkOutcomes};
 use super::{Method, Settings};
 use crate::ble::AccessAddress;
 use crate::compare::coverage::Coverage;
-use crate::compare::statistics::{self, Distribution, share};
+use crate::compare::distribution::Distribution;
+use crate::statistics::{self, share};
 use crate::time::Time;
 
 /// The edges of the groups into which predictions fall by their probability.

@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use crate::alignment::{Basis, ClockMap, Traffic};
 use crate::ble::ChannelSet;
-use crate::compare::{Basis, ClockMap, Traffic};
 use crate::observation::Observation;
 use crate::time::Time;
 use crate::track::Tracker;

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::member::Member;
+use crate::alignment::same_transmission;
 use crate::ble::ChannelSet;
-use crate::compare::same_transmission;
 use crate::observation::Observation;
 use crate::packet::{CrcStatus, Packet};
 use crate::time::Time;

@@ -11,7 +11,7 @@ use std::time::Duration;
 pub(crate) use member::{Member, SensorId};
 pub(crate) use recordings::{Recording, fuse};
 
-use crate::compare::{ClockMap, align};
+use crate::alignment::{ClockMap, align};
 use crate::observation::Observation;
 use crate::time::Time;
 use merge::Merger;

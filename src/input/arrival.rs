@@ -7,8 +7,10 @@ use jiff::Timestamp;
 use rustix::time::{ClockId, clock_gettime};
 use serde::Serialize;
 
+use crate::clock::{ClockNoise, ClockState};
 use crate::error::Result;
 use crate::samples::{Placement, Samples};
+use crate::statistics;
 use crate::time::Time;
 
 /// Each stretch of input this long contributes its promptest arrival to the mapping.
@@ -116,21 +118,30 @@ impl ClockMapping {
     }
 }
 
+/// The host's clock less the input's when some input arrived: the clocks' offset, plus a delay.
 #[derive(Clone, Copy)]
 struct Arrival {
     time: Time,
-    host: HostInstant,
+    offset_s: f64,
 }
 
 impl Arrival {
+    /// The clock that runs at `rate`, and by which this arrival had no delay.
+    fn clock(self, rate: f64) -> ClockState {
+        ClockState { rate, ..ClockState::first(self.time, self.offset_s, 0.0, ClockNoise::default()) }
+    }
+
     /// How much longer it was under way than `other`.
-    fn later_than(self, other: Self, skew: f64) -> f64 {
-        self.host.seconds_since(other.host) - self.time.seconds_since(other.time) * (1.0 + skew)
+    fn later_than(self, other: Self, rate: f64) -> f64 {
+        self.offset_s - other.clock(rate).at(self.time, ClockNoise::default()).offset
     }
 }
 
-/// Learns the host time of input time from when the input arrives. Delays only ever add, so the
-/// mapping is the line under the promptest arrivals.
+/// Learns the host time of input time from when the input arrives: a minimum-delay filter, as in NTP.
+///
+/// The state is that of the [clock model](crate::clock), with a constant rate over half a minute. An arrival
+/// measures `z = x + d`. The delay `d` is never negative and has a long tail, so a Kalman update would be biased;
+/// the estimate is instead the line under the promptest arrivals.
 #[derive(Default)]
 pub(crate) struct HostClock {
     /// The promptest arrival of each stretch, the last of which is still open.
@@ -145,7 +156,7 @@ pub(crate) struct HostClock {
 impl HostClock {
     /// Notes that the input up to `time` had arrived at `host`.
     pub fn observe(&mut self, time: Time, host: HostInstant) {
-        let arrival = Arrival { time, host };
+        let arrival = Arrival { time, offset_s: host.0.seconds_since(time) };
         if self.anchor.is_some_and(|anchor| arrival.later_than(anchor, self.skew) < -STEP_S) {
             self.restart();
         }
@@ -174,10 +185,10 @@ impl HostClock {
     /// The mapping at the latest arrival, without hardware time.
     pub fn mapping(&self) -> Option<ClockMapping> {
         let (anchor, rate) = (self.anchor?, 1.0 + self.skew);
-        let monotonic = anchor.host.plus_seconds(self.latest.seconds_since(anchor.time) * rate);
-        let mut excess: Vec<f64> = self.stretches.iter().map(|best| best.later_than(anchor, self.skew)).collect();
-        excess.sort_by(f64::total_cmp);
-        let uncertainty_s = if excess.len() > 2 { TRANSPORT_S + excess[excess.len() / 2] } else { UNSETTLED_S };
+        let clock = anchor.clock(self.skew).at(self.latest, ClockNoise::default());
+        let monotonic = HostInstant(self.latest.plus_seconds(clock.offset));
+        let excess_s = statistics::median(self.stretches.iter().map(|best| best.later_than(anchor, self.skew)));
+        let uncertainty_s = excess_s.filter(|_| self.stretches.len() > 2).map_or(UNSETTLED_S, |s| TRANSPORT_S + s);
         Some(ClockMapping { time: self.latest, unix: monotonic.unix(), monotonic, rate, uncertainty_s, hardware: None })
     }
 

@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use crate::input::arrival::HostInstant;
 use crate::output::stream::Delay;
+use crate::statistics::LogHistogram;
 use crate::time::Time;
 
-/// The histogram starts here, and each bin is this much wider than the last, up to some minutes.
+/// The histogram starts here, and each bin is just under 1 % wider than the last.
 const SHORTEST_S: f64 = 1e-6;
-const BIN_RATIO: f64 = 1.01;
-const BINS: usize = 2000;
+const BINS_PER_DECADE: u32 = 232;
 /// Arrivals are remembered for longer than the receiver holds any packet back.
 const MEMORY: Duration = Duration::from_secs(1);
 
@@ -19,12 +19,12 @@ pub(super) struct DelayMeter {
     runs: VecDeque<(Time, HostInstant)>,
     /// The ends of the packets that no forecast has used yet.
     waiting: Vec<Time>,
-    counts: Vec<u64>,
+    delays_s: LogHistogram,
 }
 
 impl DelayMeter {
     pub fn new() -> Self {
-        Self { runs: VecDeque::new(), waiting: Vec::new(), counts: vec![0; BINS] }
+        Self { runs: VecDeque::new(), waiting: Vec::new(), delays_s: LogHistogram::new(BINS_PER_DECADE, SHORTEST_S) }
     }
 
     pub fn arrived(&mut self, end: Time, arrival: HostInstant) {
@@ -40,8 +40,7 @@ impl DelayMeter {
         for packet_end in self.waiting.drain(..) {
             let run = self.runs.get(self.runs.partition_point(|&(end, _)| end < packet_end)).or(self.runs.back());
             if let Some(&(_, arrival)) = run {
-                let bin = (host.seconds_since(arrival) / SHORTEST_S).log(BIN_RATIO).ceil() as usize;
-                self.counts[bin.min(BINS - 1)] += 1;
+                self.delays_s.add(host.seconds_since(arrival).max(0.0));
             }
         }
         self.runs.drain(..self.runs.partition_point(|&(end, _)| end < time - MEMORY));
@@ -49,15 +48,7 @@ impl DelayMeter {
 
     /// Each figure is rounded up, by at most one per cent.
     pub fn summary(&self) -> Option<Delay> {
-        let total: u64 = self.counts.iter().sum();
-        let quantile = |share: f64| {
-            let mut below = 0;
-            let bin = self.counts.iter().position(|count| {
-                below += count;
-                below > 0 && below as f64 >= share * total as f64
-            });
-            Some(SHORTEST_S * BIN_RATIO.powi(bin? as i32))
-        };
+        let quantile = |share| self.delays_s.quantile(share);
         Some(Delay { median_s: quantile(0.5)?, p99_s: quantile(0.99)?, max_s: quantile(1.0)? })
     }
 }
@@ -77,7 +68,7 @@ mod tests {
         meter.forecast_made(Time::from_secs_f64(0.2), start.plus_seconds(0.201));
         let Delay { median_s, p99_s, max_s } = meter.summary().unwrap();
         for (measured, truth) in [(median_s, 0.1), (p99_s, 0.198), (max_s, 0.2)] {
-            assert!((truth..truth * BIN_RATIO).contains(&measured), "{measured} for {truth}");
+            assert!((truth..truth * 1.01).contains(&measured), "{measured} for {truth}");
         }
     }
 }

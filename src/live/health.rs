@@ -7,6 +7,7 @@ use rustix::time::{ClockId, clock_gettime};
 use crate::ble::Channel;
 use crate::forecast::Access;
 use crate::input::arrival::HostInstant;
+use crate::statistics;
 use crate::time::Time;
 use crate::track::HeardEvent;
 
@@ -35,9 +36,7 @@ impl ErrorMeter {
     }
 
     pub fn median_s(&self) -> Option<f64> {
-        let mut errors = Vec::from(self.0.clone());
-        errors.sort_by(f64::total_cmp);
-        errors.get(errors.len() / 2).copied()
+        statistics::median(self.0.iter().copied())
     }
 }
 

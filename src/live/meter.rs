@@ -10,6 +10,7 @@ use crate::ble::Channel;
 use crate::input::arrival::Run;
 use crate::output::stream::{GainVerdict, Level};
 use crate::samples::{Samples, Tuning};
+use crate::statistics;
 use crate::time::Time;
 
 /// A glance at the spectrum is this long, and is taken this often.
@@ -103,9 +104,8 @@ impl Meter {
         let power = |glance: &Vec<f32>| -> f32 {
             (first_bin..first_bin + bins).map(|bin| glance[bin.rem_euclid(GLANCE_LEN as isize) as usize]).sum()
         };
-        let mut powers: Vec<f32> = self.glances.iter().map(power).collect();
-        powers.sort_by(f32::total_cmp);
-        (10.0 * powers[powers.len() / 2].log10()).max(SILENCE_DBFS)
+        let median = statistics::median(self.glances.iter().map(power)).unwrap_or(0.0);
+        (10.0 * median.log10()).max(SILENCE_DBFS)
     }
 }
 

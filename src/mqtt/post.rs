@@ -9,8 +9,8 @@ use super::link::{Link, Message, Retention};
 use super::roster::{Roster, Run, RunCounts};
 use super::topic::{Name, Topics};
 use super::wire::{self, VERSION};
+use crate::alignment::{Basis, ClockMap};
 use crate::ble::{AccessAddress, ChannelSet};
-use crate::compare::Basis;
 use crate::forecast::forecast;
 use crate::fusion::Member;
 use crate::output::record::AccessRecord;
@@ -214,7 +214,7 @@ impl SensorReport {
             sensor_time_s: member.map(|member| member.now),
             time_s: member.and_then(Member::fused_now),
             skew_ppm: clock.map(|clock| clock.skew_ppm()),
-            scatter_s: clock.map(|clock| clock.scatter().as_secs_f64()),
+            scatter_s: clock.map(ClockMap::jitter_s),
             aligned_by: member.and_then(|member| member.basis),
             counts: run.counts,
             unused_packets: member.map(|member| member.unused_packets),

@@ -10,6 +10,7 @@ use super::link::MAX_MESSAGE_BYTES;
 use super::topic::{Kind, Name, Share, Topics};
 use super::wire::{Batch, Presence, SensorStatus, UnixClock, VERSION};
 use crate::ble::ChannelSet;
+use crate::eviction;
 use crate::fusion::{Fusion, Member, SensorId};
 use crate::observation::Observation;
 use crate::time::Time;
@@ -145,9 +146,11 @@ impl Roster {
     fn enrol(&mut self, key: &(Name, String), batch: &Batch, now: Instant) -> Result<(), String> {
         if self.runs.len() >= MAX_RUNS {
             let is_unaligned = |run: &Run| self.fusion.member(run.id).is_none_or(|member| member.clock.is_none());
-            let idlest = self.runs.values().filter(|run| run.is_gone || is_unaligned(run)).min_by_key(|run| run.heard);
-            let shed = idlest.ok_or(format!("there are already {MAX_RUNS} sensors"))?.id;
-            self.forget(|run| run.id == shed);
+            let idle = self.runs.values().filter(|run| run.is_gone || is_unaligned(run));
+            let idle: Vec<_> = idle.map(|run| (run.id, run.heard)).collect();
+            let keep = idle.len().checked_sub(1).ok_or(format!("there are already {MAX_RUNS} sensors"))?;
+            let evicted = eviction::surplus(idle, keep);
+            self.forget(|run| evicted.contains(&run.id));
         }
         self.runs.iter_mut().filter(|((name, _), _)| *name == key.0).for_each(|(_, earlier)| earlier.is_gone = true);
         let run = Run {

@@ -11,9 +11,10 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::Forecaster;
+use crate::alignment::{DriftFilter, EVENT_GAP, RatePrior, Tie, likeliest_noise};
 use crate::ble::{AccessAddress, Channel};
-use crate::compare::drift::{DriftFilter, Noise, RatePrior, Tie, likeliest_noise};
-use crate::compare::events::{EVENT_GAP, may_be_central};
+use crate::clock::ClockNoise;
+use crate::compare::events::may_be_central;
 use crate::forecast::Access;
 use crate::observation::Observation;
 use crate::packet::Packet;
@@ -110,7 +111,7 @@ impl Model {
         let hopping::Estimate { interval_s, events, hopping } = hopping::estimate(address, sniffed, times)?;
         let tie = |(&event, &reference): (&u64, &Time)| Tie { own: nominal(event, interval_s), reference };
         let ties: Vec<_> = events.iter().zip(times).map(tie).collect();
-        let constant_velocity = |jitter, ratio| Noise { jitter, wander: 0.0, rate_wander: jitter * ratio };
+        let constant_velocity = |jitter, ratio| ClockNoise::from_sigmas(jitter, 0.0, jitter * ratio);
         let (noise, _) = likeliest_noise(&ties, RatePrior::UNKNOWN, constant_velocity)?;
         let mut filter = DriftFilter::new(ties[0], RatePrior::UNKNOWN, noise);
         for &tie in &ties[1..] {

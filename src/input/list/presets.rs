@@ -3,9 +3,10 @@
 use std::collections::HashMap;
 
 use crate::ble::{AccessAddress, CrcInit};
+use crate::eviction::evict;
 use crate::packet::{CrcStatus, Packet};
 
-/// Beyond this many addresses, those heard only once are forgotten.
+/// Beyond this many addresses, the half that was heard least is forgotten.
 const MAX_ADDRESSES: usize = 1 << 16;
 
 /// Presets remembered for an address. Each damaged packet suggests a new one.
@@ -29,7 +30,7 @@ impl Presets {
             return;
         };
         if self.0.len() >= MAX_ADDRESSES {
-            self.forget_the_least_heard();
+            evict(&mut self.0, MAX_ADDRESSES / 2, |candidates| candidates.iter().map(|known| known.votes).max());
         }
         let preset = CrcInit::recover(&packet.pdu, crc);
         let candidates = self.0.entry(packet.access_address).or_default();
@@ -44,14 +45,6 @@ impl Presets {
             candidates.remove(0);
         }
         candidates.push(Candidate { preset, votes: 1, first_crc: crc, is_confirmed: false });
-    }
-
-    fn forget_the_least_heard(&mut self) {
-        let mut least = 1;
-        while self.0.len() > MAX_ADDRESSES / 2 {
-            self.0.retain(|_, candidates| candidates.iter().any(|known| known.votes > least));
-            least *= 2;
-        }
     }
 
     pub fn agreed(self) -> AgreedPresets {

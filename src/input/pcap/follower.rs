@@ -7,6 +7,7 @@ use std::time::Duration;
 use crate::ble::control::{Control, Setup, UNIT, Window};
 use crate::ble::hopping::{Csa2, csa1_remap, csa1_unmapped};
 use crate::ble::{AccessAddress, Channel, ChannelSet, CrcInit, INTER_FRAME_SPACE};
+use crate::eviction::evict;
 use crate::packet::Packet;
 use crate::time::Time;
 
@@ -133,10 +134,7 @@ impl Follower {
     }
 
     fn set_up(&mut self, packet: &Packet, setup: Setup) {
-        if self.links.len() == MAX_LINKS {
-            let oldest = self.links.iter().map(|(address, link)| (link.last_end, *address)).min();
-            self.links.retain(|address, _| oldest.is_none_or(|(_, oldest)| oldest != *address));
-        }
+        evict(&mut self.links, MAX_LINKS - 1, |link| link.last_end);
         let uses_csa2 = setup.allows_csa2 && self.csa1_advertiser.as_deref() != packet.pdu.get(CALLED_ADDRESS);
         let link = Link {
             crc_init: setup.crc_init,

@@ -9,9 +9,10 @@ use super::figures;
 use super::page::{self, figure};
 use super::plot::{Axis, HALF, Mark, PALETTE, WIDE, plot};
 use super::summary::{Summary, Table, known, number, percent, with_unit};
-use crate::compare::statistics::share;
-use crate::compare::{Agreement, Basis, Comparison, Counts, LinkParameters, Noisier, SideSummary, Unaligned};
+use crate::alignment::{Basis, Unaligned};
+use crate::compare::{Agreement, Comparison, Counts, LinkParameters, Noisier, SideSummary};
 use crate::output::table::{channel_list, count};
+use crate::statistics::share;
 use crate::track::Connection;
 
 /// More steps of the clock than this are only counted.

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::ble::{AccessAddress, Channel};
 use crate::compare::coverage::Coverage;
-use crate::compare::statistics::Distribution;
+use crate::compare::distribution::Distribution;
 use crate::observation::Observation;
 use crate::time::Time;
 use crate::track::{Connection, HeardEvent, Tracker};

@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
-use super::traffic::Sighting;
+use super::drift::{DriftFilter, RatePrior, Tie};
+use super::heard::Sighting;
 use crate::ble::{AccessAddress, Channel};
-use crate::compare::drift::{DriftFilter, Noise, RatePrior, Tie};
+use crate::clock::ClockNoise;
 use crate::time::Time;
 
 /// A packet is looked for this many standard deviations either side of where it is expected.
@@ -13,19 +14,16 @@ const GATE_SIGMAS: f64 = 4.0;
 /// How badly a pair of clocks is assumed to behave.
 #[derive(Clone, Copy)]
 pub(super) struct Tolerance {
-    noise: Noise,
+    noise: ClockNoise,
     rate: RatePrior,
 }
 
 impl Tolerance {
     /// Covers crystals, and an Ubertooth's count of bits.
-    pub const TIGHT: Self = Self {
-        noise: Noise { jitter: 5e-6, wander: 80e-6, rate_wander: 0.0 },
-        rate: RatePrior { mean: 0.0, sigma: 150e-6 },
-    };
+    pub const TIGHT: Self =
+        Self { noise: ClockNoise::from_sigmas(5e-6, 80e-6, 0.0), rate: RatePrior { mean: 0.0, sigma: 150e-6 } };
     /// Covers stamps of whole blocks, and counts of bits that are off by parts per thousand.
-    pub const LOOSE: Self =
-        Self { noise: Noise { jitter: 150e-6, wander: 800e-6, rate_wander: 0.0 }, rate: RatePrior::UNKNOWN };
+    pub const LOOSE: Self = Self { noise: ClockNoise::from_sigmas(150e-6, 800e-6, 0.0), rate: RatePrior::UNKNOWN };
 }
 
 /// A stretch of one capture, indexed for finding the twins of another's packets.

@@ -1,18 +1,28 @@
-//! Finding how two unrelated clocks relate, from the traffic that both timed.
+//! Finding how two unrelated clocks relate, from the traffic that both timed. `compare`, fusion and MQTT share it.
+//!
+//! A [`Tie`] is one instant that both clocks read. Ties come from packets that both heard, or else from the event
+//! counters of CSA#2 links. A [`Drift`] smooths them under the core's clock model, and a [`ClockMap`] converts times.
 
 mod by_counters;
 mod by_packets;
-mod follow;
+mod clock_map;
+mod drift;
+mod heard;
+mod pairing;
 mod probe;
 #[cfg(test)]
 mod tests;
-mod traffic;
+
+use std::time::Duration;
 
 use serde::Serialize;
 
-pub(crate) use traffic::{Traffic, same_transmission};
+pub(crate) use clock_map::{ClockMap, Step};
+pub(crate) use drift::{Drift, DriftFilter, RatePrior, Tie, likeliest_noise, wander_per_root_second};
+pub(crate) use heard::{Traffic, same_transmission};
 
-use super::clock_map::ClockMap;
+/// A longer silence ends an event. It bridges one missed packet of the greatest length on LE 1M.
+pub(crate) const EVENT_GAP: Duration = Duration::from_millis(3);
 
 /// What tied two clocks together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]

@@ -4,7 +4,7 @@ use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::traffic::Fix;
+use super::heard::Fix;
 use super::*;
 use crate::ble::hopping::{Csa2, csa1_unmapped};
 use crate::ble::{AccessAddress, ChannelSet};
@@ -87,7 +87,7 @@ fn aligned(links: &[Link], reference: &Receiver, other: &Receiver, seed: u64) ->
     let alignment = align(&reference.hear(links, seed + 100).0, &traffic)?;
     let overlap = times.into_iter().filter(|(time, _)| reference.seconds.contains(time));
     let errors = overlap.map(|(time, own)| (alignment.clock.to_reference(own).as_secs_f64() - time).abs());
-    let error = crate::compare::statistics::quantile(errors, 0.95).unwrap_or(f64::INFINITY);
+    let error = crate::statistics::quantile(errors, 0.95).unwrap_or(f64::INFINITY);
     Ok((alignment, error))
 }
 

@@ -1,9 +1,8 @@
 //! Times on one clock, as times on another.
 
-use std::time::Duration;
-
-use super::drift::{Drift, Noise, Tie};
-use super::events::EVENT_GAP;
+use super::EVENT_GAP;
+use super::drift::{Drift, Tie};
+use crate::clock::ClockNoise;
 use crate::time::Time;
 
 /// Converts a capture's own times to those of a reference. It follows wander and steps between the
@@ -14,7 +13,7 @@ pub(crate) struct ClockMap {
     path: Vec<Tie>,
     /// Reference seconds gained per own second.
     rate: f64,
-    noise: Noise,
+    noise: ClockNoise,
     steps: Vec<Step>,
 }
 
@@ -30,11 +29,11 @@ pub(crate) struct Step {
 impl ClockMap {
     pub fn identity() -> Self {
         let path = vec![Tie { own: Time::ZERO, reference: Time::ZERO }];
-        Self { path, rate: 0.0, noise: Noise::default(), steps: Vec::new() }
+        Self { path, rate: 0.0, noise: ClockNoise::default(), steps: Vec::new() }
     }
 
     /// Joins fits of successive stretches. The best supported gives the rate and the noise.
-    pub(super) fn join(stretches: &[Drift]) -> Option<Self> {
+    pub fn join(stretches: &[Drift]) -> Option<Self> {
         let &Drift { rate, noise, .. } = stretches.iter().max_by_key(|drift| drift.path.len())?;
         let mut map = Self { path: Vec::new(), rate, noise, steps: Vec::new() };
         for stretch in stretches {
@@ -50,7 +49,8 @@ impl ClockMap {
     fn step_between(&self, before: Tie, after: Tie) -> Option<Step> {
         const SIGMAS: f64 = 6.0;
         let size_s = self.beyond(before, after.own).seconds_since(after.reference);
-        let expected = self.noise.jitter + self.noise.wander * after.own.seconds_since(before.own).abs().sqrt();
+        let expected =
+            self.jitter_s() + (self.noise.wander_variance * after.own.seconds_since(before.own).abs()).sqrt();
         (size_s.abs() > SIGMAS * expected).then_some(Step { time_s: after.reference, size_s })
     }
 
@@ -65,14 +65,14 @@ impl ClockMap {
 
     /// The same by the ties of other events alone, since the map bends towards every tie that it was
     /// fitted to. `None` at the ends and beside a step.
-    pub(super) fn by_other_events(&self, own: Time) -> Option<Time> {
+    pub fn by_other_events(&self, own: Time) -> Option<Time> {
         let before = *self.path[..self.path.partition_point(|tie| tie.own < own - EVENT_GAP)].last()?;
         let after = *self.path.get(self.path.partition_point(|tie| tie.own <= own + EVENT_GAP))?;
         (!self.steps_between(before.reference, after.reference)).then(|| between(before, after, own))
     }
 
     /// For two times on the reference clock.
-    pub(super) fn steps_between(&self, earlier: Time, later: Time) -> bool {
+    pub fn steps_between(&self, earlier: Time, later: Time) -> bool {
         // A step is dated by a smoothed tie, which lies a little to either side of its packet.
         let next = self.steps.partition_point(|step| step.time_s + EVENT_GAP < earlier);
         self.steps.get(next).is_some_and(|step| step.time_s - EVENT_GAP <= later)
@@ -85,10 +85,10 @@ impl ClockMap {
     /// This map followed by `next`, whose own clock is this one's reference.
     pub fn then(&self, next: &Self) -> Self {
         let through = |tie: &Tie| Tie { own: tie.own, reference: next.to_reference(tie.reference) };
-        let noise = Noise {
-            jitter: self.noise.jitter.hypot(next.noise.jitter),
-            wander: self.noise.wander.hypot(next.noise.wander),
-            rate_wander: 0.0,
+        let noise = ClockNoise {
+            jitter_variance: self.noise.jitter_variance + next.noise.jitter_variance,
+            wander_variance: self.noise.wander_variance + next.noise.wander_variance,
+            rate_wander_variance: 0.0,
         };
         if self.path.len() == 1 && self.path[0].own == self.path[0].reference && self.rate == 0.0 {
             return next.clone();
@@ -103,13 +103,13 @@ impl ClockMap {
     }
 
     /// The standard deviation of one tie about the map.
-    pub fn scatter(&self) -> Duration {
-        Duration::try_from_secs_f64(self.noise.jitter).unwrap_or_default()
+    pub fn jitter_s(&self) -> f64 {
+        self.noise.jitter_variance.sqrt()
     }
 
     /// At each tie's reference time, how many seconds the own clock is ahead of a steady one that
     /// takes the same steps.
-    pub(super) fn wander(&self) -> impl Iterator<Item = (Time, f64)> {
+    pub fn wander(&self) -> impl Iterator<Item = (Time, f64)> {
         let (mut steps, mut stepped_s) = (self.steps.iter().peekable(), 0.0);
         self.path.iter().map(move |tie| {
             stepped_s += steps.next_if(|step| step.time_s <= tie.reference).map_or(0.0, |step| step.size_s);
@@ -117,15 +117,15 @@ impl ClockMap {
         })
     }
 
-    pub(super) fn noise(&self) -> Noise {
+    pub fn noise(&self) -> ClockNoise {
         self.noise
     }
 
-    pub(super) fn path(&self) -> &[Tie] {
+    pub fn path(&self) -> &[Tie] {
         &self.path
     }
 
-    pub(super) fn steps(&self) -> &[Step] {
+    pub fn steps(&self) -> &[Step] {
         &self.steps
     }
 }

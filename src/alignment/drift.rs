@@ -1,6 +1,12 @@
-//! How one clock moves against another: a Kalman filter, and a fit that learns its noise.
+//! How one clock moves against another, under the [two-state clock model](crate::clock).
+//!
+//! The offset `x` is what the reference has gained on the own clock since a first tie, and each tie measures it.
+//! [`DriftFilter`] is the model's Kalman filter, fed with ties. [`likeliest_noise`] finds the model's variances by
+//! maximum likelihood on the innovations. [`Drift`] is a two-filter (Fraser-Potter) smoother. It assumes a constant
+//! rate, so `q2 = 0`, and Gaussian jitter apart from a few outliers.
 
-use crate::compare::statistics;
+use crate::clock::{ClockNoise, ClockState, Innovation};
+use crate::statistics;
 use crate::time::Time;
 
 /// Times are whole nanoseconds, so nothing is steadier than this.
@@ -21,17 +27,6 @@ pub(crate) struct Tie {
     pub reference: Time,
 }
 
-/// Standard deviations of what disturbs a clock.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Noise {
-    /// Of each reading, in seconds.
-    pub jitter: f64,
-    /// Of the random walk of its time, in seconds per root second.
-    pub wander: f64,
-    /// Of the random walk of its rate, per root second.
-    pub rate_wander: f64,
-}
-
 /// What is believed of a clock's rate before any tie: reference seconds gained per own second.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct RatePrior {
@@ -47,62 +42,45 @@ impl RatePrior {
 /// Follows the offset and rate of one clock against another, forwards or backwards in time.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct DriftFilter {
-    noise: Noise,
-    /// The last tie, and how much later than its reference time the estimate lies.
-    last: Tie,
-    correction: f64,
-    rate: f64,
-    offset_variance: f64,
-    covariance: f64,
-    rate_variance: f64,
+    noise: ClockNoise,
+    /// Offsets count from here, so that they stay small whatever the two clocks read.
+    origin: Tie,
+    state: ClockState,
 }
 
 impl DriftFilter {
-    pub fn new(first: Tie, rate: RatePrior, noise: Noise) -> Self {
-        Self {
-            noise,
-            last: first,
-            correction: 0.0,
-            rate: rate.mean,
-            offset_variance: noise.jitter.powi(2),
-            covariance: 0.0,
-            rate_variance: rate.sigma.powi(2),
-        }
+    pub fn new(origin: Tie, rate: RatePrior, noise: ClockNoise) -> Self {
+        let state = ClockState { rate: rate.mean, ..ClockState::first(origin.own, 0.0, rate.sigma.powi(2), noise) };
+        Self { noise, origin, state }
     }
 
     pub fn rate(&self) -> f64 {
-        self.rate
+        self.state.rate
     }
 
     /// The reference time that `own` should be read as, and that reading's standard deviation.
     pub fn predict(&self, own: Time) -> (Time, f64) {
-        let elapsed = own.seconds_since(self.last.own);
-        let time = self.last.reference.plus_seconds(self.correction + elapsed * (1.0 + self.rate));
-        (time, (self.offset_variance_after(elapsed) + self.noise.jitter.powi(2)).sqrt())
+        let state = self.state_at(own);
+        (
+            self.without_offset(own).plus_seconds(state.offset),
+            (state.offset_variance + self.noise.jitter_variance).sqrt(),
+        )
     }
 
-    /// Takes a tie; returns how far it lay from the prediction, and the variance expected of that.
-    pub fn update(&mut self, tie: Tie) -> (f64, f64) {
-        let elapsed = tie.own.seconds_since(self.last.own);
-        let surprise = tie.reference.seconds_since(self.last.reference) - elapsed * (1.0 + self.rate) - self.correction;
-        let rate_growth = self.noise.rate_wander.powi(2) * elapsed.abs();
-        let offset_variance = self.offset_variance_after(elapsed);
-        let covariance = self.covariance + elapsed * (self.rate_variance + rate_growth / 2.0);
-        let variance = offset_variance + self.noise.jitter.powi(2);
-        let doubt = self.noise.jitter.powi(2) / variance;
-        self.last = tie;
-        self.correction = -surprise * doubt;
-        self.rate += surprise * covariance / variance;
-        self.offset_variance = offset_variance * doubt;
-        self.covariance = covariance * doubt;
-        self.rate_variance = (self.rate_variance + rate_growth - covariance.powi(2) / variance).max(0.0);
-        (surprise, variance)
+    pub fn update(&mut self, tie: Tie) -> Innovation {
+        self.state = self.state_at(tie.own);
+        self.state.update(tie.reference.seconds_since(self.without_offset(tie.own)), self.noise.jitter_variance)
     }
 
-    fn offset_variance_after(&self, elapsed: f64) -> f64 {
-        let carried = self.offset_variance + elapsed * (2.0 * self.covariance + elapsed * self.rate_variance);
-        let added = self.noise.wander.powi(2) + (self.noise.rate_wander * elapsed).powi(2) / 3.0;
-        carried.max(0.0) + added * elapsed.abs()
+    fn without_offset(&self, own: Time) -> Time {
+        let elapsed = own.as_nanos().saturating_sub(self.origin.own.as_nanos());
+        Time::from_nanos(self.origin.reference.as_nanos().saturating_add(elapsed))
+    }
+
+    /// After a wide prior on the rate, rounding can take a variance just below zero.
+    fn state_at(&self, own: Time) -> ClockState {
+        let state = ClockState { rate_variance: self.state.rate_variance.max(0.0), ..self.state }.at(own, self.noise);
+        ClockState { offset_variance: state.offset_variance.max(0.0), ..state }
     }
 }
 
@@ -111,17 +89,17 @@ impl DriftFilter {
 pub(crate) fn likeliest_noise(
     ties: &[Tie],
     rate: RatePrior,
-    shape: fn(f64, f64) -> Noise,
-) -> Option<(Noise, DriftFilter)> {
+    shape: fn(f64, f64) -> ClockNoise,
+) -> Option<(ClockNoise, DriftFilter)> {
     let (&first, rest) = ties.split_first()?;
     let trial = |ratio: f64| {
         let mut filter = DriftFilter::new(first, rate, shape(TRIAL_JITTER_S, ratio));
         let (mut squares, mut log_variances) = (0.0, 0.0);
         for (index, &tie) in rest.iter().enumerate() {
-            let (surprise, variance) = filter.update(tie);
+            let Innovation { error, variance } = filter.update(tie);
             log_variances += variance.ln();
             // The second tie only sets the rate.
-            squares += if index == 0 { 0.0 } else { surprise * surprise / variance };
+            squares += if index == 0 { 0.0 } else { error * error / variance };
         }
         let count = rest.len().saturating_sub(1).max(1) as f64;
         let jitter = (TRIAL_JITTER_S * (squares / count).sqrt()).max(LEAST_JITTER_S);
@@ -143,7 +121,7 @@ pub(crate) struct Drift {
     pub path: Vec<Tie>,
     /// Reference seconds gained per own second.
     pub rate: f64,
-    pub noise: Noise,
+    pub noise: ClockNoise,
 }
 
 impl Drift {
@@ -161,24 +139,27 @@ impl Drift {
 
     /// How far the path strays from its rate in one second, in seconds.
     pub fn wander(&self) -> Option<f64> {
-        statistics::walk_per_root_second(&walk(&self.path, self.rate))
+        wander_per_root_second(&walk(&self.path, self.rate))
     }
 
     /// Also gives each tie's distance from what its neighbours say, in standard deviations.
     fn fit_all(ties: &[Tie], prior: RatePrior) -> Option<(Self, Vec<f64>)> {
-        let shape = |jitter, ratio| Noise { jitter, wander: jitter * ratio, rate_wander: 0.0 };
+        let shape = |jitter, ratio| ClockNoise::from_sigmas(jitter, jitter * ratio, 0.0);
         let (noise, filter) = likeliest_noise(ties, prior, shape)?;
         let rate = filter.rate();
         let walk = walk(ties, rate);
-        let from_before = one_sided_beliefs(walk.iter(), noise);
-        let from_after = one_sided_beliefs(walk.iter().rev(), noise).into_iter().rev();
-        let smoothed = ties.iter().zip(&walk).zip(from_before.into_iter().zip(from_after));
-        let (path, misfits) = smoothed
-            .map(|((tie, &(_, value)), (before, after))| {
-                let neighbours = before.and(after);
-                let estimate = neighbours.and(Belief::reading(value, noise)).mean;
-                let misfit = (value - neighbours.mean) / (noise.jitter.powi(2) + 1.0 / neighbours.weight).sqrt();
-                (Tie { own: tie.own, reference: tie.reference.plus_seconds(estimate - value) }, misfit)
+        let points = || ties.iter().zip(&walk).map(|(tie, &(_, value))| (tie.own, value));
+        let from_after = one_sided(points().rev(), noise).into_iter().rev();
+        let neighbours = one_sided(points(), noise).into_iter().zip(from_after).map(|(before, after)| {
+            let Some((mut before, after)) = before.zip(after) else { return before.or(after) };
+            before.update(after.offset, after.offset_variance);
+            Some(before)
+        });
+        let (path, misfits) = (ties.iter().zip(points()).zip(neighbours))
+            .map(|((&tie, (_, value)), neighbours)| {
+                let Some(mut state) = neighbours else { return (tie, 0.0) };
+                let Innovation { error, variance } = state.update(value, noise.jitter_variance);
+                (Tie { reference: tie.reference.plus_seconds(state.offset - value), ..tie }, error / variance.sqrt())
             })
             .unzip();
         Some((Self { path, rate, noise }, misfits))
@@ -194,35 +175,34 @@ fn walk(ties: &[Tie], rate: f64) -> Vec<(f64, f64)> {
     ties.iter().map(point).collect()
 }
 
-/// A normal belief, whose weight is the inverse of its variance.
-#[derive(Clone, Copy, Default)]
-struct Belief {
-    mean: f64,
-    weight: f64,
-}
-
-impl Belief {
-    fn reading(value: f64, noise: Noise) -> Self {
-        Self { mean: value, weight: noise.jitter.powi(-2) }
-    }
-
-    fn and(self, other: Self) -> Self {
-        let weight = self.weight + other.weight;
-        let share = if weight > 0.0 { other.weight / weight } else { 0.0 };
-        Self { mean: self.mean + share * (other.mean - self.mean), weight }
-    }
-}
-
-/// For each (time, value) of a noisy random walk, what the points that come before it say of it.
-fn one_sided_beliefs<'a>(walk: impl Iterator<Item = &'a (f64, f64)>, noise: Noise) -> Vec<Belief> {
-    let (mut belief, mut last_time) = (Belief::default(), 0.0);
-    walk.map(|&(time, value)| {
-        belief.weight /= 1.0 + belief.weight * noise.wander.powi(2) * (time - last_time).abs();
-        let before = belief;
-        (belief, last_time) = (belief.and(Belief::reading(value, noise)), time);
-        before
+/// For each (time, value) of a noisy random walk with no slope, what the points that come before it say of it.
+fn one_sided(walk: impl Iterator<Item = (Time, f64)>, noise: ClockNoise) -> Vec<Option<ClockState>> {
+    let mut filtered: Option<ClockState> = None;
+    walk.map(|(time, value)| {
+        let predicted = filtered.map(|state| state.at(time, noise));
+        filtered = predicted;
+        match &mut filtered {
+            Some(state) => _ = state.update(value, noise.jitter_variance),
+            None => filtered = Some(ClockState::first(time, value, 0.0, noise)),
+        }
+        predicted
     })
     .collect()
+}
+
+/// The standard deviation of a random walk after one second, from (seconds, value) in order of time.
+///
+/// Steps of about that length are measured, since real clocks are smoother than a walk over
+/// milliseconds. The walk's mean slope has been taken out, which shortens long steps.
+pub(crate) fn wander_per_root_second(walk: &[(f64, f64)]) -> Option<f64> {
+    const LEAST_STEPS: f64 = 16.0;
+    let span_s = walk.last()?.0 - walk[0].0;
+    let lag_s = (span_s / LEAST_STEPS).min(1.0);
+    statistics::rms(walk.iter().filter_map(|&(time_s, value)| {
+        let (later_s, later) = walk.get(walk.partition_point(|point| point.0 <= time_s + lag_s))?;
+        let share_of_span = (later_s - time_s) / span_s;
+        (share_of_span < 0.5).then(|| (later - value) / ((later_s - time_s) * (1.0 - share_of_span)).sqrt())
+    }))
 }
 
 #[cfg(test)]
@@ -249,8 +229,8 @@ mod tests {
     #[test]
     fn tells_jitter_from_wander() {
         let drift = Drift::fit(&ties(2e-6, 50e-6), RatePrior::UNKNOWN).unwrap();
-        assert!((drift.noise.jitter / 2e-6 - 1.0).abs() < 0.1, "{:?}", drift.noise);
-        assert!((drift.noise.wander / 50e-6 - 1.0).abs() < 0.1, "{:?}", drift.noise);
+        assert!((drift.noise.jitter_variance.sqrt() / 2e-6 - 1.0).abs() < 0.1, "{:?}", drift.noise);
+        assert!((drift.noise.wander_variance.sqrt() / 50e-6 - 1.0).abs() < 0.1, "{:?}", drift.noise);
         assert!((drift.wander().unwrap() / 50e-6 - 1.0).abs() < 0.15, "{:?}", drift.wander());
         assert!((drift.rate - 190e-6).abs() < 15e-6, "{}", drift.rate);
     }
@@ -260,7 +240,7 @@ mod tests {
         let mut ties = ties(1e-6, 0.0);
         ties.iter_mut().step_by(30).for_each(|tie| tie.reference = tie.reference.plus_seconds(230e-6));
         let drift = Drift::fit(&ties, RatePrior::UNKNOWN).unwrap();
-        assert!((drift.noise.jitter / 1e-6 - 1.0).abs() < 0.1, "{:?}", drift.noise);
+        assert!((drift.noise.jitter_variance.sqrt() / 1e-6 - 1.0).abs() < 0.1, "{:?}", drift.noise);
         let error = |tie: &Tie| tie.reference.as_secs_f64() - 7.0 - tie.own.as_secs_f64() * 1.000_19;
         assert!(drift.path.iter().all(|tie| error(tie).abs() < 0.3e-6));
     }

@@ -1,9 +1,9 @@
 //! Alignment of captures that share no packet: a CSA#2 link's event counter is a clock that both read.
 
-use super::traffic::{Fix, Traffic};
-use crate::compare::clock_map::ClockMap;
-use crate::compare::drift::{Drift, RatePrior, Tie};
-use crate::compare::statistics;
+use super::clock_map::ClockMap;
+use super::drift::{Drift, RatePrior, Tie};
+use super::heard::{Fix, Traffic};
+use crate::statistics;
 
 const COUNTER_PERIOD: i64 = 1 << 16;
 /// More links than this add cost and no certainty.

@@ -1,11 +1,11 @@
 //! Alignment from packets that both captures hold.
 
 use super::Unaligned;
-use super::follow::{Follower, Index, Outcome, Tolerance};
+use super::clock_map::ClockMap;
+use super::drift::{Drift, RatePrior, Tie};
+use super::heard::Sighting;
+use super::pairing::{Follower, Index, Outcome, Tolerance};
 use super::probe::{LEAST_PAIRS, Probe};
-use super::traffic::Sighting;
-use crate::compare::clock_map::ClockMap;
-use crate::compare::drift::{Drift, RatePrior, Tie};
 use crate::time::Time;
 
 const PROBE_LEN: usize = 256;

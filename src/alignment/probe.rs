@@ -6,10 +6,10 @@
 use std::collections::BTreeMap;
 
 use super::Unaligned;
-use super::follow::{Follower, Index, Outcome, Tolerance};
-use super::traffic::Sighting;
+use super::drift::Tie;
+use super::heard::Sighting;
+use super::pairing::{Follower, Index, Outcome, Tolerance};
 use crate::ble::AccessAddress;
-use crate::compare::drift::Tie;
 
 pub(super) const LEAST_PAIRS: usize = 8;
 /// Where seeds are taken, as shares of a probe: most near its ends, where a short overlap lies.
