@@ -2,7 +2,7 @@
 
 use super::clock_map::ClockMap;
 use super::drift::{Drift, RatePrior, Tie};
-use super::heard::{Fix, Traffic};
+use super::heard::{Fix, HeardTraffic};
 use crate::statistics;
 
 const COUNTER_PERIOD: i64 = 1 << 16;
@@ -18,14 +18,14 @@ const AGREEMENT_S: f64 = 1e-3;
 const RATE_SIGMA: f64 = 10e-6;
 
 /// The ties that one link gives, if its counter wrapped a certain number of times between the captures.
-struct Reading {
+struct WrapHypothesis {
     link: usize,
     /// Never empty.
     ties: Vec<Tie>,
     rate: f64,
 }
 
-pub(super) fn align(reference: &Traffic, other: &Traffic) -> Option<ClockMap> {
+pub(super) fn align(reference: &HeardTraffic, other: &HeardTraffic) -> Option<ClockMap> {
     let mut links: Vec<_> =
         other.fixes.iter().filter_map(|(address, own)| Some((reference.fixes.get(address)?, own))).collect();
     links.sort_by_key(|(reference, own)| std::cmp::Reverse(reference.len().min(own.len())));
@@ -33,10 +33,11 @@ pub(super) fn align(reference: &Traffic, other: &Traffic) -> Option<ClockMap> {
         links.iter().take(MOST_LINKS).enumerate().map(|(link, (reference, own))| readings(link, reference, own));
     let by_link: Vec<_> = by_link.filter(|readings| !readings.is_empty()).collect();
     // Links rarely wrap in step, so they agree on the truth alone. A lone link gets the longest overlap.
-    let allies_of = |reading: &Reading| -> Vec<&Reading> {
+    let allies_of = |reading: &WrapHypothesis| -> Vec<&WrapHypothesis> {
         by_link.iter().filter_map(|readings| readings.iter().find(|other| reading.agrees_with(other))).collect()
     };
-    let support = |allies: &Vec<&Reading>| (allies.len(), allies.iter().map(|ally| ally.ties.len()).sum::<usize>());
+    let support =
+        |allies: &Vec<&WrapHypothesis>| (allies.len(), allies.iter().map(|ally| ally.ties.len()).sum::<usize>());
     let allies = by_link
         .iter()
         .flatten()
@@ -49,7 +50,7 @@ pub(super) fn align(reference: &Traffic, other: &Traffic) -> Option<ClockMap> {
     ClockMap::join(&[Drift::fit(&ties, rate)?])
 }
 
-fn readings(link: usize, reference: &[Fix], own: &[Fix]) -> Vec<Reading> {
+fn readings(link: usize, reference: &[Fix], own: &[Fix]) -> Vec<WrapHypothesis> {
     let (reference, own) = (unwrapped(reference), unwrapped(own));
     let wraps_between = |reference: &(i64, Fix), own: &(i64, Fix)| (reference.0 - own.0).div_euclid(COUNTER_PERIOD);
     let fewest = wraps_between(&reference[0], &own[own.len() - 1]);
@@ -57,7 +58,7 @@ fn readings(link: usize, reference: &[Fix], own: &[Fix]) -> Vec<Reading> {
     let reading = |wraps: i64| {
         let (ties, rates): (Vec<_>, Vec<_>) =
             own.iter().filter_map(|(event, fix)| tie(&reference, event + wraps * COUNTER_PERIOD, fix)).unzip();
-        Some(Reading { link, ties, rate: statistics::median(rates)? })
+        Some(WrapHypothesis { link, ties, rate: statistics::median(rates)? })
     };
     (fewest..=most).take(MOST_WRAPS).filter_map(reading).collect()
 }
@@ -88,7 +89,7 @@ fn tie(reference: &[(i64, Fix)], event: i64, own: &Fix) -> Option<(Tie, f64)> {
     (carry_s.abs() <= LONGEST_CARRY_S.max(2.0 * fix.interval_s)).then_some((tie, fix.interval_s / own.interval_s - 1.0))
 }
 
-impl Reading {
+impl WrapHypothesis {
     fn agrees_with(&self, other: &Self) -> bool {
         if self.link == other.link {
             return std::ptr::eq(self, other);

@@ -3,8 +3,8 @@
 use super::Unaligned;
 use super::clock_map::ClockMap;
 use super::drift::{Drift, RatePrior, Tie};
-use super::heard::Sighting;
-use super::pairing::{Follower, Index, Outcome, Tolerance};
+use super::heard::PacketDigest;
+use super::pairing::{Index, Outcome, PacketPairer, Tolerance};
 use super::probe::{LEAST_PAIRS, Probe};
 use crate::time::Time;
 
@@ -16,7 +16,7 @@ const STRETCH_PATIENCE: usize = 64;
 /// Steps of the clock beyond this many are not searched for.
 const MOST_STRETCHES: usize = 256;
 
-pub(super) fn align(reference: &[Sighting], other: &[Sighting]) -> Result<ClockMap, Unaligned> {
+pub(super) fn align(reference: &[PacketDigest], other: &[PacketDigest]) -> Result<ClockMap, Unaligned> {
     let other = shared(other, &Index::new(reference));
     let reference = shared(reference, &Index::new(&other));
     let mut unexplained = vec![(&reference[..], &other[..])];
@@ -37,17 +37,17 @@ pub(super) fn align(reference: &[Sighting], other: &[Sighting]) -> Result<ClockM
     ClockMap::join(&stretches).ok_or(Unaligned::NothingInCommon)
 }
 
-fn shared(sightings: &[Sighting], other: &Index) -> Vec<Sighting> {
+fn shared(sightings: &[PacketDigest], other: &Index) -> Vec<PacketDigest> {
     sightings.iter().filter(|sighting| !other.beside(sighting).is_empty()).copied().collect()
 }
 
-fn outside(sightings: &[Sighting], first: Time, last: Time) -> (&[Sighting], &[Sighting]) {
+fn outside(sightings: &[PacketDigest], first: Time, last: Time) -> (&[PacketDigest], &[PacketDigest]) {
     let before = sightings.partition_point(|sighting| sighting.time < first);
     (&sightings[..before], &sightings[sightings.partition_point(|sighting| sighting.time <= last)..])
 }
 
 /// The ties, at least one, of a stretch in which neither clock jumps.
-fn find_stretch(reference: &[Sighting], other: &[Sighting]) -> Result<Vec<Tie>, Unaligned> {
+fn find_stretch(reference: &[PacketDigest], other: &[PacketDigest]) -> Result<Vec<Tie>, Unaligned> {
     // The capture with fewer packets is the shorter or the deafer, so more of its packets have twins.
     if reference.len() < other.len() {
         let swapped = find_stretch(other, reference)?.into_iter();
@@ -66,7 +66,7 @@ fn find_stretch(reference: &[Sighting], other: &[Sighting]) -> Result<Vec<Tie>, 
     Ok(if loose.len() > tight.len() + tight.len() / 10 { loose } else { tight })
 }
 
-fn find_tie(index: &Index, sightings: &[Sighting]) -> Result<Tie, Unaligned> {
+fn find_tie(index: &Index, sightings: &[PacketDigest]) -> Result<Tie, Unaligned> {
     let spare = sightings.len().saturating_sub(PROBE_LEN);
     let places = &PROBE_PLACES[..PROBE_PLACES.len().min(1 + spare.div_ceil(PROBE_LEN))];
     let mut reason = Unaligned::NothingInCommon;
@@ -83,9 +83,9 @@ fn find_tie(index: &Index, sightings: &[Sighting]) -> Result<Tie, Unaligned> {
     Err(reason)
 }
 
-fn follow_stretch(index: &Index, sightings: &[Sighting], start: Tie, tolerance: Tolerance) -> Vec<Tie> {
-    let walk = |sightings: &mut dyn Iterator<Item = &Sighting>| {
-        let (mut follower, mut ties, mut missed) = (Follower::new(index, start, tolerance), Vec::new(), 0);
+fn follow_stretch(index: &Index, sightings: &[PacketDigest], start: Tie, tolerance: Tolerance) -> Vec<Tie> {
+    let walk = |sightings: &mut dyn Iterator<Item = &PacketDigest>| {
+        let (mut follower, mut ties, mut missed) = (PacketPairer::new(index, start, tolerance), Vec::new(), 0);
         for sighting in sightings {
             match follower.step(sighting) {
                 Outcome::Paired(reference) => {

@@ -14,12 +14,12 @@ pub(crate) struct ClockMap {
     /// Reference seconds gained per own second.
     rate: f64,
     noise: ClockNoise,
-    steps: Vec<Step>,
+    steps: Vec<ClockStep>,
 }
 
 /// A jump of one clock against the other, as lost samples cause.
 #[derive(Clone, Copy, Debug, serde::Serialize)]
-pub(crate) struct Step {
+pub(crate) struct ClockStep {
     /// On the reference clock: the first tie after the jump.
     pub time_s: Time,
     /// How far the own clock jumped ahead.
@@ -46,12 +46,12 @@ impl ClockMap {
     }
 
     /// A stretch also ends where one side merely heard nothing for a while.
-    fn step_between(&self, before: Tie, after: Tie) -> Option<Step> {
+    fn step_between(&self, before: Tie, after: Tie) -> Option<ClockStep> {
         const SIGMAS: f64 = 6.0;
         let size_s = self.beyond(before, after.own).seconds_since(after.reference);
         let expected =
             self.jitter_s() + (self.noise.wander_variance * after.own.seconds_since(before.own).abs()).sqrt();
-        (size_s.abs() > SIGMAS * expected).then_some(Step { time_s: after.reference, size_s })
+        (size_s.abs() > SIGMAS * expected).then_some(ClockStep { time_s: after.reference, size_s })
     }
 
     pub fn to_reference(&self, own: Time) -> Time {
@@ -125,7 +125,7 @@ impl ClockMap {
         &self.path
     }
 
-    pub fn steps(&self) -> &[Step] {
+    pub fn steps(&self) -> &[ClockStep] {
         &self.steps
     }
 }

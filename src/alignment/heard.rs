@@ -18,9 +18,9 @@ pub(crate) fn same_transmission(a: &Packet, b: &Packet) -> bool {
 
 /// A digest of each part of a packet that is known and not known to be damaged.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Content([Option<u16>; 3]);
+pub(super) struct ContentDigest([Option<u16>; 3]);
 
-impl Content {
+impl ContentDigest {
     fn of(packet: &Packet) -> Self {
         let Some(header) = packet.header().filter(|_| packet.crc != CrcStatus::Bad) else {
             return Self::default();
@@ -48,10 +48,10 @@ impl Content {
 
 /// A packet, in brief.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Sighting {
+pub(super) struct PacketDigest {
     pub time: Time,
     pub place: (AccessAddress, Channel),
-    pub content: Content,
+    pub content: ContentDigest,
 }
 
 /// When a CSA#2 link's event with a known counter took place.
@@ -64,18 +64,18 @@ pub(super) struct Fix {
 
 /// The packets and event counters that one receiver heard, on its own clock.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Traffic {
+pub(crate) struct HeardTraffic {
     /// In order of time.
-    pub(super) sightings: Vec<Sighting>,
+    pub(super) sightings: Vec<PacketDigest>,
     /// Each in order of time.
     pub(super) fixes: BTreeMap<AccessAddress, Vec<Fix>>,
 }
 
-impl Traffic {
+impl HeardTraffic {
     pub fn add_packet(&mut self, packet: &Packet) {
         let index = self.sightings.iter().rposition(|earlier| earlier.time <= packet.time).map_or(0, |index| index + 1);
         let place = (packet.access_address, packet.channel);
-        self.sightings.insert(index, Sighting { time: packet.time, place, content: Content::of(packet) });
+        self.sightings.insert(index, PacketDigest { time: packet.time, place, content: ContentDigest::of(packet) });
     }
 
     /// Notes where each link stands. Only receivers that share no channel need this.

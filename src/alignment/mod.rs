@@ -17,9 +17,9 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-pub(crate) use clock_map::{ClockMap, Step};
+pub(crate) use clock_map::{ClockMap, ClockStep};
 pub(crate) use drift::{Drift, DriftFilter, RatePrior, Tie, likeliest_noise, wander_per_root_second};
-pub(crate) use heard::{Traffic, same_transmission};
+pub(crate) use heard::{HeardTraffic, same_transmission};
 
 /// A longer silence ends an event. It bridges one missed packet of the greatest length on LE 1M.
 pub(crate) const EVENT_GAP: Duration = Duration::from_millis(3);
@@ -36,7 +36,7 @@ pub(crate) enum Basis {
 
 /// How the other capture's clock relates to the reference's.
 #[derive(Clone, Debug)]
-pub(crate) struct Alignment {
+pub(crate) struct ClockAlignment {
     pub clock: ClockMap,
     pub basis: Basis,
 }
@@ -52,12 +52,12 @@ pub(crate) enum Unaligned {
 }
 
 /// Relates the clock of `other` to that of `reference`. The cost is about linear in their size.
-pub(crate) fn align(reference: &Traffic, other: &Traffic) -> Result<Alignment, Unaligned> {
+pub(crate) fn align(reference: &HeardTraffic, other: &HeardTraffic) -> Result<ClockAlignment, Unaligned> {
     match by_packets::align(&reference.sightings, &other.sightings) {
-        Ok(clock) => Ok(Alignment { clock, basis: Basis::Packets }),
+        Ok(clock) => Ok(ClockAlignment { clock, basis: Basis::Packets }),
         Err(reason) => {
             let clock = by_counters::align(reference, other).ok_or(reason)?;
-            Ok(Alignment { clock, basis: Basis::EventCounters })
+            Ok(ClockAlignment { clock, basis: Basis::EventCounters })
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::drift::{DriftFilter, RatePrior, Tie};
-use super::heard::Sighting;
+use super::heard::PacketDigest;
 use crate::ble::{AccessAddress, Channel};
 use crate::clock::ClockNoise;
 use crate::time::Time;
@@ -28,23 +28,23 @@ impl Tolerance {
 
 /// A stretch of one capture, indexed for finding the twins of another's packets.
 pub(super) struct Index {
-    by_place: HashMap<(AccessAddress, Channel), Vec<Sighting>>,
+    by_place: HashMap<(AccessAddress, Channel), Vec<PacketDigest>>,
     first: Time,
     last: Time,
 }
 
 impl Index {
-    pub fn new(sightings: &[Sighting]) -> Self {
+    pub fn new(sightings: &[PacketDigest]) -> Self {
         let mut by_place = HashMap::<_, Vec<_>>::new();
         for sighting in sightings {
             by_place.entry(sighting.place).or_default().push(*sighting);
         }
-        let time = |sighting: Option<&Sighting>| sighting.map_or(Time::ZERO, |sighting| sighting.time);
+        let time = |sighting: Option<&PacketDigest>| sighting.map_or(Time::ZERO, |sighting| sighting.time);
         Self { by_place, first: time(sightings.first()), last: time(sightings.last()) }
     }
 
     /// The packets with the same address and channel, in order of time.
-    pub fn beside(&self, sighting: &Sighting) -> &[Sighting] {
+    pub fn beside(&self, sighting: &PacketDigest) -> &[PacketDigest] {
         self.by_place.get(&sighting.place).map_or(&[], Vec::as_slice)
     }
 }
@@ -61,17 +61,17 @@ pub(super) enum Outcome {
 
 /// Walks away from a tie, in either direction.
 #[derive(Clone, Copy)]
-pub(super) struct Follower<'a> {
+pub(super) struct PacketPairer<'a> {
     index: &'a Index,
     filter: DriftFilter,
 }
 
-impl<'a> Follower<'a> {
+impl<'a> PacketPairer<'a> {
     pub fn new(index: &'a Index, start: Tie, tolerance: Tolerance) -> Self {
         Self { index, filter: DriftFilter::new(start, tolerance.rate, tolerance.noise) }
     }
 
-    pub fn step(&mut self, sighting: &Sighting) -> Outcome {
+    pub fn step(&mut self, sighting: &PacketDigest) -> Outcome {
         let (expected, sigma) = self.filter.predict(sighting.time);
         let (earliest, latest) =
             (expected.plus_seconds(-GATE_SIGMAS * sigma), expected.plus_seconds(GATE_SIGMAS * sigma));

@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 
 use super::Unaligned;
 use super::drift::Tie;
-use super::heard::Sighting;
-use super::pairing::{Follower, Index, Outcome, Tolerance};
+use super::heard::PacketDigest;
+use super::pairing::{Index, Outcome, PacketPairer, Tolerance};
 use crate::ble::AccessAddress;
 
 pub(super) const LEAST_PAIRS: usize = 8;
@@ -34,25 +34,25 @@ const PAIRS_THAT_SHOW_A_PERIOD: usize = 10;
 /// Consecutive packets of one capture, to be found in the other.
 pub(super) struct Probe<'a> {
     pub index: &'a Index,
-    pub sightings: &'a [Sighting],
+    pub sightings: &'a [PacketDigest],
     pub tolerance: Tolerance,
 }
 
 /// An offset, and what it makes of each packet of a probe.
-struct Guess {
+struct OffsetGuess {
     tie: Tie,
     outcomes: Vec<Outcome>,
-    tally: Tally,
+    tally: PairTally,
 }
 
 /// Of the packets that fall inside the other capture, those with and without a twin there.
 #[derive(Clone, Copy, Default)]
-struct Tally {
+struct PairTally {
     paired: usize,
     missed: usize,
 }
 
-impl Tally {
+impl PairTally {
     fn count(&mut self, outcome: Outcome) {
         self.paired += usize::from(matches!(outcome, Outcome::Paired(_)));
         self.missed += usize::from(outcome == Outcome::Missing);
@@ -92,7 +92,7 @@ impl Probe<'_> {
         if is_clear { Ok(best.tie) } else { Err(Unaligned::Ambiguous) }
     }
 
-    fn twins(&self, seed: usize) -> impl Iterator<Item = &Sighting> {
+    fn twins(&self, seed: usize) -> impl Iterator<Item = &PacketDigest> {
         let seed = self.sightings[seed];
         self.index.beside(&seed).iter().filter(move |other| other.content.could_be(seed.content))
     }
@@ -108,18 +108,18 @@ impl Probe<'_> {
         seeds
     }
 
-    fn guesses(&self, seed: usize) -> impl Iterator<Item = Guess> {
+    fn guesses(&self, seed: usize) -> impl Iterator<Item = OffsetGuess> {
         let own = self.sightings[seed].time;
         let ties = self.twins(seed).map(move |twin| Tie { own, reference: twin.time });
         ties.filter_map(move |tie| self.try_tie(seed, tie)).take(MOST_GUESSES_KEPT)
     }
 
     /// Works outwards from the seed, so that the rate is learned before the gaps grow long.
-    fn try_tie(&self, seed: usize, tie: Tie) -> Option<Guess> {
-        let mut followers = [Follower::new(self.index, tie, self.tolerance); 2];
+    fn try_tie(&self, seed: usize, tie: Tie) -> Option<OffsetGuess> {
+        let mut followers = [PacketPairer::new(self.index, tie, self.tolerance); 2];
         let mut outcomes = vec![Outcome::Outside; self.sightings.len()];
         outcomes[seed] = Outcome::Paired(tie.reference);
-        let mut tally = Tally { paired: 1, missed: 0 };
+        let mut tally = PairTally { paired: 1, missed: 0 };
         for distance in 1..self.sightings.len() {
             for (follower, position) in followers.iter_mut().zip([seed.wrapping_sub(distance), seed + distance]) {
                 if let Some(sighting) = self.sightings.get(position) {
@@ -131,11 +131,11 @@ impl Probe<'_> {
                 return None;
             }
         }
-        Some(Guess { tie, outcomes, tally })
+        Some(OffsetGuess { tie, outcomes, tally })
     }
 
-    fn tallies<K: Ord>(&self, guess: &Guess, key: impl Fn(&Sighting) -> K) -> BTreeMap<K, Tally> {
-        let mut tallies = BTreeMap::<K, Tally>::new();
+    fn tallies<K: Ord>(&self, guess: &OffsetGuess, key: impl Fn(&PacketDigest) -> K) -> BTreeMap<K, PairTally> {
+        let mut tallies = BTreeMap::<K, PairTally>::new();
         for (sighting, &outcome) in self.sightings.iter().zip(&guess.outcomes) {
             tallies.entry(key(sighting)).or_default().count(outcome);
         }
@@ -143,14 +143,14 @@ impl Probe<'_> {
     }
 
     /// A slip keeps a CSA#1 link's empty packets paired, so they must not drown out the others.
-    fn by_kind(&self, guess: &Guess) -> BTreeMap<(AccessAddress, bool), Tally> {
+    fn by_kind(&self, guess: &OffsetGuess) -> BTreeMap<(AccessAddress, bool), PairTally> {
         self.tallies(guess, |sighting| (sighting.place.0, sighting.content.has_payload()))
     }
 
     /// A few empty packets of one link fit just as well one period later, beyond the other capture's
     /// end, where no rival can be seen.
-    fn is_distinctive(&self, guess: &Guess) -> bool {
-        let is_paired = |tally: &Tally| tally.paired > PACKETS_PER_EXCHANGE && tally.share() >= LEAST_PAIRED_SHARE;
+    fn is_distinctive(&self, guess: &OffsetGuess) -> bool {
+        let is_paired = |tally: &PairTally| tally.paired > PACKETS_PER_EXCHANGE && tally.share() >= LEAST_PAIRED_SHARE;
         let kinds: Vec<_> = self.by_kind(guess).into_iter().filter(|(_, tally)| is_paired(tally)).collect();
         kinds.len() >= 2
             || kinds.iter().any(|((_, has_payload), _)| *has_payload)
@@ -158,7 +158,7 @@ impl Probe<'_> {
                 .any(|tally| tally.paired >= PAIRS_THAT_SHOW_A_PERIOD)
     }
 
-    fn are_rivals(&self, best: &Guess, other: &Guess) -> bool {
+    fn are_rivals(&self, best: &OffsetGuess, other: &OffsetGuess) -> bool {
         let both = best.outcomes.iter().zip(&other.outcomes);
         let same = both.filter(|(ours, theirs)| ours == theirs && matches!(ours, Outcome::Paired(_))).count();
         let overlaps_little = 2 * other.tally.paired < best.tally.paired;
@@ -166,7 +166,7 @@ impl Probe<'_> {
             return false;
         }
         // A short overlap cannot be beaten clearly, so any kind that it fails to pair dismisses it.
-        let is_beaten = |(ours, theirs): (Tally, Tally)| {
+        let is_beaten = |(ours, theirs): (PairTally, PairTally)| {
             ours.beats(theirs) || (overlaps_little && theirs.paired == 0 && theirs.missed > 0 && ours.is_credible())
         };
         !self.by_kind(best).into_values().zip(self.by_kind(other).into_values()).any(is_beaten)

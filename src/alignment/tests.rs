@@ -15,17 +15,18 @@ const CHANNEL_22: ChannelSet = ChannelSet::from_bits(1 << 22);
 
 /// Empty exchanges only, which is the hardest traffic to align.
 #[derive(Clone, Copy)]
-struct Link {
+struct TestLink {
     address: AccessAddress,
     interval_s: f64,
     is_csa2: bool,
 }
 
-const CSA1: Link = Link { address: AccessAddress::new(0x4fda_a55b), interval_s: 0.007_500_1, is_csa2: false };
-const CSA2: Link = Link { address: AccessAddress::new(0x481a_d7d7), interval_s: 0.012_499_8, is_csa2: true };
-const FAST_CSA2: Link = Link { address: AccessAddress::new(0xa2b6_7e29), interval_s: 0.007_500_2, is_csa2: true };
+const CSA1: TestLink = TestLink { address: AccessAddress::new(0x4fda_a55b), interval_s: 0.007_500_1, is_csa2: false };
+const CSA2: TestLink = TestLink { address: AccessAddress::new(0x481a_d7d7), interval_s: 0.012_499_8, is_csa2: true };
+const FAST_CSA2: TestLink =
+    TestLink { address: AccessAddress::new(0xa2b6_7e29), interval_s: 0.007_500_2, is_csa2: true };
 
-struct Receiver {
+struct TestSensor {
     seconds: Range<f64>,
     channels: ChannelSet,
     offset_s: f64,
@@ -35,7 +36,7 @@ struct Receiver {
     loss: f64,
 }
 
-impl Receiver {
+impl TestSensor {
     fn new(seconds: Range<f64>, channels: ChannelSet) -> Self {
         Self { seconds, channels, offset_s: 0.0, skew_ppm: 0.0, wander: 0.0, step: (0.0, 0.0), loss: 0.1 }
     }
@@ -45,7 +46,7 @@ impl Receiver {
     }
 
     /// What it hears, and the (true, own) time of each packet.
-    fn hear(&self, links: &[Link], seed: u64) -> (Traffic, Vec<(f64, Time)>) {
+    fn hear(&self, links: &[TestLink], seed: u64) -> (HeardTraffic, Vec<(f64, Time)>) {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
         let events = links.iter().flat_map(|link| {
             let numbers = (self.seconds.start / link.interval_s) as u64..(self.seconds.end / link.interval_s) as u64;
@@ -54,7 +55,7 @@ impl Receiver {
         let mut events: Vec<_> = events.collect();
         events.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (mut traffic, mut times, mut walk, mut last) =
-            (Traffic::default(), Vec::new(), 0.0, self.seconds.start - 1.0);
+            (HeardTraffic::default(), Vec::new(), 0.0, self.seconds.start - 1.0);
         for (anchor, number, link) in events {
             let csa2 = Csa2::new(link.address).channel(number as u16, ChannelSet::DATA);
             let channel = if link.is_csa2 { csa2 } else { csa1_unmapped(number, 7) };
@@ -82,7 +83,12 @@ impl Receiver {
 }
 
 /// The alignment with a true clock, and the error that 95 % of the overlap stays within.
-fn aligned(links: &[Link], reference: &Receiver, other: &Receiver, seed: u64) -> Result<(Alignment, f64), Unaligned> {
+fn aligned(
+    links: &[TestLink],
+    reference: &TestSensor,
+    other: &TestSensor,
+    seed: u64,
+) -> Result<(ClockAlignment, f64), Unaligned> {
     let (traffic, times) = other.hear(links, seed);
     let alignment = align(&reference.hear(links, seed + 100).0, &traffic)?;
     let overlap = times.into_iter().filter(|(time, _)| reference.seconds.contains(time));
@@ -93,9 +99,9 @@ fn aligned(links: &[Link], reference: &Receiver, other: &Receiver, seed: u64) ->
 
 #[test]
 fn follows_a_slow_wandering_clock_through_any_overlap() {
-    let reference = Receiver::new(100.0..160.0, ChannelSet::from_bits(0xFF << 18));
+    let reference = TestSensor::new(100.0..160.0, ChannelSet::from_bits(0xFF << 18));
     for (seed, seconds) in [(1, 0.0..110.0), (2, 150.0..400.0), (3, 120.0..125.0), (4, 0.0..400.0)] {
-        let (alignment, error) = aligned(&[CSA1, CSA2], &reference, &Receiver::ubertooth(seconds), seed).unwrap();
+        let (alignment, error) = aligned(&[CSA1, CSA2], &reference, &TestSensor::ubertooth(seconds), seed).unwrap();
         assert_eq!(alignment.basis, Basis::Packets);
         assert!(error < 15e-6, "seed {seed}: {error}");
         assert!((alignment.clock.skew_ppm() + 190.0).abs() < 70.0, "seed {seed}: {}", alignment.clock.skew_ppm());
@@ -104,16 +110,16 @@ fn follows_a_slow_wandering_clock_through_any_overlap() {
 
 #[test]
 fn follows_a_clock_that_is_off_by_parts_per_thousand() {
-    let other = Receiver { skew_ppm: -4500.0, wander: 500e-6, ..Receiver::ubertooth(20.0..90.0) };
-    let (alignment, error) = aligned(&[CSA1, FAST_CSA2], &Receiver::new(0.0..60.0, CHANNEL_22), &other, 1).unwrap();
+    let other = TestSensor { skew_ppm: -4500.0, wander: 500e-6, ..TestSensor::ubertooth(20.0..90.0) };
+    let (alignment, error) = aligned(&[CSA1, FAST_CSA2], &TestSensor::new(0.0..60.0, CHANNEL_22), &other, 1).unwrap();
     assert_eq!(alignment.basis, Basis::Packets);
     assert!(error < 150e-6, "{error}");
 }
 
 #[test]
 fn finds_a_step_and_both_sides_of_it() {
-    let other = Receiver { step: (30.0, -0.0131), ..Receiver::ubertooth(0.0..60.0) };
-    let (alignment, error) = aligned(&[CSA1, CSA2], &Receiver::new(0.0..60.0, CHANNEL_22), &other, 1).unwrap();
+    let other = TestSensor { step: (30.0, -0.0131), ..TestSensor::ubertooth(0.0..60.0) };
+    let (alignment, error) = aligned(&[CSA1, CSA2], &TestSensor::new(0.0..60.0, CHANNEL_22), &other, 1).unwrap();
     assert!(error < 15e-6, "{error}");
     let [step] = alignment.clock.steps() else { panic!("{:?}", alignment.clock.steps()) };
     assert!((step.size_s + 0.0131).abs() < 1e-4 && (step.time_s.as_secs_f64() - 30.0).abs() < 1.0, "{step:?}");
@@ -122,7 +128,8 @@ fn finds_a_step_and_both_sides_of_it() {
 #[test]
 fn refuses_to_choose_among_the_periods_of_csa1() {
     for seed in 0..10 {
-        let result = aligned(&[CSA1], &Receiver::new(0.0..30.0, CHANNEL_22), &Receiver::ubertooth(10.0..40.0), seed);
+        let result =
+            aligned(&[CSA1], &TestSensor::new(0.0..30.0, CHANNEL_22), &TestSensor::ubertooth(10.0..40.0), seed);
         assert_eq!(result.err(), Some(Unaligned::Ambiguous), "seed {seed}");
     }
 }
@@ -130,22 +137,22 @@ fn refuses_to_choose_among_the_periods_of_csa1() {
 #[test]
 fn the_same_links_at_another_time_are_not_aligned() {
     for seed in 0..10 {
-        let other = Receiver::ubertooth(100.0 + seed as f64..160.0);
-        assert!(aligned(&[CSA1, CSA2, FAST_CSA2], &Receiver::new(0.0..60.0, CHANNEL_22), &other, seed).is_err());
+        let other = TestSensor::ubertooth(100.0 + seed as f64..160.0);
+        assert!(aligned(&[CSA1, CSA2, FAST_CSA2], &TestSensor::new(0.0..60.0, CHANNEL_22), &other, seed).is_err());
     }
 }
 
 #[test]
 fn other_links_have_nothing_in_common() {
-    let receiver = Receiver::new(0.0..30.0, CHANNEL_22);
+    let receiver = TestSensor::new(0.0..30.0, CHANNEL_22);
     let result = align(&receiver.hear(&[CSA2], 1).0, &receiver.hear(&[FAST_CSA2], 1).0);
     assert_eq!(result.err(), Some(Unaligned::NothingInCommon));
 }
 
 #[test]
 fn counters_align_disjoint_channels_across_their_wrap() {
-    let reference = Receiver::new(0.0..1000.0, ChannelSet::from_bits(1));
-    let other = Receiver { offset_s: -77.7, skew_ppm: 20.0, ..Receiver::new(900.0..1500.0, CHANNEL_22) };
+    let reference = TestSensor::new(0.0..1000.0, ChannelSet::from_bits(1));
+    let other = TestSensor { offset_s: -77.7, skew_ppm: 20.0, ..TestSensor::new(900.0..1500.0, CHANNEL_22) };
     let (alignment, error) = aligned(&[CSA2, FAST_CSA2], &reference, &other, 1).unwrap();
     assert_eq!(alignment.basis, Basis::EventCounters);
     assert!(error < 1e-7, "{error}");
@@ -154,7 +161,7 @@ fn counters_align_disjoint_channels_across_their_wrap() {
 
 #[test]
 fn forgotten_traffic_no_longer_aligns() {
-    let receiver = Receiver::new(0.0..30.0, CHANNEL_22);
+    let receiver = TestSensor::new(0.0..30.0, CHANNEL_22);
     let (mut reference, other) = (receiver.hear(&[CSA2], 1).0, receiver.hear(&[CSA2], 2).0);
     reference.forget_before(Time::from_secs_f64(20.0));
     assert!(align(&reference, &other).is_ok());

@@ -17,7 +17,7 @@ Examples:
 /// Find the connections and their parameters
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub(super) struct Args {
+pub(super) struct AnalyzeArgs {
     #[arg(required = true, value_name = "INPUT", help = sensors_help())]
     inputs: Vec<PathBuf>,
 
@@ -28,7 +28,7 @@ pub(super) struct Args {
     settings: InputArgs,
 }
 
-pub(super) fn run(args: Args) -> Result<()> {
+pub(super) fn run(args: AnalyzeArgs) -> Result<()> {
     args.results.check()?;
     let (sources, observations) = args.settings.open_all(&args.inputs)?;
     let mut outputs = args.results.create(Subject::Connections, &sources)?;

@@ -24,7 +24,7 @@ Examples:
 /// --center and --channels apply to both; --format and --swap-iq to A alone.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub(super) struct Args {
+pub(super) struct CompareArgs {
     #[arg(help = INPUT_HELP)]
     a: PathBuf,
 
@@ -63,7 +63,7 @@ pub(super) struct Args {
     b_swap_iq: bool,
 }
 
-impl Args {
+impl CompareArgs {
     fn b_settings(&self) -> InputArgs {
         let mut settings = self.settings.clone();
         settings.rate = self.b_rate.or(settings.rate);
@@ -75,7 +75,7 @@ impl Args {
     }
 }
 
-pub(super) fn run(args: Args) -> Result<()> {
+pub(super) fn run(args: CompareArgs) -> Result<()> {
     if args.a.as_os_str() == "-" && args.b.as_os_str() == "-" {
         return Err(Error::new(ErrorKind::Usage, "A and B are both standard input", "name a file for one of them"));
     }

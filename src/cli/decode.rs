@@ -18,7 +18,7 @@ Examples:
 /// List the packets, with their times
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub(super) struct Args {
+pub(super) struct DecodeArgs {
     #[arg(help = INPUT_HELP)]
     input: PathBuf,
 
@@ -29,7 +29,7 @@ pub(super) struct Args {
     settings: InputArgs,
 }
 
-pub(super) fn run(args: Args) -> Result<()> {
+pub(super) fn run(args: DecodeArgs) -> Result<()> {
     args.results.check()?;
     let capture = if args.results.prints(Subject::Packets) && std::io::stdout().is_terminal() {
         // A bar would be torn by the lines.

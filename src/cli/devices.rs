@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use crate::error::Result;
-use crate::input::radio::{self, Abilities, DRIVER_ADVICE, Listing, Span};
+use crate::input::radio::{self, Abilities, DRIVER_ADVICE, RadioListing, ValueSpan};
 use crate::output::file::{print, print_json};
 
 const VERSION: u32 = 1;
@@ -16,7 +16,7 @@ Examples:
 /// List the radios that are present, with their rates and gains
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub(super) struct Args {
+pub(super) struct DevicesArgs {
     /// Look only for these, like driver=hackrf; some other drivers search the network
     #[arg(short, long, value_name = "ARGS")]
     device: Option<String>,
@@ -26,11 +26,11 @@ pub(super) struct Args {
     json: bool,
 }
 
-pub(super) fn run(args: Args) -> Result<()> {
+pub(super) fn run(args: DevicesArgs) -> Result<()> {
     #[derive(Serialize)]
-    struct Document {
+    struct DeviceList {
         version: u32,
-        devices: Vec<Listing>,
+        devices: Vec<RadioListing>,
     }
 
     let devices = radio::list(&args.device.unwrap_or_default())?;
@@ -38,12 +38,12 @@ pub(super) fn run(args: Args) -> Result<()> {
         log::info!("no radio was found; {DRIVER_ADVICE}");
     }
     if args.json {
-        return print_json(&Document { version: VERSION, devices });
+        return print_json(&DeviceList { version: VERSION, devices });
     }
     print(&devices.iter().map(describe).collect::<Vec<_>>().join("\n"))
 }
 
-fn describe(radio: &Listing) -> String {
+fn describe(radio: &RadioListing) -> String {
     let mut facts = vec![("use", format!("--device {}", radio.device))];
     facts.extend(radio.abilities.iter().flat_map(abilities));
     facts.extend(radio.error.clone().map(|error| ("error", error)));
@@ -53,9 +53,9 @@ fn describe(radio: &Listing) -> String {
 }
 
 fn abilities(radio: &Abilities) -> [(&'static str, String); 6] {
-    let reach = |spans: &[Span], unit: &str| {
-        Span::around(spans)
-            .map(|Span { min, max }| format!("{} to {} {unit}", min / 1e6, max / 1e6))
+    let reach = |spans: &[ValueSpan], unit: &str| {
+        ValueSpan::around(spans)
+            .map(|ValueSpan { min, max }| format!("{} to {} {unit}", min / 1e6, max / 1e6))
             .unwrap_or_default()
     };
     let gains = radio.gains.iter().map(|gain| format!("{} {} to {} dB", gain.name, gain.min_db, gain.max_db));

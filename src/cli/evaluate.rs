@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::input::{INPUT_HELP, InputArgs};
 use super::quantity;
 use crate::error::Result;
-use crate::evaluate::{Method, Settings, evaluate};
+use crate::evaluate::{EvaluationSettings, Method, evaluate};
 use crate::output::file::{print, print_json};
 use crate::output::report::{AnalysisPage, Form, ReportFiles, evaluation, shown_to};
 
@@ -22,7 +22,7 @@ Examples:
 /// from earlier packets alone.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub(super) struct Args {
+pub(super) struct EvaluateArgs {
     #[arg(help = INPUT_HELP)]
     input: PathBuf,
 
@@ -50,12 +50,12 @@ pub(super) struct Args {
     settings: InputArgs,
 }
 
-pub(super) fn run(args: Args) -> Result<()> {
+pub(super) fn run(args: EvaluateArgs) -> Result<()> {
     let capture = args.settings.open(&args.input)?;
     let input = capture.description().clone();
     let mut files = ReportFiles::create(&args.output, &[Form::Html, Form::Svg, Form::Json], &input.files)?;
     let mut page = files.wants(Form::Html).then(|| AnalysisPage::new(&input.name));
-    let settings = Settings { method: args.method, train: args.train, lead: args.lead };
+    let settings = EvaluationSettings { method: args.method, train: args.train, lead: args.lead };
     let result = evaluate(shown_to(&mut page, capture), settings).map_err(|error| error.about(&input.name))?;
     if let Some(page) = page {
         files.put(Form::Html, &evaluation::html(&result, page))?;

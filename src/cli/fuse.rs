@@ -24,7 +24,7 @@ Examples:
 /// Sensors' clocks are aligned from the traffic itself. It runs until it is stopped.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub(super) struct Args {
+pub(super) struct FuseArgs {
     /// How far ahead each forecast reaches
     #[arg(long, default_value = "1s", value_parser = span)]
     horizon: Duration,
@@ -44,7 +44,7 @@ fn span(text: &str) -> Result<Duration> {
     Some(quantity::duration(text)?).filter(|&span| span <= LONGEST_SPAN).ok_or_else(too_long)
 }
 
-pub(super) fn run(Args { horizon, wait, share, broker: options }: Args) -> Result<()> {
+pub(super) fn run(FuseArgs { horizon, wait, share, broker: options }: FuseArgs) -> Result<()> {
     let unnamed = || Error::new(ErrorKind::Usage, "no broker is named", "give one, as in --broker mqtt://localhost");
     let broker = options.broker()?.ok_or_else(unnamed)?;
     let stop = Stop::on_signals()?;

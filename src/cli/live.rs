@@ -12,7 +12,7 @@ use crate::ble::ChannelSet;
 use crate::capture;
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::Format;
-use crate::live::{self, Plan, Source, Stop, Style, Target};
+use crate::live::{self, LiveSource, Plan, Stop, Style, Target};
 use crate::output::Outputs;
 use crate::output::sigmf::SigmfWriter;
 
@@ -34,7 +34,7 @@ Examples:
 /// It shows a dashboard in a terminal, and plain lines elsewhere. Ctrl-C ends it, and leaves every file valid.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub(super) struct Args {
+pub(super) struct LiveArgs {
     /// Play this instead of a radio: IQ or packets, in any format that `analyze` reads
     #[arg(conflicts_with_all = ONLY_FOR_RADIOS)]
     recording: Option<PathBuf>,
@@ -92,7 +92,7 @@ fn speed(text: &str) -> Result<f64> {
     factor.ok_or_else(|| Error::new(ErrorKind::Usage, "it is not a speed", "give a factor like 2 or 0.5, or max"))
 }
 
-impl Args {
+impl LiveArgs {
     fn check(&self) -> Result<()> {
         Outputs::check_names(&self.output)?;
         let recorded = self.record.as_deref().map(SigmfWriter::paths);
@@ -104,22 +104,22 @@ impl Args {
         })
     }
 
-    fn source(&self) -> Result<Source> {
+    fn source(&self) -> Result<LiveSource> {
         let Some(path) = &self.recording else {
             let radio = self.radio.open()?;
             if self.channels.is_some_and(|wanted| (wanted & radio.settings.tuning.channels()).is_empty()) {
                 let remedy = "tune to one of them with --channel";
                 return Err(Error::new(ErrorKind::Settings, "the radio's band holds none of --channels", remedy));
             }
-            return Ok(Source::Radio(radio));
+            return Ok(LiveSource::Radio(radio));
         };
         let Self { format, channels, swap_iq, radio: RadioArgs { rate, center, .. }, .. } = *self;
         let options = InputArgs { rate, center, format, channels, swap_iq }.options();
-        Ok(Source::Recording { input: capture::open_input(path, &options)?, speed: self.speed.unwrap_or(1.0) })
+        Ok(LiveSource::Recording { input: capture::open_input(path, &options)?, speed: self.speed.unwrap_or(1.0) })
     }
 }
 
-pub(super) fn run(args: Args) -> Result<()> {
+pub(super) fn run(args: LiveArgs) -> Result<()> {
     args.check()?;
     let source = args.source()?;
     let publisher = args.publishing.connect()?;

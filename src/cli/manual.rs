@@ -23,12 +23,12 @@ Examples:
 /// Install the man pages, and completions for bash, zsh and fish
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub(super) struct Args {
+pub(super) struct ManualArgs {
     /// They go under PREFIX/share
     prefix: PathBuf,
 }
 
-pub(super) fn run(Args { prefix }: Args, program: clap::Command) -> Result<()> {
+pub(super) fn run(ManualArgs { prefix }: ManualArgs, program: clap::Command) -> Result<()> {
     // A man page has room for one line of version.
     let mut program = program.version(env!("CARGO_PKG_VERSION"));
     let pages = folder(&prefix, "share/man/man1")?;

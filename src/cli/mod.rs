@@ -45,18 +45,18 @@ struct Cli {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    Analyze(Box<analyze::Args>),
-    Predict(Box<predict::Args>),
-    Decode(Box<decode::Args>),
-    Evaluate(Box<evaluate::Args>),
-    Compare(Box<compare::Args>),
-    Live(Box<live::Args>),
-    Record(Box<record::Args>),
-    Devices(Box<devices::Args>),
-    Fuse(Box<fuse::Args>),
-    Simulate(Box<simulate::Args>),
-    Extcap(Box<extcap::Args>),
-    Manual(Box<manual::Args>),
+    Analyze(Box<analyze::AnalyzeArgs>),
+    Predict(Box<predict::PredictArgs>),
+    Decode(Box<decode::DecodeArgs>),
+    Evaluate(Box<evaluate::EvaluateArgs>),
+    Compare(Box<compare::CompareArgs>),
+    Live(Box<live::LiveArgs>),
+    Record(Box<record::RecordArgs>),
+    Devices(Box<devices::DevicesArgs>),
+    Fuse(Box<fuse::FuseArgs>),
+    Simulate(Box<simulate::SimulateArgs>),
+    Extcap(Box<extcap::ExtcapArgs>),
+    Manual(Box<manual::ManualArgs>),
 }
 
 impl Command {

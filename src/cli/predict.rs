@@ -27,7 +27,7 @@ Examples:
 /// Forecast when, and on which channel, each connection will transmit after the input ends
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub(super) struct Args {
+pub(super) struct PredictArgs {
     #[arg(required = true, value_name = "INPUT", help = sensors_help())]
     inputs: Vec<PathBuf>,
 
@@ -70,7 +70,7 @@ fn risk(text: &str) -> Result<f64> {
     risk.ok_or_else(|| Error::new(ErrorKind::Usage, "a risk lies between 0 and 1", "write it like 0.01 or 1%"))
 }
 
-pub(super) fn run(args: Args) -> Result<()> {
+pub(super) fn run(args: PredictArgs) -> Result<()> {
     args.results.check()?;
     let (sources, observations) = args.settings.open_all(&args.inputs)?;
     let subject = if args.free.is_some() { Subject::Windows } else { Subject::Accesses };

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::quantity;
 use crate::ble::Channel;
 use crate::error::{Error, ErrorKind, Result};
-use crate::input::radio::{self, Gain, Radio, Request};
+use crate::input::radio::{self, Gain, OpenRadio, Request};
 
 const HEADING: &str = "The radio";
 
@@ -60,7 +60,7 @@ fn buffer(text: &str) -> Result<Duration> {
 }
 
 impl RadioArgs {
-    pub fn open(&self) -> Result<Radio> {
+    pub fn open(&self) -> Result<OpenRadio> {
         radio::open(&Request {
             device: self.device.clone().unwrap_or_default(),
             stream_args: self.stream_args.clone(),

@@ -25,7 +25,7 @@ Examples:
 /// Record a radio's samples as SigMF, with its start time and any gaps
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub(super) struct Args {
+pub(super) struct RecordArgs {
     /// NAME.sigmf-meta, beside which the samples go to NAME.sigmf-data
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
@@ -38,7 +38,7 @@ pub(super) struct Args {
     radio: RadioArgs,
 }
 
-pub(super) fn run(Args { output, duration, radio: options }: Args) -> Result<()> {
+pub(super) fn run(RecordArgs { output, duration, radio: options }: RecordArgs) -> Result<()> {
     let ending = output.extension().unwrap_or_default().to_string_lossy();
     let is_for_packets = ending != "sigmf-meta" && Outputs::check_names(std::slice::from_ref(&output)).is_ok();
     if is_for_packets || ending.parse::<SampleFormat>().is_ok() {

@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::distribution::Distribution;
 use super::matching::{Matching, Pair};
 use super::side::Side;
-use crate::alignment::{Alignment, Basis, ClockMap, EVENT_GAP, Step, Tie, wander_per_root_second};
+use crate::alignment::{Basis, ClockAlignment, ClockMap, ClockStep, EVENT_GAP, Tie, wander_per_root_second};
 use crate::ble::{AccessAddress, Channel, ChannelSet};
 use crate::packet::{CrcStatus, Packet};
 use crate::statistics;
@@ -20,7 +20,7 @@ const MOST_WANDER_POINTS: usize = 1000;
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Agreement {
-    pub clock: Clock,
+    pub clock: ClockDifference,
     pub overlap: Overlap,
     pub packets: Counts,
     pub by_connection: BTreeMap<AccessAddress, Counts>,
@@ -31,7 +31,7 @@ pub(crate) struct Agreement {
 
 /// B's clock against A's.
 #[derive(Debug, Serialize)]
-pub(crate) struct Clock {
+pub(crate) struct ClockDifference {
     pub aligned_by: Basis,
     /// B's reading less A's, where they were first tied. Any constant bias of the stamps is in it.
     pub offset_s: Time,
@@ -41,7 +41,7 @@ pub(crate) struct Clock {
     pub skew_ppm: f64,
     /// The standard deviation of that, since wander and scatter pass for some skew.
     pub skew_sigma_ppm: Option<f64>,
-    pub steps: Vec<Step>,
+    pub steps: Vec<ClockStep>,
 }
 
 /// When, on A's clock, and where both were listening.
@@ -92,12 +92,12 @@ pub(crate) struct Timestamps {
 }
 
 impl Agreement {
-    pub(super) fn new(a: &Side, alignment: &Alignment, matching: &Matching) -> Self {
+    pub(super) fn new(a: &Side, alignment: &ClockAlignment, matching: &Matching) -> Self {
         let (clock, b) = (&alignment.clock, &matching.coverage_b);
         let first = clock.path()[0];
         let timestamps = Timestamps::new(clock, &matching.pairs);
         Self {
-            clock: Clock {
+            clock: ClockDifference {
                 aligned_by: alignment.basis,
                 offset_s: Time::from_nanos(first.own.as_nanos().saturating_sub(first.reference.as_nanos())),
                 offset_at_s: first.reference,

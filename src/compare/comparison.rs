@@ -8,7 +8,7 @@ use super::parameters::{self, LinkParameters};
 use super::refutation::refutes;
 use super::regularity::{Noisier, Regularity};
 use super::side::Side;
-use crate::alignment::{Alignment, Basis, ClockMap, Drift, RatePrior, Tie, Unaligned, align};
+use crate::alignment::{Basis, ClockAlignment, ClockMap, Drift, RatePrior, Tie, Unaligned, align};
 use crate::ble::ChannelSet;
 use crate::time::Time;
 
@@ -76,7 +76,7 @@ fn agreement(a: &Side, b: &Side) -> Result<Agreement, Unaligned> {
         && let Some(clock) = tied_by_pairs(&matching)
     {
         matching = Matching::new(a, b, &clock);
-        alignment = Alignment { clock, basis: Basis::Packets };
+        alignment = ClockAlignment { clock, basis: Basis::Packets };
     }
     let agreement = Agreement::new(a, &alignment, &matching);
     if agreement.overlap.start_s < agreement.overlap.end_s { Ok(agreement) } else { Err(Unaligned::NothingInCommon) }

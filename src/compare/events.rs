@@ -14,7 +14,7 @@ const BROADCAST_BELOW_ONE_IN: usize = 50;
 
 /// One link's run of packets on one channel.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Event {
+pub(crate) struct ObservedEvent {
     /// The start of the first packet heard.
     pub time: Time,
     pub end: Time,
@@ -37,7 +37,7 @@ pub(crate) fn may_be_central(packet: &Packet) -> bool {
 
 /// Groups packets, which come in order of time, into each link's events.
 #[derive(Default)]
-pub(crate) struct EventLog(BTreeMap<AccessAddress, Vec<Event>>);
+pub(crate) struct EventLog(BTreeMap<AccessAddress, Vec<ObservedEvent>>);
 
 impl EventLog {
     pub fn add(&mut self, packet: &Packet) {
@@ -50,7 +50,7 @@ impl EventLog {
                 event.first_space_s.get_or_insert(packet.time.seconds_since(event.end) as f32);
                 event.end = event.end.max(packet.end());
             }
-            None => events.push(Event {
+            None => events.push(ObservedEvent {
                 time: packet.time,
                 end: packet.end(),
                 channel: packet.channel,
@@ -62,8 +62,8 @@ impl EventLog {
     }
 
     /// A header alone can mislead, so a connection's anchor must also be answered in time.
-    pub fn finish(mut self) -> BTreeMap<AccessAddress, Vec<Event>> {
-        let is_answered = |event: &Event| {
+    pub fn finish(mut self) -> BTreeMap<AccessAddress, Vec<ObservedEvent>> {
+        let is_answered = |event: &ObservedEvent| {
             let excess = |space: f32| f64::from(space) - INTER_FRAME_SPACE.as_secs_f64();
             event.first_space_s.is_some_and(|space| excess(space).abs() < ANSWER_TOLERANCE_S)
         };

@@ -65,7 +65,7 @@ impl<'a> Matching<'a> {
     }
 }
 
-struct Candidate {
+struct PairCandidate {
     a: usize,
     b: usize,
     differs: bool,
@@ -73,7 +73,7 @@ struct Candidate {
 }
 
 /// The pairs that could be, the likeliest first, and [`Matching::in_shared_events`].
-fn candidates(a: &[Packet], b: &[Packet], clock: &ClockMap) -> (Vec<Candidate>, HashMap<AccessAddress, usize>) {
+fn candidates(a: &[Packet], b: &[Packet], clock: &ClockMap) -> (Vec<PairCandidate>, HashMap<AccessAddress, usize>) {
     let mut by_place = HashMap::<_, Vec<usize>>::new();
     for (index, packet) in a.iter().enumerate() {
         by_place.entry((packet.access_address, packet.channel)).or_default().push(index);
@@ -84,7 +84,7 @@ fn candidates(a: &[Packet], b: &[Packet], clock: &ClockMap) -> (Vec<Candidate>, 
         let Some(beside) = by_place.get(&(packet.access_address, packet.channel)) else { continue };
         let time = clock.to_reference(packet.time);
         let first = beside.partition_point(|&index| time.seconds_since(a[index].time) > FAR_S);
-        let within = beside[first..].iter().map(|&index| Candidate {
+        let within = beside[first..].iter().map(|&index| PairCandidate {
             a: index,
             b: index_b,
             differs: a[index].pdu != packet.pdu,

@@ -12,13 +12,13 @@ const MISFITS_THAT_REFUTE: usize = 32;
 
 /// One link's packets.
 #[derive(Default)]
-struct Tally {
+struct LinkTally {
     only_a: usize,
     only_b: usize,
     in_shared_events: usize,
 }
 
-impl Tally {
+impl LinkTally {
     /// Each side heard much that the other should have, and hardly ever the same event.
     fn contradicts(&self) -> bool {
         self.only_a.min(self.only_b) >= MISFITS_THAT_REFUTE * (1 + self.in_shared_events)
@@ -31,7 +31,7 @@ pub(super) fn refutes(matching: &Matching) -> bool {
 
 /// Links rarely wrap in step, so a false alignment suits only a few of them.
 fn links_contradict(matching: &Matching) -> bool {
-    let mut links = HashMap::<AccessAddress, Tally>::new();
+    let mut links = HashMap::<AccessAddress, LinkTally>::new();
     matching.only_a.iter().for_each(|packet| links.entry(packet.access_address).or_default().only_a += 1);
     matching.only_b.iter().for_each(|packet| links.entry(packet.access_address).or_default().only_b += 1);
     for (&address, &packets) in &matching.in_shared_events {

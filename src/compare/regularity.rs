@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::events::{Event, EventLog};
+use super::events::{EventLog, ObservedEvent};
 use super::side::Side;
 use crate::alignment::{Drift, RatePrior, Tie};
 use crate::ble::INTER_FRAME_SPACE;
@@ -79,7 +79,7 @@ impl Regularity {
 }
 
 /// How much longer than T_IFS each event's first space is, less those that a damaged length spoils.
-fn space_excesses_us<'a>(events: impl Iterator<Item = &'a Event>) -> Vec<f64> {
+fn space_excesses_us<'a>(events: impl Iterator<Item = &'a ObservedEvent>) -> Vec<f64> {
     let excess_us = |space: f32| 1e6 * (f64::from(space) - INTER_FRAME_SPACE.as_secs_f64());
     let mut excesses: Vec<_> = events.filter_map(|event| event.first_space_s).map(excess_us).collect();
     excesses.retain(|us| us.abs() < SPACE_TOLERANCE_US);
@@ -89,7 +89,7 @@ fn space_excesses_us<'a>(events: impl Iterator<Item = &'a Event>) -> Vec<f64> {
     excesses
 }
 
-fn fit_grid<'a>(link: &Connection, events: impl Iterator<Item = &'a Event>) -> Option<Drift> {
+fn fit_grid<'a>(link: &Connection, events: impl Iterator<Item = &'a ObservedEvent>) -> Option<Drift> {
     let ties = grid_ties(link, events.filter(|event| event.is_anchor).map(|event| event.time));
     Drift::fit(&ties, RatePrior::UNKNOWN).filter(|_| ties.len() >= LEAST_ANCHORS)
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::coverage::Coverage;
-use crate::alignment::Traffic;
+use crate::alignment::HeardTraffic;
 use crate::error::{Error, ErrorKind, Result};
 use crate::observation::Observation;
 use crate::packet::Packet;
@@ -21,13 +21,13 @@ pub(crate) struct Side {
     pub(super) name: String,
     pub(super) packets: Vec<Packet>,
     pub(super) coverage: Coverage,
-    pub(super) traffic: Traffic,
+    pub(super) traffic: HeardTraffic,
     pub(super) connections: Vec<Connection>,
 }
 
 impl Side {
     pub fn read(name: &str, observations: impl Iterator<Item = Result<Observation>>) -> Result<Self> {
-        let (mut packets, mut coverage, mut traffic) = (Vec::new(), Coverage::default(), Traffic::default());
+        let (mut packets, mut coverage, mut traffic) = (Vec::new(), Coverage::default(), HeardTraffic::default());
         let (mut tracker, mut next_fix) = (Tracker::new(), Time::MIN);
         for observation in observations {
             let observation = observation?;

@@ -1,6 +1,6 @@
 //! A forecast held against what followed it.
 
-mod ledger;
+mod forecast_log;
 mod outcome;
 mod paper;
 mod score;
@@ -16,7 +16,7 @@ use crate::forecast::{Access, forecast};
 use crate::observation::Observation;
 use crate::time::Time;
 use crate::track::Tracker;
-use ledger::Ledger;
+use forecast_log::ForecastLog;
 use paper::PaperMethod;
 
 /// The paper's choice.
@@ -37,7 +37,7 @@ pub(crate) enum Method {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Settings {
+pub(crate) struct EvaluationSettings {
     pub method: Method,
     /// How much of the input's start is not scored, if the user has said.
     pub train: Option<Duration>,
@@ -67,22 +67,22 @@ impl Forecaster for Tracker {
 /// Replays `observations` to a method, asking it all along what comes next, and scores the answers.
 pub(crate) fn evaluate(
     observations: impl Iterator<Item = Result<Observation>>,
-    settings: Settings,
+    settings: EvaluationSettings,
 ) -> Result<Evaluation> {
     let train = settings.train.unwrap_or(USUAL_TRAINING);
     let mut forecaster: Box<dyn Forecaster> = match settings.method {
         Method::Hopcast => Box::new(Tracker::new()),
         Method::Paper => Box::new(PaperMethod::new(train)),
     };
-    let mut ledger = Ledger::new(settings.lead);
+    let mut log = ForecastLog::new(settings.lead);
     for observation in observations {
-        ledger.replay(&observation?, forecaster.as_mut());
-        if ledger.entries() > MOST_ENTRIES {
+        log.replay(&observation?, forecaster.as_mut());
+        if log.entries() > MOST_ENTRIES {
             let cause = format!("it gives more than {MOST_ENTRIES} packets and predictions, the most that are scored");
             return Err(Error::new(ErrorKind::Limit, cause, "evaluate a part of it, or fewer --channels"));
         }
     }
-    let (coverage, links) = ledger.settle();
+    let (coverage, links) = log.settle();
     let length_s = coverage.end().seconds_since(coverage.start());
     let train = if length_s > train.as_secs_f64() {
         train

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::ble::AccessAddress;
-use crate::compare::events::Event;
+use crate::compare::events::ObservedEvent;
 use crate::forecast::Access;
 use crate::time::Time;
 
@@ -27,12 +27,12 @@ pub(super) struct Prediction {
 }
 
 impl Prediction {
-    fn distance(&self, event: &Event) -> u64 {
+    fn distance(&self, event: &ObservedEvent) -> u64 {
         event.time.as_nanos().abs_diff(self.access.time.as_nanos())
     }
 
     /// The index of the event that it may have foretold.
-    fn nearest(&self, events: &[Event]) -> Option<usize> {
+    fn nearest(&self, events: &[ObservedEvent]) -> Option<usize> {
         let first = events.partition_point(|event| event.time < self.access.time - TOLERANCE);
         (first..events.len())
             .take_while(|&index| events[index].time <= self.access.time + TOLERANCE)
@@ -42,7 +42,7 @@ impl Prediction {
 }
 
 pub(super) struct EventOutcome {
-    pub event: Event,
+    pub event: ObservedEvent,
     pub foretold_by: Option<Access>,
 }
 
@@ -66,7 +66,7 @@ pub(super) struct LinkOutcomes {
 }
 
 impl LinkOutcomes {
-    pub fn new(address: AccessAddress, events: Vec<Event>, mut predictions: Vec<Prediction>) -> Self {
+    pub fn new(address: AccessAddress, events: Vec<ObservedEvent>, mut predictions: Vec<Prediction>) -> Self {
         predictions.sort_by_key(|prediction| prediction.access.time);
         let claims: Vec<_> = predictions.iter().map(|prediction| prediction.nearest(&events)).collect();
         // With intervals shorter than the tolerance, several may claim one event. The nearest has it.
@@ -78,7 +78,7 @@ impl LinkOutcomes {
         }
         let outcome = |(index, Prediction { access, .. }): (usize, &Prediction)| {
             // Such a link's events run together where it stays on a channel.
-            let is_within = |event: &Event| (event.time..event.end).contains(&access.time);
+            let is_within = |event: &ObservedEvent| (event.time..event.end).contains(&access.time);
             let was_heard =
                 claims[index].is_some_and(|event| holders[event] == Some(index) || is_within(&events[event]));
             PredictionOutcome { time: access.time, probability: access.probability, was_heard }

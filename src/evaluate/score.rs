@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::outcome::{EventOutcome, LinkOutcomes};
-use super::{Method, Settings};
+use super::{EvaluationSettings, Method};
 use crate::ble::AccessAddress;
 use crate::compare::coverage::Coverage;
 use crate::compare::distribution::Distribution;
@@ -74,7 +74,12 @@ pub(crate) struct Reliability {
 }
 
 impl Evaluation {
-    pub(super) fn new(settings: Settings, train: Duration, coverage: &Coverage, links: &[LinkOutcomes]) -> Self {
+    pub(super) fn new(
+        settings: EvaluationSettings,
+        train: Duration,
+        coverage: &Coverage,
+        links: &[LinkOutcomes],
+    ) -> Self {
         let from = coverage.start() + train;
         let link_score = |link: &LinkOutcomes| LinkScore {
             access_address: link.address,

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use crate::alignment::{Basis, ClockMap, Traffic};
+use crate::alignment::{Basis, ClockMap, HeardTraffic};
 use crate::ble::ChannelSet;
 use crate::observation::Observation;
 use crate::time::Time;
@@ -19,13 +19,13 @@ const DEAF_AFTER: Duration = Duration::from_secs(10);
 pub(crate) struct SensorId(pub u64);
 
 #[derive(PartialEq)]
-pub(super) enum Continuity {
+pub(super) enum ClockContinuity {
     Unbroken,
     Stepped,
 }
 
 /// Times are on the sensor's own clock unless they are called fused.
-pub(crate) struct Member {
+pub(crate) struct FusedSensor {
     pub sensor: SensorId,
     /// From its clock to the fused one, once that is known.
     pub clock: Option<ClockMap>,
@@ -42,7 +42,7 @@ pub(crate) struct Member {
     pub(super) closed: bool,
     /// The place of the member to align with first.
     pub(super) partner: usize,
-    pub(super) traffic: Traffic,
+    pub(super) traffic: HeardTraffic,
     /// Not yet released.
     pub(super) queue: VecDeque<Observation>,
     /// What it listened to at the front of the queue.
@@ -55,7 +55,7 @@ pub(crate) struct Member {
     link_heard_at: Time,
 }
 
-impl Member {
+impl FusedSensor {
     pub(super) fn new(sensor: SensorId, time: Time) -> Self {
         Self {
             sensor,
@@ -68,7 +68,7 @@ impl Member {
             unused_packets: 0,
             closed: false,
             partner: 0,
-            traffic: Traffic::default(),
+            traffic: HeardTraffic::default(),
             queue: VecDeque::new(),
             channels: ChannelSet::EMPTY,
             released: time,
@@ -106,12 +106,12 @@ impl Member {
     }
 
     /// An observation that shows a step is not kept.
-    pub(super) fn observe(&mut self, observation: Observation) -> Continuity {
+    pub(super) fn observe(&mut self, observation: Observation) -> ClockContinuity {
         let (steps, _) = self.tracker.time_steps();
         self.tracker.observe(&observation);
         self.awaited = true;
         if matches!(observation, Observation::UncountedLoss(_)) || self.tracker.time_steps().0 != steps {
-            return Continuity::Stepped;
+            return ClockContinuity::Stepped;
         }
         self.now = self.now.max(observation.time());
         if self.now >= self.counted_at + COUNTER_PERIOD {
@@ -127,13 +127,13 @@ impl Member {
         if !matches!(observation, Observation::Elapsed(_)) {
             self.queue.push_back(observation);
         }
-        Continuity::Unbroken
+        ClockContinuity::Unbroken
     }
 
     /// Keeps its place on the fused clock, which so takes the step too.
     pub(super) fn pass_on_step(&mut self) {
         self.queue.push_back(Observation::UncountedLoss(self.now));
-        (self.traffic, self.started) = (Traffic::default(), self.now);
+        (self.traffic, self.started) = (HeardTraffic::default(), self.now);
     }
 
     /// Closes it, and gives the member for the sensor's new clock.

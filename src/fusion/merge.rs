@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::member::Member;
+use super::member::FusedSensor;
 use crate::alignment::same_transmission;
 use crate::ble::ChannelSet;
 use crate::observation::Observation;
@@ -27,7 +27,7 @@ impl Default for Merger {
 }
 
 impl Merger {
-    pub fn release(&mut self, members: &mut [Member], until: Time) -> Vec<Observation> {
+    pub fn release(&mut self, members: &mut [FusedSensor], until: Time) -> Vec<Observation> {
         if until <= self.released {
             return Vec::new();
         }
@@ -61,7 +61,7 @@ impl Merger {
 
     /// A member's part of the stream, on the fused clock. It listens only for the time that it has
     /// reported on, so that its silence is no evidence.
-    fn take(&self, member: &mut Member, until: Time) -> Vec<Observation> {
+    fn take(&self, member: &mut FusedSensor, until: Time) -> Vec<Observation> {
         let Some(clock) = member.clock.clone() else { return Vec::new() };
         // A new fit may move a packet that was just too early for the last release to just before its end.
         member.skip(|time| clock.to_reference(time) + DUPLICATE_REACH < self.released);

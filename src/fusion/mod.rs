@@ -8,7 +8,7 @@ mod tests;
 
 use std::time::Duration;
 
-pub(crate) use member::{Member, SensorId};
+pub(crate) use member::{FusedSensor, SensorId};
 pub(crate) use recordings::{Recording, fuse};
 
 use crate::alignment::{ClockMap, align};
@@ -27,17 +27,17 @@ const PARTNERS_TRIED: usize = 4;
 #[derive(Default)]
 pub(crate) struct Fusion {
     /// Those that are aligned come first, in the order in which they became so.
-    members: Vec<Member>,
+    members: Vec<FusedSensor>,
     merger: Merger,
 }
 
 impl Fusion {
-    pub fn members(&self) -> &[Member] {
+    pub fn members(&self) -> &[FusedSensor] {
         &self.members
     }
 
     /// The member that stands for the sensor's present clock.
-    pub fn member(&self, sensor: SensorId) -> Option<&Member> {
+    pub fn member(&self, sensor: SensorId) -> Option<&FusedSensor> {
         self.position(sensor).map(|position| &self.members[position])
     }
 
@@ -50,14 +50,14 @@ impl Fusion {
         let mut position = self.position(sensor);
         for observation in observations {
             let current = *position.get_or_insert_with(|| self.admit(sensor, observation.time()));
-            if self.members[current].observe(observation) == member::Continuity::Stepped {
+            if self.members[current].observe(observation) == member::ClockContinuity::Stepped {
                 position = Some(self.follow_step(current));
             }
         }
     }
 
     fn admit(&mut self, sensor: SensorId, time: Time) -> usize {
-        self.members.push(Member::new(sensor, time));
+        self.members.push(FusedSensor::new(sensor, time));
         self.members.len() - 1
     }
 
@@ -85,7 +85,7 @@ impl Fusion {
     }
 
     /// Brings up to date the clocks of the members that `is_due` picks.
-    pub fn align(&mut self, is_due: impl Fn(&Member) -> bool) {
+    pub fn align(&mut self, is_due: impl Fn(&FusedSensor) -> bool) {
         for position in 0..self.members.len() {
             let (seniors, rest) = self.members.split_at_mut(position);
             let aligned = seniors.partition_point(|senior| senior.clock.is_some());
@@ -103,7 +103,7 @@ impl Fusion {
     /// one's clock and names it. Times from before then mean nothing. Nothing is released before
     /// the first election.
     pub fn elect(&mut self, is_present: impl Fn(SensorId) -> bool) -> Option<SensorId> {
-        let is_useful = |member: &Member| !member.closed && is_present(member.sensor) && member.hears_links();
+        let is_useful = |member: &FusedSensor| !member.closed && is_present(member.sensor) && member.hears_links();
         let position = self.members.iter().position(is_useful).filter(|&first| self.members[first].clock.is_none())?;
         self.members[..=position].rotate_right(1);
         self.members.retain(|member| !member.closed);
@@ -116,7 +116,8 @@ impl Fusion {
     /// The fused time up to which every awaited sensor has reported, leaving behind any that trails
     /// the middle one by more than `patience`. One that runs ahead cannot drag the others along.
     pub fn complete_until(&self, patience: Duration) -> Option<Time> {
-        let mut times: Vec<Time> = self.members.iter().filter(|m| m.leads()).filter_map(Member::fused_now).collect();
+        let mut times: Vec<Time> =
+            self.members.iter().filter(|m| m.leads()).filter_map(FusedSensor::fused_now).collect();
         times.sort();
         Some((*times.first()?).max(times[times.len() / 2] - patience))
     }
@@ -131,7 +132,7 @@ impl Fusion {
     }
 }
 
-fn align_to_one_of(seniors: &[Member], member: &mut Member) {
+fn align_to_one_of(seniors: &[FusedSensor], member: &mut FusedSensor) {
     member.tried_at = member.now;
     let candidates = seniors.iter().enumerate().cycle().skip(member.partner % seniors.len().max(1));
     let usable = candidates.take(seniors.len()).filter(|(_, senior)| member.can_learn_from(senior));

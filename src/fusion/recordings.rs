@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Fusion, Member, SensorId};
+use super::{FusedSensor, Fusion, SensorId};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::Items;
 use crate::observation::Observation;
@@ -33,7 +33,7 @@ impl Recording {
 
 /// The recordings as one stream on the first one's clock. It fails if one of them cannot be placed.
 pub(crate) fn fuse(recordings: Vec<Recording>) -> Items<Observation> {
-    let mut reader = Some(Reader { recordings, fusion: Fusion::default(), stride: Duration::ZERO });
+    let mut reader = Some(LockstepReader { recordings, fusion: Fusion::default(), stride: Duration::ZERO });
     let rounds = std::iter::from_fn(move || {
         let round = reader.as_mut()?.round();
         reader.take_if(|reader| round.is_err() || reader.has_ended());
@@ -45,14 +45,14 @@ pub(crate) fn fuse(recordings: Vec<Recording>) -> Items<Observation> {
     }))
 }
 
-struct Reader {
+struct LockstepReader {
     recordings: Vec<Recording>,
     fusion: Fusion,
     /// At first zero, so that each file gives one observation and all are known.
     stride: Duration,
 }
 
-impl Reader {
+impl LockstepReader {
     fn has_ended(&self) -> bool {
         self.recordings.iter().all(|recording| recording.observations.is_none())
     }
@@ -84,7 +84,7 @@ impl Reader {
     }
 
     fn held(&self) -> usize {
-        self.fusion.members().iter().map(Member::held).sum()
+        self.fusion.members().iter().map(FusedSensor::held).sum()
     }
 
     /// Reads up to the fused time `target` or, where its clock is not known, for one stride.
@@ -132,7 +132,7 @@ impl Reader {
             let name = &self.recordings[0].name;
             log::warn!("{name}: its time steps; results are on its clock from before, which is {lost_s:.6} s ahead");
         }
-        let end = members.iter().filter_map(Member::fused_now).max().unwrap_or_default();
+        let end = members.iter().filter_map(FusedSensor::fused_now).max().unwrap_or_default();
         self.fusion.release(end + Duration::from_nanos(1), MEMORY)
     }
 }

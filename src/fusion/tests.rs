@@ -2,7 +2,7 @@ use super::*;
 use crate::ble::ChannelSet;
 use crate::error::Result;
 use crate::packet::{CrcStatus, Packet};
-use crate::simulate::{Clock, Faults, LinkPlan, MapPlan, Scene, Sensor, Step};
+use crate::simulate::{Faults, LinkPlan, MapPlan, Scene, Sensor, SensorClock, TimeJump};
 
 const LOW: ChannelSet = ChannelSet::from_bits(0x3FF);
 const MIDDLE: ChannelSet = ChannelSet::from_bits(0x3FF << 6);
@@ -23,7 +23,7 @@ fn scene(seed: u64) -> Scene {
 
 /// It listens over these seconds of the scene, and its clock reads zero at their start.
 fn sensor(channels: ChannelSet, from_s: u32, until_s: u32, ppm: f64) -> Sensor {
-    let clock = Clock { start: at(from_s.into()), ppm, ..Clock::default() };
+    let clock = SensorClock { start: at(from_s.into()), ppm, ..SensorClock::default() };
     Sensor { clock, ..Sensor::new(channels, Duration::from_secs((until_s - from_s).into())) }
 }
 
@@ -91,7 +91,7 @@ fn files_without_a_common_channel_or_start_are_placed_on_the_first_ones_clock() 
 fn a_sensor_whose_time_steps_is_aligned_again() {
     let scene = scene(3);
     let mut stepping = sensor(HIGH, 0, 40, 11.0);
-    stepping.clock.steps.push(Step { at: at(17.0), size_s: -6.5536e-3 });
+    stepping.clock.steps.push(TimeJump { at: at(17.0), size_s: -6.5536e-3 });
     let observations = fused(&[(&scene, &sensor(LOW, 0, 40, 0.0)), (&scene, &stepping)]).unwrap();
     let mut high = packets(&observations);
     high.retain(|packet| HIGH.contains(packet.channel));

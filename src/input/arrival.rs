@@ -80,6 +80,7 @@ impl HostInstant {
         self.0.seconds_since(earlier.0)
     }
 
+    #[cfg(test)]
     pub fn plus_seconds(self, seconds: f64) -> Self {
         Self(self.0.plus_seconds(seconds))
     }

@@ -64,7 +64,7 @@ pub(crate) struct Description {
     /// The first tuning of IQ.
     pub tuning: Option<Tuning>,
     /// Where the samples lie, if they are plain bytes in a file.
-    pub layout: Option<Arc<iq::Layout>>,
+    pub layout: Option<Arc<iq::SampleLayout>>,
     /// The start of IQ, to be looked at again.
     pub excerpt: Option<iq::Excerpt>,
 }

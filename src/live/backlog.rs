@@ -24,14 +24,14 @@ pub(super) enum Capacity {
     WaitBeyond(Duration),
 }
 
-struct Shared {
+struct BacklogCounters {
     queued_ns: AtomicU64,
     spare: ArrayQueue<Samples>,
 }
 
 pub(super) struct Producer {
     runs: Sender<(Run, Samples)>,
-    shared: Arc<Shared>,
+    shared: Arc<BacklogCounters>,
     capacity: Capacity,
     stop: Stop,
     dropping: bool,
@@ -41,13 +41,13 @@ pub(super) struct Producer {
 
 pub(super) struct Consumer {
     runs: Receiver<(Run, Samples)>,
-    shared: Arc<Shared>,
+    shared: Arc<BacklogCounters>,
     stop: Stop,
 }
 
 pub(super) fn backlog(capacity: Capacity, stop: &Stop) -> (Producer, Consumer) {
     let (sender, receiver) = channel::unbounded();
-    let shared = Arc::new(Shared { queued_ns: AtomicU64::new(0), spare: ArrayQueue::new(SPARE_BUFFERS) });
+    let shared = Arc::new(BacklogCounters { queued_ns: AtomicU64::new(0), spare: ArrayQueue::new(SPARE_BUFFERS) });
     let consumer = Consumer { runs: receiver, shared: shared.clone(), stop: stop.clone() };
     (Producer { runs: sender, shared, capacity, stop: stop.clone(), dropping: false, owes_loss: false }, consumer)
 }
@@ -91,7 +91,7 @@ impl Producer {
     }
 }
 
-impl Shared {
+impl BacklogCounters {
     fn queued(&self) -> Duration {
         Duration::from_nanos(self.queued_ns.load(Relaxed))
     }

@@ -5,7 +5,7 @@ use std::io::{BufWriter, Write};
 use std::path::PathBuf;
 
 use super::Stop;
-use super::outlet::{Destination, Outlet};
+use super::write_queue::{QueueTarget, WriteQueue};
 use crate::ble::ChannelSet;
 use crate::error::{Result, io_error};
 use crate::forecast::Access;
@@ -42,7 +42,7 @@ enum Item {
 }
 
 pub(super) struct Files {
-    outlet: Option<Outlet<Item>>,
+    queue: Option<WriteQueue<Item>>,
     batch: Vec<Item>,
     listening: ChannelSet,
     /// The end of the last batch that found room.
@@ -53,7 +53,7 @@ pub(super) struct Files {
 
 impl Files {
     pub fn open(target: Target, source: &Description, waits: bool, stop: &Stop) -> Result<Self> {
-        let destination: Option<Box<dyn Destination<Item>>> = match target {
+        let destination: Option<Box<dyn QueueTarget<Item>>> = match target {
             Target::Files(paths) if paths.is_empty() => None,
             Target::Files(paths) => {
                 Some(Box::new(Outputs::create(&paths, Subject::Packets, Mode::Live, std::slice::from_ref(source))?))
@@ -63,23 +63,23 @@ impl Files {
                 Some(Box::new(pipe.map_err(|error| io_error(path.display(), error))?))
             }
         };
-        let outlet = destination.map(|destination| Outlet::open(destination, waits, stop)).transpose()?;
-        Ok(Self { outlet, batch: Vec::new(), listening: ChannelSet::EMPTY, written_until: None, unwritten: 0 })
+        let queue = destination.map(|destination| WriteQueue::open(destination, waits, stop)).transpose()?;
+        Ok(Self { queue, batch: Vec::new(), listening: ChannelSet::EMPTY, written_until: None, unwritten: 0 })
     }
 
     /// Items are handed on at each `Elapsed`.
     pub fn observe(&mut self, observation: Observation) {
-        let Some(outlet) = &mut self.outlet else { return };
+        let Some(queue) = &mut self.queue else { return };
         let elapsed = matches!(observation, Observation::Elapsed(_)).then(|| observation.time());
         if let Observation::Listening(_, channels) = observation {
             self.listening = channels;
         }
         self.batch.push(Item::Observation(observation));
         let Some(now) = elapsed else { return };
-        if outlet.send(std::mem::take(&mut self.batch)) {
+        if queue.send(std::mem::take(&mut self.batch)) {
             self.written_until = Some(now);
         } else {
-            self.unwritten = outlet.dropped;
+            self.unwritten = queue.dropped;
             // Or the file would claim that the air was silent meanwhile.
             let gap = self.written_until.map(|start| Observation::Listening(start, ChannelSet::EMPTY));
             self.batch
@@ -88,7 +88,7 @@ impl Files {
     }
 
     pub fn connections(&mut self, now: Time, connections: &[Connection]) {
-        if self.outlet.is_some() {
+        if self.queue.is_some() {
             self.batch.push(Item::Connections(now, connections.to_vec()));
         }
     }
@@ -96,14 +96,14 @@ impl Files {
     /// Ends with what is known and foretold at `now`.
     pub fn close(&mut self, now: Time, connections: &[Connection], accesses: Vec<Access>) -> Result<()> {
         self.connections(now, connections);
-        let Some(mut outlet) = self.outlet.take() else { return Ok(()) };
-        outlet.waits = true;
-        outlet.send(self.batch.drain(..).chain(accesses.into_iter().map(Item::Access)).collect());
-        outlet.close()
+        let Some(mut queue) = self.queue.take() else { return Ok(()) };
+        queue.waits = true;
+        queue.send(self.batch.drain(..).chain(accesses.into_iter().map(Item::Access)).collect());
+        queue.close()
     }
 }
 
-impl Destination<Item> for Outputs {
+impl QueueTarget<Item> for Outputs {
     fn is_pipe(&self) -> bool {
         false
     }
@@ -127,7 +127,7 @@ impl Destination<Item> for Outputs {
 
 const PIPE: &str = "the pipe to Wireshark";
 
-impl Destination<Item> for PcapngWriter<BufWriter<File>> {
+impl QueueTarget<Item> for PcapngWriter<BufWriter<File>> {
     fn is_pipe(&self) -> bool {
         true
     }

@@ -41,9 +41,9 @@ impl ErrorMeter {
 }
 
 /// Recent packets a second, on each channel.
-pub(super) struct Activity([(Time, f32); Channel::COUNT]);
+pub(super) struct ActivityMeter([(Time, f32); Channel::COUNT]);
 
-impl Activity {
+impl ActivityMeter {
     pub fn new() -> Self {
         Self([(Time::MIN, 0.0); Channel::COUNT])
     }

@@ -23,7 +23,7 @@ const PRIORITY: i32 = -10;
 
 /// The reader's counts, for other threads to show.
 #[derive(Default)]
-struct Tally {
+struct LossCounters {
     gaps: AtomicU64,
     gap_samples: AtomicU64,
     uncounted: AtomicU64,
@@ -31,7 +31,7 @@ struct Tally {
     unrecorded_samples: AtomicU64,
 }
 
-pub(super) struct Reader {
+pub(super) struct FeedReader {
     pub feed: Box<dyn Feed>,
     pub duration: Option<Duration>,
     pub to_receiver: Option<Producer>,
@@ -41,7 +41,7 @@ pub(super) struct Reader {
 /// A reader at work.
 pub(super) struct ReaderThread {
     worker: Worker,
-    tally: Arc<Tally>,
+    tally: Arc<LossCounters>,
     started: Receiver<Timestamp>,
     stop: Stop,
 }
@@ -69,15 +69,15 @@ impl ReaderThread {
     }
 }
 
-impl Reader {
+impl FeedReader {
     pub fn start(self, stop: &Stop) -> Result<ReaderThread> {
-        let (tally, (sender, started)) = (Arc::<Tally>::default(), channel::bounded(1));
+        let (tally, (sender, started)) = (Arc::<LossCounters>::default(), channel::bounded(1));
         let shared = (tally.clone(), stop.clone());
         let worker = Worker::spawn("radio", stop, move || self.run(&shared.0, &sender, &shared.1))?;
         Ok(ReaderThread { worker, tally, started, stop: stop.clone() })
     }
 
-    fn run(mut self, tally: &Tally, started: &Sender<Timestamp>, stop: &Stop) -> Result<()> {
+    fn run(mut self, tally: &LossCounters, started: &Sender<Timestamp>, stop: &Stop) -> Result<()> {
         // On Linux this concerns the calling thread alone. Most users may not, and do without.
         getpriority_process(None).and_then(|now| setpriority_process(None, now.min(PRIORITY))).ok();
         let mut samples = Samples::default();
@@ -108,7 +108,7 @@ impl Reader {
         Ok(())
     }
 
-    fn count_loss(tally: &Tally, run: &Run, skipped: u64) {
+    fn count_loss(tally: &LossCounters, run: &Run, skipped: u64) {
         let time_s = run.time_at(0).as_secs_f64();
         if run.placement.after_uncounted_loss {
             tally.uncounted.fetch_add(1, Relaxed);
@@ -121,7 +121,7 @@ impl Reader {
         }
     }
 
-    fn hand_on(&mut self, tally: &Tally, run: Run, samples: &mut Samples) {
+    fn hand_on(&mut self, tally: &LossCounters, run: Run, samples: &mut Samples) {
         let count = samples.len();
         let offer = |queue: &mut Producer, fill: &mut dyn FnMut(&mut Samples), dropped: &AtomicU64, laggard| {
             let was_dropping = queue.is_dropping();

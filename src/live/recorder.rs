@@ -6,14 +6,14 @@ use std::time::{Duration, Instant};
 use super::Stop;
 use super::backlog::{Capacity, Consumer, backlog};
 use super::meter::{GainAdviser, Meter};
-use super::outlet::FILE_FLUSH;
-use super::reader::Reader;
+use super::reader::FeedReader;
+use super::write_queue::FILE_FLUSH;
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::arrival::Run;
-use crate::input::radio::{Radio, Settings};
+use crate::input::radio::{OpenRadio, Settings};
 use crate::input::{Description, SampleFormat};
 use crate::output::file::{Destination, Mode};
-use crate::output::sigmf::{Header, SigmfWriter};
+use crate::output::sigmf::{RecordingHeader, SigmfWriter};
 use crate::output::stream::Losses;
 use crate::samples::Samples;
 use crate::time::Time;
@@ -34,7 +34,7 @@ impl Recorder {
     pub fn create(path: &Path, source: &Description, radio: Option<&Settings>) -> Result<Self> {
         let no_iq = || Error::new(ErrorKind::Usage, "it holds no IQ to record", "leave out --record");
         let stored = source.excerpt.as_ref().map_or(SampleFormat::CF32, |excerpt| excerpt.format);
-        let header = Header {
+        let header = RecordingHeader {
             format: radio.map_or(stored, |radio| radio.format),
             tuning: source.tuning.ok_or_else(no_iq)?,
             description: String::new(),
@@ -67,7 +67,7 @@ impl Recorder {
 
 /// Records a radio and no more. `progress` is told how far it has come, and what was lost on the way.
 pub(crate) fn record(
-    Radio { settings, feed }: Radio,
+    OpenRadio { settings, feed }: OpenRadio,
     path: &Path,
     duration: Option<Duration>,
     buffer: Duration,
@@ -76,7 +76,7 @@ pub(crate) fn record(
 ) -> Result<()> {
     Recorder::rehearse(path, &settings.description())?;
     let (to_recorder, queue) = backlog(Capacity::DropBeyond(buffer), stop);
-    let reading = Reader { feed, duration, to_receiver: None, to_recorder: Some(to_recorder) }.start(stop)?;
+    let reading = FeedReader { feed, duration, to_receiver: None, to_recorder: Some(to_recorder) }.start(stop)?;
     let Some(started) = reading.started() else { return reading.join() };
     let source = Description { started: Some(started), ..settings.description() };
     let (mut meter, mut adviser, mut end) = (Meter::new(), GainAdviser::default(), Time::ZERO);

@@ -7,20 +7,21 @@ use crossbeam::channel;
 
 use super::Stop;
 use super::backlog::{Capacity, Consumer, backlog};
+use super::consumers::Consumers;
 use super::files::{Files, Target};
 use super::follower::{Follower, Tempo};
 use super::intake::{Delivery, Intake};
 use super::meter::Meter;
-use super::reader::{Reader, ReaderThread};
+use super::reader::{FeedReader, ReaderThread};
 use super::recorder::Recorder;
 use super::replay::{PacedObservations, PacedSamples};
-use super::view::{Style, View};
+use super::view::{LiveView, Style};
 use super::worker::Worker;
 use crate::ble::ChannelSet;
 use crate::capture::{self, Capture, CaptureOptions, Harvest};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::arrival::Feed;
-use crate::input::radio::{Radio, Settings};
+use crate::input::radio::{OpenRadio, Settings};
 use crate::input::{self, Description, Input};
 use crate::mqtt::SensorPublisher;
 use crate::observation::Observation;
@@ -32,8 +33,8 @@ const SAMPLES_AHEAD: Duration = Duration::from_millis(50);
 const OBSERVATIONS_AHEAD: usize = 1024;
 
 /// What is listened to.
-pub(crate) enum Source {
-    Radio(Radio),
+pub(crate) enum LiveSource {
+    Radio(OpenRadio),
     /// `speed` is 1 for its true pace, and infinite for as fast as it can be processed.
     Recording {
         input: Input,
@@ -63,14 +64,14 @@ impl Plan {
 }
 
 /// Runs until the source or the plan's duration ends, something fails, or a stop is requested.
-pub(crate) fn follow(source: Source, plan: Plan, stop: &Stop) -> Result<()> {
+pub(crate) fn follow(source: LiveSource, plan: Plan, stop: &Stop) -> Result<()> {
     let (input, speed) = match source {
-        Source::Radio(Radio { settings, feed }) => {
+        LiveSource::Radio(OpenRadio { settings, feed }) => {
             let run = LiveRun { description: settings.description(), radio: Some(settings), tempo: Tempo::Real, stop };
             plan.check_files(&run.description)?;
             return run.of_samples(feed, plan);
         }
-        Source::Recording { input, speed } => (input, speed),
+        LiveSource::Recording { input, speed } => (input, speed),
     };
     plan.check_files(&input.description)?;
     let tempo = match speed {
@@ -102,7 +103,7 @@ impl LiveRun<'_> {
         let (to_receiver, queue) = backlog(capacity, stop);
         let (to_recorder, to_record) = plan.recording.as_ref().map(|_| backlog(capacity, stop)).unzip();
         let reading =
-            Reader { feed, duration: plan.duration, to_receiver: Some(to_receiver), to_recorder }.start(stop)?;
+            FeedReader { feed, duration: plan.duration, to_receiver: Some(to_receiver), to_recorder }.start(stop)?;
         if self.radio.is_some() {
             let Some(started) = reading.started() else { return reading.join() };
             self.description.started = Some(started);
@@ -169,7 +170,7 @@ impl LiveRun<'_> {
         let (description, waits) = (&self.description, self.tempo == Tempo::Unhurried);
         let files = Files::open(plan.target, description, waits, self.stop)?;
         let start = Start::new(description.name.clone(), description.tuning, self.radio.clone(), plan.horizon);
-        let view = View::open(plan.style, start, waits, self.stop)?;
-        Ok(Follower::new(self.tempo, plan.horizon, view, files, plan.publisher))
+        let view = LiveView::open(plan.style, start, waits, self.stop)?;
+        Ok(Follower::new(self.tempo, plan.horizon, Consumers { view, files, publisher: plan.publisher }))
     }
 }

@@ -5,8 +5,8 @@ use std::io::{self, BufWriter, Stdout, Write};
 use crossbeam::channel::{self, Receiver, Sender};
 
 use super::Stop;
-use super::outlet::{Destination, Outlet};
 use super::worker::Worker;
+use super::write_queue::{QueueTarget, WriteQueue};
 use crate::error::{Error, Result, io_error};
 use crate::input::arrival::HostInstant;
 use crate::output::dashboard::{Dashboard, Snapshot};
@@ -28,14 +28,14 @@ pub(crate) enum Style {
     Nothing,
 }
 
-pub(super) enum View {
+pub(super) enum LiveView {
     Lines(Lines),
     Screen(Screen),
     Nothing,
 }
 
 pub(super) struct Lines {
-    outlet: Outlet<Line>,
+    queue: WriteQueue<Line>,
     json: bool,
     /// Lines were dropped, so the reader's picture is wrong until it gets a new one.
     out_of_step: bool,
@@ -48,7 +48,7 @@ pub(super) struct Screen {
     drawn: HostInstant,
 }
 
-impl View {
+impl LiveView {
     pub fn open(style: Style, start: Start, waits: bool, stop: &Stop) -> Result<Self> {
         let json = match style {
             Style::Nothing => return Ok(Self::Nothing),
@@ -61,14 +61,14 @@ impl View {
                 return Ok(Self::Screen(Screen { snapshots: sender, worker, drawn: HostInstant::now() }));
             }
         };
-        let mut outlet = Outlet::open(Box::new(Printer { out: BufWriter::new(io::stdout()), json }), waits, stop)?;
-        outlet.send(vec![Line::Start(Box::new(start))]);
-        Ok(Self::Lines(Lines { outlet, json, out_of_step: false, statuses: 0 }))
+        let mut queue = WriteQueue::open(Box::new(Printer { out: BufWriter::new(io::stdout()), json }), waits, stop)?;
+        queue.send(vec![Line::Start(Box::new(start))]);
+        Ok(Self::Lines(Lines { queue, json, out_of_step: false, statuses: 0 }))
     }
 
     /// Prints `lines`, or, for a reader that missed some and has caught up, `recap` instead.
     pub fn print(&mut self, mut lines: Vec<Line>, recap: impl FnOnce() -> Vec<Line>) {
-        let Self::Lines(Lines { outlet, json, out_of_step, statuses }) = self else { return };
+        let Self::Lines(Lines { queue, json, out_of_step, statuses }) = self else { return };
         if !*json {
             lines.retain(|line| match line {
                 Line::Status(_) => {
@@ -79,12 +79,12 @@ impl View {
             });
         }
         if !*out_of_step {
-            *out_of_step = !outlet.send(lines);
+            *out_of_step = !queue.send(lines);
             return;
         }
-        outlet.dropped += lines.len() as u64;
-        if outlet.waits || outlet.is_half_empty() {
-            *out_of_step = !outlet.send(std::iter::once(Line::Reset).chain(recap()).collect());
+        queue.dropped += lines.len() as u64;
+        if queue.waits || queue.is_half_empty() {
+            *out_of_step = !queue.send(std::iter::once(Line::Reset).chain(recap()).collect());
         }
     }
 
@@ -106,13 +106,13 @@ impl View {
     }
 
     pub fn unprinted(&self) -> u64 {
-        if let Self::Lines(lines) = self { lines.outlet.dropped } else { 0 }
+        if let Self::Lines(lines) = self { lines.queue.dropped } else { 0 }
     }
 
     /// From now on, nothing waits for us, so we may wait for the reader.
     pub fn become_patient(&mut self) {
         if let Self::Lines(lines) = self {
-            lines.outlet.waits = true;
+            lines.queue.waits = true;
         }
     }
 
@@ -121,10 +121,10 @@ impl View {
         let time_s = status.time;
         let end = Line::End { status: Box::new(status), table: table::connections(&connections) };
         match self {
-            Self::Lines(Lines { mut outlet, json, .. }) => {
+            Self::Lines(Lines { mut queue, json, .. }) => {
                 let last = connections.into_iter().map(|link| Line::Connection { time_s, connection: Box::new(link) });
-                outlet.send(last.filter(|_| json).chain([end]).collect());
-                outlet.close()
+                queue.send(last.filter(|_| json).chain([end]).collect());
+                queue.close()
             }
             Self::Screen(Screen { snapshots, worker, .. }) => {
                 drop(snapshots);
@@ -145,7 +145,7 @@ fn print_error(error: io::Error) -> Error {
     io_error("standard output", error)
 }
 
-impl Destination<Line> for Printer {
+impl QueueTarget<Line> for Printer {
     fn is_pipe(&self) -> bool {
         true
     }

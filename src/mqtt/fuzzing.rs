@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::broker::Address;
-use super::roster::Roster;
+use super::registry::SensorRegistry;
 use super::topic::Topics;
 
 const BETWEEN_MESSAGES: Duration = Duration::from_millis(100);
@@ -12,10 +12,10 @@ const BETWEEN_MESSAGES: Duration = Duration::from_millis(100);
 pub fn receive_messages(text: &str) {
     text.parse::<Address>().ok();
     let (site, share) = ("site".parse().expect("a name"), "1-of-1".parse().expect("a share"));
-    let (mut roster, mut now) = (Roster::new(Topics::of(&site), share, BETWEEN_MESSAGES), Instant::now());
+    let (mut registry, mut now) = (SensorRegistry::new(Topics::of(&site), share, BETWEEN_MESSAGES), Instant::now());
     for (topic, message) in text.lines().filter_map(|line| line.split_once(' ')) {
-        roster.accept(topic, message.as_bytes(), now);
+        registry.accept(topic, message.as_bytes(), now);
         now += BETWEEN_MESSAGES;
-        roster.advance(now);
+        registry.advance(now);
     }
 }

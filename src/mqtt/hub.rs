@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 
 use super::broker::Broker;
-use super::link::{Link, Message, Retention, Setup};
-use super::post::{FusedClock, Outlook, Post, SensorReport, Standing};
-use super::roster::Roster;
+use super::client::{ClientSetup, Message, MqttClient, Retention};
+use super::publisher::{ForecastPublisher, FusedClock, FusedState, SensorReport, SensorState};
+use super::registry::SensorRegistry;
 use super::topic::{Share, Topics};
 use super::wire::{self, Presence, VERSION};
 use crate::error::Result;
@@ -51,32 +51,32 @@ struct Figures {
 }
 
 pub(crate) struct Hub {
-    link: Link,
-    roster: Roster,
+    client: MqttClient,
+    registry: SensorRegistry,
     tracker: Tracker,
     /// Tells what changed. Forecasts go out whole, so it has no horizon.
     announcer: Announcer,
-    post: Post,
+    publisher: ForecastPublisher,
     status_topic: String,
     status_due: Instant,
-    standings: BTreeMap<String, Standing>,
+    standings: BTreeMap<String, SensorState>,
 }
 
 impl Hub {
     pub fn connect(broker: &Broker, HubSettings { topics, share, horizon, wait }: HubSettings) -> Result<Self> {
         let status_topic = topics.fusion_status(share);
-        let setup = Setup {
+        let setup = ClientSetup {
             client_id: format!("hopcast-{}", wire::new_session()),
             will: status(&status_topic, Presence::Dead, None),
             subscriptions: topics.all_sensors(share),
             outbox_len: OUTBOX_LEN,
         };
         Ok(Self {
-            link: Link::open(broker, setup)?,
-            roster: Roster::new(topics.clone(), share, wait),
+            client: MqttClient::open(broker, setup)?,
+            registry: SensorRegistry::new(topics.clone(), share, wait),
             tracker: Tracker::new(),
             announcer: Announcer::new(Duration::ZERO),
-            post: Post::new(topics, horizon),
+            publisher: ForecastPublisher::new(topics, horizon),
             status_topic,
             status_due: Instant::now(),
             standings: BTreeMap::new(),
@@ -86,7 +86,7 @@ impl Hub {
     /// Works for a moment, and gives the news for people.
     pub fn step(&mut self) -> Result<Vec<String>> {
         let read_until = self.read()?;
-        let fused = self.roster.advance(read_until);
+        let fused = self.registry.advance(read_until);
         if fused.starts_over {
             self.tracker = Tracker::new();
         }
@@ -102,8 +102,8 @@ impl Hub {
     /// by that, so that our being behind does not make them look late.
     fn read(&mut self) -> Result<Instant> {
         let start = Instant::now();
-        while let Some((message, arrival)) = self.link.receive(start + STEP)? {
-            self.roster.accept(&String::from_utf8_lossy(&message.topic), &message.payload, arrival);
+        while let Some((message, arrival)) = self.client.receive(start + STEP)? {
+            self.registry.accept(&String::from_utf8_lossy(&message.topic), &message.payload, arrival);
             if start.elapsed() > LONGEST_STEP {
                 return Ok(arrival);
             }
@@ -114,21 +114,24 @@ impl Hub {
     fn publish(&mut self) -> Vec<Update> {
         let (now, connections) = (self.tracker.now(), self.tracker.connections());
         let updates = self.announcer.update(&connections, now);
-        self.post.note(&updates);
-        self.post.publish(&self.link, &Outlook { now, clock: FusedClock::of(&self.roster), connections: &connections });
+        self.publisher.note(&updates);
+        self.publisher.publish(
+            &self.client,
+            &FusedState { now, clock: FusedClock::of(&self.registry), connections: &connections },
+        );
         updates
     }
 
     /// Publishes the status when it is due or a sensor's standing has changed, and tells of such changes.
     fn report(&mut self) -> Vec<String> {
-        let sensors = SensorReport::all(&self.roster);
+        let sensors = SensorReport::all(&self.registry);
         let standings = sensors.iter().map(|sensor| (sensor.session.clone(), sensor.state)).collect();
         let before = std::mem::replace(&mut self.standings, standings);
         let changed = sensors.iter().filter(|sensor| before.get(&sensor.session) != Some(&sensor.state));
         let news: Vec<String> = changed.map(|sensor| describe(self.tracker.now(), sensor)).collect();
-        if self.link.connection().is_some() && (!news.is_empty() || Instant::now() >= self.status_due) {
+        if self.client.connection().is_some() && (!news.is_empty() || Instant::now() >= self.status_due) {
             self.status_due = Instant::now() + STATUS_PERIOD;
-            self.link.publish(status(&self.status_topic, Presence::Online, Some(self.figures(sensors))));
+            self.client.publish(status(&self.status_topic, Presence::Online, Some(self.figures(sensors))));
         }
         news
     }
@@ -136,18 +139,18 @@ impl Hub {
     fn figures(&self, sensors: Vec<SensorReport>) -> Figures {
         Figures {
             time_s: self.tracker.now(),
-            clock: FusedClock::of(&self.roster),
+            clock: FusedClock::of(&self.registry),
             sensors,
-            rejected_messages: self.roster.rejected,
-            unread_messages: self.link.unread(),
-            lost_messages: self.link.unsent(),
+            rejected_messages: self.registry.rejected,
+            unread_messages: self.client.unread(),
+            lost_messages: self.client.unsent(),
         }
     }
 
     /// Fails if the broker was never reached.
     pub fn finish(self) -> Result<()> {
-        let figures = self.figures(SensorReport::all(&self.roster));
-        self.link.close(status(&self.status_topic, Presence::Offline, Some(figures)))
+        let figures = self.figures(SensorReport::all(&self.registry));
+        self.client.close(status(&self.status_topic, Presence::Offline, Some(figures)))
     }
 }
 
@@ -158,12 +161,12 @@ fn status(topic: &str, state: Presence, figures: Option<Figures>) -> Message {
 
 fn describe(now: Time, report: &SensorReport) -> String {
     let state = match report.state {
-        Standing::Aligned => {
+        SensorState::Aligned => {
             format!("aligned, {:+.2} ppm, channels {}", report.skew_ppm.unwrap_or(0.0), report.channels)
         }
-        Standing::Unaligned => "heard, but not yet aligned".into(),
-        Standing::Silent => "silent".into(),
-        Standing::Gone => "gone".into(),
+        SensorState::Unaligned => "heard, but not yet aligned".into(),
+        SensorState::Silent => "silent".into(),
+        SensorState::Gone => "gone".into(),
     };
     format!("{:9.3} s  sensor {} {state}", now.as_secs_f64(), report.sensor)
 }

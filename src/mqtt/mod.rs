@@ -1,12 +1,12 @@
 //! Sensors, fusion and consumers, joined through an MQTT broker.
 
 mod broker;
+mod client;
 #[cfg(fuzzing)]
 pub(crate) mod fuzzing;
 mod hub;
-mod link;
-mod post;
-mod roster;
+mod publisher;
+mod registry;
 mod sensor;
 #[cfg(test)]
 mod tests;

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 
 use super::broker::Broker;
-use super::link::{Link, Message, Retention, Setup};
+use super::client::{ClientSetup, Message, MqttClient, Retention};
 use super::topic::{Name, Share, Topics};
-use super::wire::{self, Batch, MAX_BATCH_PACKETS, Presence, SensorStatus, UnixClock, VERSION, WirePacket};
+use super::wire::{self, MAX_BATCH_PACKETS, PacketBatch, Presence, SensorStatus, UnixClock, VERSION, WirePacket};
 use crate::ble::ChannelSet;
 use crate::error::Result;
 use crate::input::arrival::ClockMapping;
@@ -77,7 +77,7 @@ impl Batcher {
         let settings = &self.settings;
         let message = |&share: &Share| {
             let packets = self.packets.iter().filter(|packet| share.holds(packet.access_address));
-            let batch = Batch {
+            let batch = PacketBatch {
                 version: VERSION,
                 sensor: settings.name.to_string(),
                 session: self.session.clone(),
@@ -122,7 +122,7 @@ impl Batcher {
 /// Publishes what a receiver hears. Only opening and finishing ever wait, and then for two seconds at most.
 pub(crate) struct SensorPublisher {
     batcher: Batcher,
-    link: Link,
+    client: MqttClient,
     health: Option<Status>,
     status_due: Instant,
 }
@@ -133,8 +133,8 @@ impl SensorPublisher {
         let batcher = Batcher::new(settings);
         let client_id = format!("hopcast-{}", batcher.session);
         let will = batcher.status(Presence::Dead, None, None);
-        let link = Link::open(broker, Setup { client_id, will, subscriptions: Vec::new(), outbox_len })?;
-        Ok(Self { batcher, link, health: None, status_due: Instant::now() })
+        let client = MqttClient::open(broker, ClientSetup { client_id, will, subscriptions: Vec::new(), outbox_len })?;
+        Ok(Self { batcher, client, health: None, status_due: Instant::now() })
     }
 
     pub fn observe(&mut self, observation: &Observation) {
@@ -156,7 +156,7 @@ impl SensorPublisher {
 
     /// Those for which the broker was away or too slow.
     pub fn lost_messages(&self) -> u64 {
-        self.link.unsent()
+        self.client.unsent()
     }
 
     /// Fails if the broker was never reached.
@@ -164,19 +164,19 @@ impl SensorPublisher {
         let last = self.batcher.flush();
         self.send(last);
         let farewell = self.status(Presence::Offline);
-        self.link.close(farewell)
+        self.client.close(farewell)
     }
 
     fn send(&self, messages: Vec<Message>) {
         for message in messages {
-            self.link.publish(message);
+            self.client.publish(message);
         }
     }
 
     fn report_if_due(&mut self) {
-        if self.link.connection().is_some() && Instant::now() >= self.status_due {
+        if self.client.connection().is_some() && Instant::now() >= self.status_due {
             self.status_due = Instant::now() + STATUS_PERIOD;
-            self.link.publish(self.status(Presence::Online));
+            self.client.publish(self.status(Presence::Online));
         }
     }
 

@@ -6,14 +6,14 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use serde_json::{Value, json};
 
-use super::link::Message;
-use super::post::{SensorReport, Standing};
-use super::roster::Roster;
+use super::client::Message;
+use super::publisher::{SensorReport, SensorState};
+use super::registry::SensorRegistry;
 use super::sensor::Batcher;
 use super::*;
 use crate::ble::ChannelSet;
 use crate::observation::Observation;
-use crate::simulate::{Clock, LinkPlan, MapPlan, Scene, Sensor};
+use crate::simulate::{LinkPlan, MapPlan, Scene, Sensor, SensorClock};
 use crate::time::Time;
 
 const LOW: ChannelSet = ChannelSet::from_bits(0xFFF);
@@ -21,7 +21,7 @@ const HIGH: ChannelSet = ChannelSet::from_bits(0xFFF << 20);
 const TOPIC: &str = "hopcast/v1/test/sensors/low/packets/1-of-1";
 
 /// A message, and the second of the scene at which it arrives.
-type Arrival = (f64, Message);
+type ArrivingMessage = (f64, Message);
 
 fn topics() -> Topics {
     Topics::of(&"test".parse().unwrap())
@@ -39,8 +39,8 @@ fn scene() -> Scene {
     scene
 }
 
-fn published(name: &str, channels: ChannelSet, from_s: f64, until_s: f64, ppm: f64) -> Vec<Arrival> {
-    let clock = Clock { start: Time::from_secs_f64(from_s), ppm, ..Clock::default() };
+fn published(name: &str, channels: ChannelSet, from_s: f64, until_s: f64, ppm: f64) -> Vec<ArrivingMessage> {
+    let clock = SensorClock { start: Time::from_secs_f64(from_s), ppm, ..SensorClock::default() };
     let sensor = Sensor { clock, ..Sensor::new(channels, Duration::from_secs_f64(until_s - from_s)) };
     let (name, shares) = (name.parse().unwrap(), Share::all(1).unwrap());
     let mut batcher = Batcher::new(SensorSettings { topics: topics(), name, shares, payloads: false });
@@ -52,21 +52,21 @@ fn published(name: &str, channels: ChannelSet, from_s: f64, until_s: f64, ppm: f
     arrivals
 }
 
-fn fuse(mut arrivals: Vec<Arrival>) -> (Roster, Vec<Observation>, usize) {
+fn fuse(mut arrivals: Vec<ArrivingMessage>) -> (SensorRegistry, Vec<Observation>, usize) {
     arrivals.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut roster = Roster::new(topics(), "1-of-1".parse().unwrap(), Duration::from_millis(300));
+    let mut registry = SensorRegistry::new(topics(), "1-of-1".parse().unwrap(), Duration::from_millis(300));
     let (start, mut observations, mut clocks) = (Instant::now(), Vec::new(), 0);
     for (second, message) in arrivals {
         let now = start + Duration::from_secs_f64(second);
-        roster.accept(&message.topic, &message.payload, now);
-        let fused = roster.advance(now);
+        registry.accept(&message.topic, &message.payload, now);
+        let fused = registry.advance(now);
         if fused.starts_over {
             (observations, clocks) = (Vec::new(), clocks + 1);
         }
         observations.extend(fused.observations);
     }
     assert!(observations.is_sorted_by_key(Observation::time));
-    (roster, observations, clocks)
+    (registry, observations, clocks)
 }
 
 fn listened_at(observations: &[Observation], second: f64) -> ChannelSet {
@@ -103,10 +103,10 @@ fn batches_hold_headers_and_no_payload() {
 
 #[test]
 fn a_batch_of_version_1_is_still_read() {
-    let mut roster = Roster::new(topics(), "1-of-1".parse().unwrap(), Duration::ZERO);
+    let mut registry = SensorRegistry::new(topics(), "1-of-1".parse().unwrap(), Duration::ZERO);
     let now = Instant::now();
-    roster.accept(TOPIC, include_bytes!("../../tests/fixtures/sensor-batch-v1.json"), now);
-    let observations = roster.advance(now).observations;
+    registry.accept(TOPIC, include_bytes!("../../tests/fixtures/sensor-batch-v1.json"), now);
+    let observations = registry.advance(now).observations;
     let [Observation::Listening(_, LOW), Observation::Packet(packet), Observation::Elapsed(_)] = &observations[..]
     else {
         panic!("{observations:?}");
@@ -121,20 +121,20 @@ fn a_batch_of_version_1_is_still_read() {
 fn a_silent_sensor_and_lost_batches_do_not_count_as_listening() {
     let mut high = published("high", HIGH, 0.5, 12.0, 20.0);
     high.retain(|(second, _)| !(5.0..7.0).contains(second) && !(9.0..9.15).contains(second));
-    let (roster, observations, _) = fuse([published("low", LOW, 0.0, 14.0, 0.0), high].concat());
+    let (registry, observations, _) = fuse([published("low", LOW, 0.0, 14.0, 0.0), high].concat());
     let listened = [4.0, 6.0, 8.0, 9.05, 11.0, 13.0].map(|second| listened_at(&observations, second));
     assert_eq!(listened, [LOW | HIGH, LOW, LOW | HIGH, LOW, LOW | HIGH, LOW]);
     assert!(worst_error_s(&observations, 4.0) < 3e-6);
-    assert!(roster.runs.values().next().unwrap().counts.lost_batches > 30);
+    assert!(registry.runs.values().next().unwrap().counts.lost_batches > 30);
 }
 
 #[test]
 fn the_fused_clock_outlives_its_sensor_which_returns_with_another() {
     let (first, again) = (published("low", LOW, 0.0, 6.0, 0.0), published("low", LOW, 11.0, 18.0, -15.0));
-    let (roster, observations, clocks) = fuse([first, published("high", HIGH, 0.3, 18.0, 20.0), again].concat());
+    let (registry, observations, clocks) = fuse([first, published("high", HIGH, 0.3, 18.0, 20.0), again].concat());
     assert_eq!([5.0, 9.0, 16.0].map(|second| listened_at(&observations, second)), [LOW | HIGH, HIGH, LOW | HIGH]);
     assert!(clocks == 1 && worst_error_s(&observations, 4.0) < 5e-6);
-    let aligned = SensorReport::all(&roster).into_iter().filter(|report| report.state == Standing::Aligned);
+    let aligned = SensorReport::all(&registry).into_iter().filter(|report| report.state == SensorState::Aligned);
     assert_eq!(aligned.map(|report| report.skew_ppm.unwrap().round()).collect::<Vec<_>>(), [20.0, -15.0]);
 }
 
@@ -170,8 +170,8 @@ fn repeated_late_and_malformed_messages_change_nothing() {
     let only_packets = |observations: Vec<Observation>| -> Vec<Observation> {
         observations.into_iter().filter(|o| matches!(o, Observation::Packet(p) if p.time.as_secs_f64() < 4.5)).collect()
     };
-    let ((_, expected, _), (roster, observations, clocks)) = (fuse(clean), fuse(noisy));
-    assert!(clocks == 1 && roster.rejected > 100 && roster.runs.values().all(|run| run.counts.stale_batches > 10));
+    let ((_, expected, _), (registry, observations, clocks)) = (fuse(clean), fuse(noisy));
+    assert!(clocks == 1 && registry.rejected > 100 && registry.runs.values().all(|run| run.counts.stale_batches > 10));
     assert_eq!(only_packets(observations), only_packets(expected));
 }
 

@@ -85,7 +85,7 @@ impl fmt::Display for Share {
 
 /// What a sensor's message is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum MessageKind {
     Packets,
     Status,
 }
@@ -114,9 +114,9 @@ impl Topics {
     }
 
     /// Whose message a topic that matches those filters holds, and of what kind.
-    pub(super) fn sender_of(&self, topic: &str) -> Option<(Name, Kind)> {
+    pub(super) fn sender_of(&self, topic: &str) -> Option<(Name, MessageKind)> {
         let (name, rest) = topic.strip_prefix(&self.0)?.strip_prefix("/sensors/")?.split_once('/')?;
-        Some((name.parse().ok()?, if rest == "status" { Kind::Status } else { Kind::Packets }))
+        Some((name.parse().ok()?, if rest == "status" { MessageKind::Status } else { MessageKind::Packets }))
     }
 
     pub(super) fn fusion_status(&self, share: Share) -> String {
@@ -143,7 +143,7 @@ mod tests {
         }
         let name: Name = "hall-2.north_1".parse().unwrap();
         let topics = Topics::of(&name);
-        assert_eq!(topics.sender_of(&topics.sensor_status(&name)), Some((name, Kind::Status)));
+        assert_eq!(topics.sender_of(&topics.sensor_status(&name)), Some((name, MessageKind::Status)));
     }
 
     #[test]

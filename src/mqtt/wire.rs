@@ -29,7 +29,7 @@ pub(super) fn to_json(value: &impl Serialize) -> Vec<u8> {
 
 /// All that a sensor heard of one share of the addresses over a span of its time.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Batch {
+pub(super) struct PacketBatch {
     pub version: u32,
     pub sensor: String,
     pub session: String,
@@ -107,7 +107,7 @@ impl WirePacket {
     }
 }
 
-impl Batch {
+impl PacketBatch {
     pub fn span(&self) -> (Time, Time) {
         (Time::from_nanos(self.from_ns), Time::from_nanos(self.until_ns))
     }

@@ -11,7 +11,7 @@ use super::sigmf;
 use super::sink::{Finding, Sink};
 use crate::error::{Error, ErrorKind, Result, io_error};
 use crate::input::Description;
-use crate::input::iq::Layout;
+use crate::input::iq::SampleLayout;
 use crate::input::iq::sigmf_meta::{CaptureSegment, Global};
 use crate::observation::Observation;
 use crate::packet::{CrcStatus, Packet};
@@ -91,7 +91,7 @@ impl AnnotationSink {
 }
 
 /// The layout in SigMF's terms, and the byte at which its samples end.
-fn captures_of(layout: &Layout) -> (Vec<CaptureSegment>, u64) {
+fn captures_of(layout: &SampleLayout) -> (Vec<CaptureSegment>, u64) {
     let (mut stored, mut end) = (0_u64, 0);
     let captures = layout.segments.iter().map(|segment| {
         let capture = CaptureSegment {

@@ -7,13 +7,13 @@ use crate::ble::ChannelSet;
 use crate::observation::Observation;
 
 #[derive(Default)]
-pub(super) struct Coverage {
+pub(super) struct ListCoverage {
     listened: Option<ChannelSet>,
     occupied: ChannelSet,
     is_broken: bool,
 }
 
-impl Coverage {
+impl ListCoverage {
     pub fn observe(&mut self, observation: &Observation) {
         match *observation {
             Observation::Packet(ref packet) => self.occupied.insert(packet.channel),

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::annotations::AnnotationSink;
-use super::coverage::Coverage;
+use super::coverage::ListCoverage;
 use super::csv::CsvSink;
 use super::file::{Mode, OutputFile};
 use super::json::JsonSink;
@@ -21,7 +21,7 @@ use crate::track::Connection;
 
 /// A format that `-o` can name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Format {
+enum OutputFormat {
     Pcapng,
     Csv,
     JsonLines,
@@ -31,7 +31,7 @@ enum Format {
     Page,
 }
 
-impl Format {
+impl OutputFormat {
     fn of(path: &Path) -> Result<Self> {
         match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
             "pcapng" => Ok(Self::Pcapng),
@@ -58,14 +58,14 @@ pub(crate) struct Outputs {
     printer: Option<Box<dyn Sink>>,
     /// The files that hold nothing but packets, and what they therefore miss.
     bare_lists: Vec<PathBuf>,
-    coverage: Coverage,
+    coverage: ListCoverage,
 }
 
 impl Outputs {
     /// Refuses names that cannot be written, before any time is spent on an input.
     pub fn check_names(paths: &[PathBuf]) -> Result<()> {
         for (index, path) in paths.iter().enumerate() {
-            Format::of(path).map_err(|error| error.about(path.display()))?;
+            OutputFormat::of(path).map_err(|error| error.about(path.display()))?;
             if paths[..index].contains(path) {
                 return Err(Error::new(ErrorKind::Usage, "it is named twice", "name it once").about(path.display()));
             }
@@ -75,20 +75,22 @@ impl Outputs {
 
     /// Whether a file shows the connections, whatever the subject.
     pub fn shows_connections(path: &Path) -> bool {
-        matches!(Format::of(path), Ok(Format::Hdf5))
+        matches!(OutputFormat::of(path), Ok(OutputFormat::Hdf5))
     }
 
     /// Each path's ending picks its format. Those that are valid only when complete are always atomic.
     pub fn create(paths: &[PathBuf], subject: Subject, mode: Mode, sources: &[Description]) -> Result<Self> {
         Self::check_names(paths)?;
         let create = |path: &PathBuf| create(path, subject, mode, sources).map_err(|error| error.about(path.display()));
-        let is_bare = |path: &&PathBuf| matches!(Format::of(path), Ok(Format::Csv | Format::JsonLines | Format::Json));
+        let is_bare = |path: &&PathBuf| {
+            matches!(OutputFormat::of(path), Ok(OutputFormat::Csv | OutputFormat::JsonLines | OutputFormat::Json))
+        };
         let mut outputs = Self {
             subject,
             files: paths.iter().map(create).collect::<Result<_>>()?,
             printer: None,
             bare_lists: paths.iter().filter(|_| subject == Subject::Packets).filter(is_bare).cloned().collect(),
-            coverage: Coverage::default(),
+            coverage: ListCoverage::default(),
         };
         outputs.flush()?;
         Ok(outputs)
@@ -160,21 +162,21 @@ impl Outputs {
 fn create(path: &Path, subject: Subject, mode: Mode, sources: &[Description]) -> Result<Box<dyn Sink>> {
     let inputs: Vec<_> = sources.iter().flat_map(|source| source.files.clone()).collect();
     let file = |mode| OutputFile::create(path, mode, &inputs);
-    Ok(match Format::of(path)? {
-        Format::Pcapng => {
+    Ok(match OutputFormat::of(path)? {
+        OutputFormat::Pcapng => {
             let writer = PcapngWriter::new(file(mode)?, sources.first().and_then(|source| source.started));
             Box::new(writer.map_err(|error| io_error(path.display(), error))?)
         }
-        Format::Csv => Box::new(CsvSink::new(file(mode)?, subject)?),
-        Format::JsonLines => Box::new(JsonSink::lines(file(mode)?, subject)),
-        Format::Json => Box::new(JsonSink::document(file(Mode::Atomic)?, subject)?),
-        Format::Annotations => Box::new(AnnotationSink::create(path, sources)?),
-        Format::Page => Box::new(PageSink::new(file(Mode::Atomic)?, sources)),
+        OutputFormat::Csv => Box::new(CsvSink::new(file(mode)?, subject)?),
+        OutputFormat::JsonLines => Box::new(JsonSink::lines(file(mode)?, subject)),
+        OutputFormat::Json => Box::new(JsonSink::document(file(Mode::Atomic)?, subject)?),
+        OutputFormat::Annotations => Box::new(AnnotationSink::create(path, sources)?),
+        OutputFormat::Page => Box::new(PageSink::new(file(Mode::Atomic)?, sources)),
         #[cfg(feature = "hdf5")]
-        Format::Hdf5 => {
+        OutputFormat::Hdf5 => {
             Box::new(super::hdf5::Hdf5Sink::create(super::file::Destination::claim(path, mode, &inputs)?, sources)?)
         }
         #[cfg(not(feature = "hdf5"))]
-        Format::Hdf5 => return Err(input::no_hdf5()),
+        OutputFormat::Hdf5 => return Err(input::no_hdf5()),
     })
 }

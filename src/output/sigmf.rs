@@ -14,7 +14,7 @@ use crate::input::iq::sigmf_meta::{CaptureSegment, Extension, Global, Meta};
 use crate::samples::{Placement, Samples, Tuning};
 
 /// What holds for a whole recording.
-pub(crate) struct Header {
+pub(crate) struct RecordingHeader {
     pub format: SampleFormat,
     pub tuning: Tuning,
     /// Left out if empty, as is `hardware`.
@@ -54,9 +54,9 @@ pub(crate) struct SigmfWriter {
 
 impl SigmfWriter {
     /// `path` names either file of the pair, or their common stem.
-    pub fn create(path: &Path, header: Header, mode: Mode) -> Result<Self> {
+    pub fn create(path: &Path, header: RecordingHeader, mode: Mode) -> Result<Self> {
         let [meta_path, data_path] = Self::paths(path);
-        let Header { format, tuning, description, hardware, started } = header;
+        let RecordingHeader { format, tuning, description, hardware, started } = header;
         let global = Global { description, hardware, ..global(format, tuning.rate_hz()) };
         let mut writer = Self {
             data: OutputFile::create(&data_path, mode, &[])?,
@@ -139,14 +139,14 @@ impl SigmfWriter {
 
     fn draft_meta(&self) -> Result<OutputFile> {
         #[derive(Serialize)]
-        struct Document<'a> {
+        struct MetaDocument<'a> {
             #[serde(flatten)]
             meta: &'a Meta,
             annotations: [(); 0],
         }
 
         let mut file = OutputFile::create(&self.meta_path, Mode::Atomic, &[])?;
-        let document = Document { meta: &self.meta, annotations: [] };
+        let document = MetaDocument { meta: &self.meta, annotations: [] };
         serde_json::to_writer_pretty(&mut file, &document).map_err(|error| file.error(error.into()))?;
         file.append(b"\n")?;
         Ok(file)

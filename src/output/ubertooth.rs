@@ -9,7 +9,7 @@ use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
 use super::file::OutputFile;
 use crate::error::{Error, Result, io_error};
 use crate::input::pcap::ppi;
-use crate::input::ubertooth::{BLOCK_DURATION, Reading, dump, text};
+use crate::input::ubertooth::{BLOCK_DURATION, ClockReading, dump, text};
 use crate::packet::Packet;
 use crate::samples::BitBlock;
 use crate::time::Time;
@@ -43,9 +43,9 @@ impl DumpWriter {
         let after_loss = std::mem::replace(&mut self.has_blocks, true) && !block.continues;
         let bytes = match self.form {
             DumpForm::Binary => {
-                dump::encode(block, Reading::at(complete), host_time(complete).as_secs() as u32, after_loss)
+                dump::encode(block, ClockReading::at(complete), host_time(complete).as_secs() as u32, after_loss)
             }
-            DumpForm::Text => text::encode(block, Reading::at(complete)),
+            DumpForm::Text => text::encode(block, ClockReading::at(complete)),
         };
         io::Write::write_all(&mut self.file, &bytes).map_err(|error| self.file.error(error))
     }
@@ -80,7 +80,7 @@ impl PpiWriter {
 
     pub fn write(&mut self, packet: &Packet) -> Result<()> {
         let mut data = Vec::new();
-        let missing = ppi::encode(packet, Reading::at(packet.time), &mut data);
+        let missing = ppi::encode(packet, ClockReading::at(packet.time), &mut data);
         let record = PcapPacket::new(host_time(packet.time), (data.len() + missing) as u32, data);
         let record = record.map_err(|error| failure(&self.name, error))?;
         self.writer.write_packet(&record).map(drop).map_err(|error| failure(&self.name, error))

@@ -7,7 +7,7 @@ use rand::seq::IndexedRandom;
 
 use super::control::DEVICE_ADDRESS_LEN;
 use super::draw::{self, Random, Seed};
-use super::emission::{Content, Emission, Radio, RadioPlan, Sender, Source, View, pdu};
+use super::emission::{AirWindow, Content, Emission, Emissions, Radio, RadioPlan, Sender, pdu};
 use crate::ble::{ChannelSet, Phy};
 use crate::time::Time;
 
@@ -47,7 +47,7 @@ pub(crate) enum Background {
 }
 
 impl Background {
-    pub(super) fn emissions(&self, seed: Seed, view: View) -> Source<'static> {
+    pub(super) fn emissions(&self, seed: Seed, view: AirWindow) -> Emissions<'static> {
         match *self {
             Self::Advertiser(ref radio) => advertiser(radio, seed, view),
             Self::Wifi { per_second } => scattered(per_second, seed, view, wifi_frame),
@@ -74,7 +74,7 @@ pub(super) fn advertisement(mut payload: Vec<u8>) -> Vec<u8> {
     pdu(ADVERTISEMENT_FLAGS, &payload)
 }
 
-fn advertiser(radio: &RadioPlan, seed: Seed, view: View) -> Source<'static> {
+fn advertiser(radio: &RadioPlan, seed: Seed, view: AirWindow) -> Emissions<'static> {
     let random = &mut seed.random();
     let radio = radio.draw(random);
     let first = Time::ZERO.plus_seconds(random.random_range(0.0..ADVERTISING_INTERVAL_S));
@@ -91,7 +91,7 @@ fn advertiser(radio: &RadioPlan, seed: Seed, view: View) -> Source<'static> {
 }
 
 /// One burst at a random place in each of `per_second` slots.
-fn scattered(per_second: f64, seed: Seed, view: View, burst: fn(&mut Random) -> Emission) -> Source<'static> {
+fn scattered(per_second: f64, seed: Seed, view: AirWindow, burst: fn(&mut Random) -> Emission) -> Emissions<'static> {
     Box::new(view.slots(Time::ZERO, 1.0 / per_second).map(move |slot| {
         let random = &mut seed.child(slot).random();
         let time = Time::from_secs_f64((slot as f64 + random.random::<f64>()) / per_second);

@@ -15,7 +15,7 @@ const WALK_DEVIATIONS: f64 = 8.0;
 
 /// A jump in a sensor's time.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Step {
+pub(crate) struct TimeJump {
     /// On the scene's clock.
     pub at: Time,
     /// Negative where that much of the air was lost, uncounted. Positive where time was added.
@@ -24,7 +24,7 @@ pub(crate) struct Step {
 
 /// The default is the scene's own clock.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Clock {
+pub(crate) struct SensorClock {
     /// When the sensor starts, on the scene's clock.
     pub start: Time,
     /// What it reads then.
@@ -33,10 +33,10 @@ pub(crate) struct Clock {
     pub ppm: f64,
     /// The standard deviation that a random walk adds in one second.
     pub wander_s: f64,
-    pub steps: Vec<Step>,
+    pub steps: Vec<TimeJump>,
 }
 
-impl Clock {
+impl SensorClock {
     /// Its seconds for one of the scene's.
     pub fn rate(&self) -> f64 {
         1.0 + self.ppm * 1e-6
@@ -100,7 +100,7 @@ mod tests {
 
     #[test]
     fn wander_grows_with_the_root_of_time() {
-        let clock = Clock { wander_s: 50e-6, ..Clock::default() };
+        let clock = SensorClock { wander_s: 50e-6, ..SensorClock::default() };
         for span_s in [0.5, 20.0] {
             let squares = (0..2000).map(|n| {
                 let from_s = f64::from(n) * span_s;
@@ -113,8 +113,9 @@ mod tests {
 
     #[test]
     fn lost_time_is_unheard_and_makes_later_readings_early() {
-        let step = Step { at: Time::from_secs_f64(2.0), size_s: -0.25 };
-        let clock = Clock { start: Time::from_secs_f64(1.0), ppm: 100.0, steps: vec![step], ..Clock::default() };
+        let step = TimeJump { at: Time::from_secs_f64(2.0), size_s: -0.25 };
+        let clock =
+            SensorClock { start: Time::from_secs_f64(1.0), ppm: 100.0, steps: vec![step], ..SensorClock::default() };
         let read = |seconds| clock.read(Time::from_secs_f64(seconds)).map(Time::as_nanos);
         assert_eq!([read(1.5), read(2.1), read(3.25)], [Some(500_050_000), None, Some(2_000_200_000)]);
     }

@@ -7,7 +7,7 @@ use rand::Rng;
 use super::draw::{self, Random};
 use super::emission::{Emission, Sender, pdu};
 use super::impossible;
-use super::link::{Epoch, Link};
+use super::link::{Epoch, SimulatedLink};
 use super::plan::{INTERVAL_UNIT, SHORT_INTERVAL_UNIT};
 use crate::ble::{Channel, ChannelSet, INTER_FRAME_SPACE, Phy};
 use crate::error::Result;
@@ -61,13 +61,13 @@ pub(super) fn draw_window_offset(interval: Duration, random: &mut Random) -> Dur
 }
 
 /// The fields that a request and a connection update share.
-fn timing(link: &Link, epoch: &Epoch, window_offset: Duration) -> Vec<u8> {
+fn timing(link: &SimulatedLink, epoch: &Epoch, window_offset: Duration) -> Vec<u8> {
     let (offset, interval) = (count(window_offset, INTERVAL_UNIT), count(epoch.interval, INTERVAL_UNIT));
     [vec![WINDOW_SIZE], words(&[offset, interval, link.plan.latency, TIMEOUT])].concat()
 }
 
 /// The packets that open `link` at the time of its first epoch, and the first anchor that they lead to.
-pub(super) fn set_up(link: &Link, channel: Channel, random: &mut Random) -> Result<(Vec<Emission>, Time)> {
+pub(super) fn set_up(link: &SimulatedLink, channel: Channel, random: &mut Random) -> Result<(Vec<Emission>, Time)> {
     let epoch = &link.epochs[0];
     if !is_usual(epoch.interval) {
         return Err(impossible(
@@ -90,7 +90,7 @@ pub(super) fn set_up(link: &Link, channel: Channel, random: &mut Random) -> Resu
 
 /// The advertisement, the request and, on a data channel, the response.
 fn set_up_pdus(
-    link: &Link,
+    link: &SimulatedLink,
     channel: Channel,
     window_offset: Duration,
     random: &mut Random,
@@ -121,13 +121,13 @@ fn set_up_pdus(
 }
 
 /// LL_SUBRATE_IND for `epoch`.
-pub(super) fn subrate(link: &Link, epoch: &Epoch) -> Vec<u8> {
+pub(super) fn subrate(link: &SimulatedLink, epoch: &Epoch) -> Vec<u8> {
     let base = epoch.first_event - link.age(epoch.first_event) % u64::from(epoch.subrate);
     [vec![SUBRATE_IND], words(&[epoch.subrate, base as u16, link.plan.latency, 0, TIMEOUT])].concat()
 }
 
 /// The control payloads that lead from `old` to `new`.
-pub(super) fn updates(link: &Link, old: &Epoch, new: &Epoch, window_offset: Duration) -> Vec<Vec<u8>> {
+pub(super) fn updates(link: &SimulatedLink, old: &Epoch, new: &Epoch, window_offset: Duration) -> Vec<Vec<u8>> {
     let instant = new.first_event as u16;
     let mut payloads = Vec::new();
     if new.map != old.map {

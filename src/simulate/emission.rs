@@ -134,13 +134,13 @@ pub(super) fn pdu(flags: u8, payload: &[u8]) -> Vec<u8> {
 
 /// The part of the air that someone wants. Sources skip the rest, but may give a little more.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct View {
+pub(super) struct AirWindow {
     pub from: Time,
     pub until: Time,
     pub channels: ChannelSet,
 }
 
-impl View {
+impl AirWindow {
     /// The numbers of the slots, each `length_s` long from `first` on, that can reach into view.
     pub fn slots(self, first: Time, length_s: f64) -> Range<u64> {
         let slot_at = |time: Time| time.seconds_since(first) / length_s;
@@ -149,4 +149,4 @@ impl View {
 }
 
 /// Bursts in order of time.
-pub(super) type Source<'a> = Box<dyn Iterator<Item = Emission> + Send + 'a>;
+pub(super) type Emissions<'a> = Box<dyn Iterator<Item = Emission> + Send + 'a>;

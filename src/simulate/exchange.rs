@@ -7,9 +7,9 @@ use rand_distr::StandardNormal;
 
 use super::control::EXTENDED_ADVERTISING;
 use super::draw::{self, Random};
-use super::emission::{Emission, Sender, Source, View, pdu};
+use super::emission::{AirWindow, Emission, Emissions, Sender, pdu};
 use super::impossible;
-use super::link::{Epoch, Event, Link};
+use super::link::{Epoch, ScheduledEvent, SimulatedLink};
 use crate::ble::hopping::{self, Csa2};
 use crate::ble::{Channel, Header, INTER_FRAME_SPACE};
 use crate::error::Result;
@@ -34,7 +34,7 @@ const EVENT_GAP: Duration = Duration::from_micros(60);
 const LONG_EVENT_EXCHANGES: u32 = 3;
 
 /// Everything that `link` sends in `view`.
-pub(super) fn emissions(link: &Link, view: View) -> Source<'_> {
+pub(super) fn emissions(link: &SimulatedLink, view: AirWindow) -> Emissions<'_> {
     let events = link
         .events(view)
         .flat_map(|event| Subevent::all(link, event))
@@ -46,7 +46,7 @@ pub(super) fn emissions(link: &Link, view: View) -> Source<'_> {
 }
 
 /// From the start of an exchange to its end, if each packet has this payload.
-fn exchange_time(link: &Link, epoch: &Epoch, payload_len: usize) -> Duration {
+fn exchange_time(link: &SimulatedLink, epoch: &Epoch, payload_len: usize) -> Duration {
     let packet = epoch.phy.air_time(Header::MIN_LEN + payload_len);
     match link.plan.kind {
         LinkKind::Connection | LinkKind::Cis => packet * 2 + INTER_FRAME_SPACE + tone_time(link, epoch),
@@ -55,23 +55,23 @@ fn exchange_time(link: &Link, epoch: &Epoch, payload_len: usize) -> Duration {
 }
 
 /// The tone and its header byte. LE Coded has neither.
-fn tone_time(link: &Link, epoch: &Epoch) -> Duration {
+fn tone_time(link: &SimulatedLink, epoch: &Epoch) -> Duration {
     if link.plan.tone.is_zero() || epoch.phy.is_coded() {
         return Duration::ZERO;
     }
     link.plan.tone + epoch.phy.air_time(1) - epoch.phy.air_time(0)
 }
 
-fn least_subevent_spacing(link: &Link, epoch: &Epoch) -> Duration {
+fn least_subevent_spacing(link: &SimulatedLink, epoch: &Epoch) -> Duration {
     exchange_time(link, epoch, link.payload_len) + INTER_FRAME_SPACE
 }
 
-pub(super) fn subevent_spacing(link: &Link, epoch: &Epoch) -> Duration {
+pub(super) fn subevent_spacing(link: &SimulatedLink, epoch: &Epoch) -> Duration {
     link.plan.subevent_spacing.unwrap_or_else(|| least_subevent_spacing(link, epoch))
 }
 
 /// Refuses a link whose events or subevents would run into each other.
-pub(super) fn check_fit(link: &Link) -> Result<()> {
+pub(super) fn check_fit(link: &SimulatedLink) -> Result<()> {
     for epoch in &link.epochs {
         let (spacing, least) = (subevent_spacing(link, epoch), least_subevent_spacing(link, epoch));
         if spacing < least {
@@ -93,15 +93,15 @@ pub(super) fn check_fit(link: &Link) -> Result<()> {
 
 /// One stay of a link on one channel.
 pub(super) struct Subevent<'a> {
-    pub link: &'a Link,
-    event: Event<'a>,
+    pub link: &'a SimulatedLink,
+    event: ScheduledEvent<'a>,
     position: u32,
     pub channel: Channel,
 }
 
 impl<'a> Subevent<'a> {
     /// An event without subevents counts as one.
-    pub fn all(link: &'a Link, event: Event<'a>) -> impl Iterator<Item = Self> + Send {
+    pub fn all(link: &'a SimulatedLink, event: ScheduledEvent<'a>) -> impl Iterator<Item = Self> + Send {
         let map = event.epoch.map;
         let csa1 = link.hop_increment.map(|hop| hopping::csa1_remap(hopping::csa1_unmapped(event.number, hop), map));
         (0..link.plan.subevents.into())

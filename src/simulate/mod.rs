@@ -18,6 +18,7 @@ mod draw;
 mod emission;
 mod exchange;
 mod link;
+mod link_drawing;
 mod plan;
 mod render;
 mod scene;
@@ -30,7 +31,7 @@ pub(crate) mod ubertooth;
 mod waveform;
 
 pub(crate) use background::Background;
-pub(crate) use clock::{Clock, Step};
+pub(crate) use clock::{SensorClock, TimeJump};
 pub(crate) use draw::Draw;
 pub(crate) use emission::RadioPlan;
 pub(crate) use plan::{ChangePlan, LinkPlan, MapPlan};

@@ -9,7 +9,7 @@ use rand_distr::StandardNormal;
 use rustfft::FftPlanner;
 
 use super::draw::Random;
-use super::emission::Source;
+use super::emission::Emissions;
 use super::scene::Scene;
 use super::sensor::Sensor;
 use super::waveform::{LEAD_S, Waveform};
@@ -38,7 +38,7 @@ pub(crate) struct FrontEnd {
 pub(crate) struct Renderer<'a> {
     tuning: Tuning,
     front_end: FrontEnd,
-    coming: Peekable<Source<'a>>,
+    coming: Peekable<Emissions<'a>>,
     sounding: Vec<Waveform>,
     planner: FftPlanner<f32>,
     noise: Random,
@@ -49,7 +49,7 @@ pub(crate) struct Renderer<'a> {
 impl<'a> Renderer<'a> {
     /// The sensor's clock must start at zero, as the time of IQ does.
     pub fn new(scene: &'a Scene, sensor: &'a Sensor, tuning: Tuning, front_end: FrontEnd) -> Self {
-        let coming: Source = Box::new(sensor.emissions(scene, tuning.channels()));
+        let coming: Emissions = Box::new(sensor.emissions(scene, tuning.channels()));
         Self {
             tuning,
             front_end,

@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use super::background::Background;
 use super::draw::Seed;
-use super::emission::{Emission, Source, View};
+use super::emission::{AirWindow, Emission, Emissions};
 use super::exchange;
-use super::link::Link;
+use super::link::SimulatedLink;
 use super::plan::LinkPlan;
 use super::train::{Train, TrainPlan};
 use crate::error::{Error, ErrorKind, Result};
@@ -24,7 +24,7 @@ const TRAIN_LEAD: Duration = Duration::from_millis(20);
 #[derive(Clone, Debug)]
 pub(crate) struct Scene {
     pub(super) seed: Seed,
-    pub(super) links: Vec<Link>,
+    pub(super) links: Vec<SimulatedLink>,
     trains: Vec<Train>,
     background: Vec<Background>,
 }
@@ -37,7 +37,7 @@ impl Scene {
     /// Adds one link or, for a broadcast group, each of its streams.
     pub fn add_links(&mut self, plan: &LinkPlan) -> Result<()> {
         self.check_room()?;
-        self.links.extend(Link::draw_group(plan, self.seed.named("link").child(self.links.len() as u64))?);
+        self.links.extend(SimulatedLink::draw_group(plan, self.seed.named("link").child(self.links.len() as u64))?);
         Ok(())
     }
 
@@ -65,7 +65,7 @@ impl Scene {
     }
 
     /// The bursts in `view`, in order of time.
-    pub(super) fn emissions(&self, view: View) -> impl Iterator<Item = Emission> + Send {
+    pub(super) fn emissions(&self, view: AirWindow) -> impl Iterator<Item = Emission> + Send {
         let seed = self.seed.named("background");
         let links = self.links.iter().map(|link| exchange::emissions(link, view));
         let trains = self.trains.iter().map(|train| train.emissions(view));
@@ -74,7 +74,7 @@ impl Scene {
     }
 }
 
-fn merge(sources: Vec<Source<'_>>) -> impl Iterator<Item = Emission> + Send {
+fn merge(sources: Vec<Emissions<'_>>) -> impl Iterator<Item = Emission> + Send {
     let mut sources: Vec<_> = sources.into_iter().map(Iterator::peekable).collect();
     let mut due: BinaryHeap<_> =
         sources.iter_mut().enumerate().filter_map(|(n, source)| Some(Reverse((source.peek()?.time, n)))).collect();

@@ -7,9 +7,9 @@ use rand::Rng;
 use rand_distr::StandardNormal;
 
 use super::background::LONGEST_BURST;
-use super::clock::Clock;
+use super::clock::SensorClock;
 use super::draw::{Random, Seed};
-use super::emission::{Content, Emission, View};
+use super::emission::{AirWindow, Content, Emission};
 use super::scene::Scene;
 use crate::ble::{Channel, ChannelSet, whitening};
 use crate::observation::Observation;
@@ -37,7 +37,7 @@ pub(crate) struct Sensor {
     pub channels: ChannelSet,
     /// On its own clock.
     pub duration: Duration,
-    pub clock: Clock,
+    pub clock: SensorClock,
     /// How much more noise it has than the levels of the scene assume.
     pub noise_db: f64,
     pub faults: Faults,
@@ -54,7 +54,7 @@ pub(crate) struct Sent {
 impl Sensor {
     /// A faultless sensor on the scene's own clock.
     pub fn new(channels: ChannelSet, duration: Duration) -> Self {
-        Self { channels, duration, clock: Clock::default(), noise_db: 0.0, faults: Faults::default() }
+        Self { channels, duration, clock: SensorClock::default(), noise_db: 0.0, faults: Faults::default() }
     }
 
     /// What its clock reads when it stops.
@@ -70,7 +70,7 @@ impl Sensor {
     /// The packets on `channels` and all interference, with time, frequency and level as the
     /// sensor would measure them.
     pub(super) fn emissions(&self, scene: &Scene, channels: ChannelSet) -> impl Iterator<Item = Emission> + Send {
-        let view = View { from: self.clock.start - LONGEST_BURST, until: self.clock.latest(self.end()), channels };
+        let view = AirWindow { from: self.clock.start - LONGEST_BURST, until: self.clock.latest(self.end()), channels };
         scene
             .emissions(view)
             .filter_map(|emission| self.measure(emission))

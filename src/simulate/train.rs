@@ -7,7 +7,7 @@ use rand::Rng;
 use super::background::{LONGEST_LEGACY_PAYLOAD, advertisement};
 use super::control::DEVICE_ADDRESS_LEN;
 use super::draw::{self, Draw, Seed};
-use super::emission::{Emission, RadioPlan, Sender, Source, View, pdu};
+use super::emission::{AirWindow, Emission, Emissions, RadioPlan, Sender, pdu};
 use super::exchange::{LLID_DATA, extended_advertisement};
 use crate::ble::{AccessAddress, Channel, CrcInit, Header, Phy};
 use crate::time::Time;
@@ -59,7 +59,7 @@ impl Train {
         self.start + self.slot() * self.plan.count
     }
 
-    pub fn emissions(&self, view: View) -> Source<'_> {
+    pub fn emissions(&self, view: AirWindow) -> Emissions<'_> {
         let slots = view.slots(self.start, self.slot().as_secs_f64());
         let count = if view.channels.contains(self.plan.channel) { self.plan.count } else { 0 };
         Box::new((slots.start..slots.end.min(count.into())).map(|slot| self.packet(slot as u32)))

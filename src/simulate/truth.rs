@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::emission::View;
+use super::emission::AirWindow;
 use super::exchange::Subevent;
-use super::link::{Epoch, Event, Link};
+use super::link::{Epoch, ScheduledEvent, SimulatedLink};
 use super::scene::Scene;
 use super::sensor::Sensor;
 use crate::ble::{AccessAddress, ChannelSet, CrcInit, Phy};
@@ -65,8 +65,11 @@ impl Truth {
     /// Every event and subevent, on any channel, in the `horizon` after the sensor stops.
     pub fn accesses(scene: &Scene, sensor: &Sensor, horizon: Duration) -> Vec<Access> {
         let (from, until) = (sensor.end(), sensor.end() + horizon);
-        let view =
-            View { from: sensor.clock.earliest(from), until: sensor.clock.latest(until), channels: ChannelSet::ALL };
+        let view = AirWindow {
+            from: sensor.clock.earliest(from),
+            until: sensor.clock.latest(until),
+            channels: ChannelSet::ALL,
+        };
         let events = scene.links.iter().flat_map(|link| link.events(view).map(move |event| (link, event)));
         let mut accesses: Vec<Access> = events
             .flat_map(|(link, event)| Subevent::all(link, event))
@@ -92,7 +95,7 @@ fn access(subevent: &Subevent, sensor: &Sensor) -> Option<Access> {
 }
 
 impl TrueLink {
-    fn new(link: &Link, sensor: &Sensor) -> Option<Self> {
+    fn new(link: &SimulatedLink, sensor: &Sensor) -> Option<Self> {
         let (event, last_event_s) = last_event(link, sensor)?;
         let Epoch { interval, map, phy, subrate, .. } = *event.epoch;
         Some(Self {
@@ -116,11 +119,11 @@ impl TrueLink {
 }
 
 /// Looks back from the sensor's end over ever longer spans, so that a long scene is not walked whole.
-fn last_event<'a>(link: &'a Link, sensor: &Sensor) -> Option<(Event<'a>, Time)> {
+fn last_event<'a>(link: &'a SimulatedLink, sensor: &Sensor) -> Option<(ScheduledEvent<'a>, Time)> {
     let until = sensor.clock.latest(sensor.end());
     let mut span = Duration::from_secs(1);
     loop {
-        let events = link.events(View { from: until - span, until, channels: ChannelSet::ALL });
+        let events = link.events(AirWindow { from: until - span, until, channels: ChannelSet::ALL });
         let timed = events.filter_map(|event| Some((event, sensor.clock.read(event.anchor)?)));
         let last = timed.filter(|&(_, time)| (sensor.clock.origin..=sensor.end()).contains(&time)).last();
         if last.is_some() || until - span < sensor.clock.start {

@@ -39,7 +39,7 @@ pub fn one_capture() -> Value {
 }
 
 /// A sniffer's record: nanoseconds since 1970, and its data.
-pub type Record = (u64, Vec<u8>);
+pub type TimedBytes = (u64, Vec<u8>);
 
 /// In November 2023.
 pub const HOST_START_NS: u64 = 1_700_000_000_000_000_000;
@@ -79,12 +79,12 @@ pub fn with_radio_header(packet: &Value) -> Vec<u8> {
 }
 
 /// The packets as records of link type 256.
-pub fn records(packets: &[Value]) -> Vec<Record> {
+pub fn records(packets: &[Value]) -> Vec<TimedBytes> {
     packets.iter().map(|packet| (HOST_START_NS + nanos(packet), with_radio_header(packet))).collect()
 }
 
 /// A pcap file with times in units of 1 or 1000 ns.
-pub fn pcap_as(link: u32, records: &[Record], unit_ns: u64, word: fn(u32) -> [u8; 4]) -> Vec<u8> {
+pub fn pcap_as(link: u32, records: &[TimedBytes], unit_ns: u64, word: fn(u32) -> [u8; 4]) -> Vec<u8> {
     let magic = if unit_ns == 1 { 0xA1B2_3C4D } else { 0xA1B2_C3D4 };
     let version = if word(1)[0] == 1 { 0x0004_0002 } else { 0x0002_0004 };
     let mut bytes = [magic, version, 0, 0, 65_535, link].map(word).concat();
@@ -96,7 +96,7 @@ pub fn pcap_as(link: u32, records: &[Record], unit_ns: u64, word: fn(u32) -> [u8
     bytes
 }
 
-pub fn pcap(link: u32, records: &[Record]) -> Vec<u8> {
+pub fn pcap(link: u32, records: &[TimedBytes]) -> Vec<u8> {
     pcap_as(link, records, 1, u32::to_le_bytes)
 }
 

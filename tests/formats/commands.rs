@@ -1,6 +1,6 @@
 //! The command line of `analyze`, `decode` and `predict`.
 
-use super::folder::{CLIP, Folder, LINKS, Run, TUNING, seconds};
+use super::folder::{CLIP, Finished, Folder, LINKS, TUNING, seconds};
 use crate::common::{self, json_values};
 
 fn with_links() -> Folder {
@@ -13,7 +13,7 @@ fn with_links() -> Folder {
 fn tables_fit_80_columns_and_show_what_the_json_does() {
     let folder = with_links();
     let [connections, packets, accesses] = ["analyze", "decode", "predict"].map(|command| {
-        let Run { stdout, stderr } = folder.run(&format!("{command} a.jsonl"));
+        let Finished { stdout, stderr } = folder.run(&format!("{command} a.jsonl"));
         assert!(stdout.lines().all(|line| line.chars().count() <= 80) && stderr.is_empty(), "{stdout}{stderr}");
         stdout
     });
@@ -42,7 +42,7 @@ fn a_forecast_fills_the_horizon_after_the_input_in_order() {
 fn finding_nothing_is_no_failure() {
     let folder = Folder::with("a.jsonl", "");
     assert!(folder.run("analyze a.jsonl").stdout.ends_with("No connections.\n"));
-    let Run { stdout, stderr } = folder.run("decode a.jsonl");
+    let Finished { stdout, stderr } = folder.run("decode a.jsonl");
     assert_eq!((&stdout[..], &stderr[..]), ("No packets.\n", "warning: a.jsonl: it holds no packets\n"));
     assert!(folder.run("predict a.jsonl").stdout.ends_with("No accesses can be foretold.\n"));
     assert_eq!(folder.connections("a.jsonl"), [0; 0]);
@@ -81,7 +81,7 @@ fn a_terminal_is_shown_a_bar_and_a_pipe_is_not() {
     let folder = Folder::with("a.ci8", &CLIP.ci8);
     assert_eq!(folder.run(&format!("analyze a.ci8 {TUNING}")).stderr, "");
     let mut in_terminal = folder.shell(&format!("script -qec '\"$HOPCAST\" analyze a.ci8 {TUNING}' /dev/null"));
-    let shown = Run::of(in_terminal.env("TERM", "xterm")).stdout;
+    let shown = Finished::of(in_terminal.env("TERM", "xterm")).stdout;
     let (bar, table) = shown.rsplit_once("\x1b[2K").expect("the bar is cleared");
     assert!(bar.contains('%') && table.contains("12 packets"), "{shown:?}");
 }

@@ -20,24 +20,24 @@ pub const LINKS: &str = "--duration 4s --connection csa=1,interval=15ms,map=20 -
 /// What `analyze` and the simulator's truth both say of a connection.
 const PARAMETERS: [&str; 6] = ["access_address", "csa", "interval_ms", "channel_map", "hop_increment", "crc_init"];
 
-pub struct Clip {
+pub struct IqClip {
     pub ci8: Vec<u8>,
     pub packets: Vec<Value>,
 }
 
 /// Twelve advertisements.
-pub static CLIP: LazyLock<Clip> = LazyLock::new(|| {
+pub static CLIP: LazyLock<IqClip> = LazyLock::new(|| {
     let folder = Folder::new();
     folder.simulate(&format!("-o clip.ci8 {TUNING} --train count=12,level=25"));
-    Clip { ci8: folder.read("clip.ci8"), packets: folder.json("clip.truth.jsonl") }
+    IqClip { ci8: folder.read("clip.ci8"), packets: folder.json("clip.truth.jsonl") }
 });
 
-pub struct Run {
+pub struct Finished {
     pub stdout: String,
     pub stderr: String,
 }
 
-impl Run {
+impl Finished {
     /// What a command that must succeed prints.
     #[track_caller]
     pub fn of(command: &mut Command) -> Self {
@@ -102,8 +102,8 @@ impl Folder {
     }
 
     #[track_caller]
-    pub fn run(&self, arguments: &str) -> Run {
-        Run::of(&mut self.command(arguments))
+    pub fn run(&self, arguments: &str) -> Finished {
+        Finished::of(&mut self.command(arguments))
     }
 
     #[track_caller]

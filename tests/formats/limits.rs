@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::json;
 
 use super::build::{interface, one_capture, pcap, records, section, sigmf_meta};
-use super::folder::{CLIP, Folder, LINKS, Run, assert_one_error, assert_packets, delayed, json_lines, parameters};
+use super::folder::{CLIP, Finished, Folder, LINKS, assert_one_error, assert_packets, delayed, json_lines, parameters};
 use crate::common::{self, json_values};
 
 const MEMORY_KIB: u32 = 300 << 10;
@@ -88,7 +88,7 @@ fn many_annotations_and_a_gap_of_months_cost_little() {
         format!("\"annotations\":[{}{{}}]", r#"{"core:sample_start":1,"core:label":"a"},"#.repeat(200_000));
     let folder = clip_described_by(sigmf_meta(json!({}), captures).replace("\"annotations\":[]", &annotations));
     folder.write("a.sigmf-data", CLIP.ci8.repeat(2));
-    let found = json_values(&Run::of(&mut capped(&folder, "", "decode a.sigmf-meta --json")).stdout);
+    let found = json_values(&Finished::of(&mut capped(&folder, "", "decode a.sigmf-meta --json")).stdout);
     assert_packets(&found, &[CLIP.packets.clone(), delayed(&CLIP.packets, 86_400.0 * 90.0)].concat());
 }
 
@@ -96,7 +96,7 @@ fn many_annotations_and_a_gap_of_months_cost_little() {
 fn a_capture_that_claims_too_much_is_read_up_to_there() {
     let giant = [0, 0, u32::MAX, u32::MAX].map(u32::to_le_bytes).concat();
     let folder = Folder::with("a.pcap", [pcap(256, &records(&CLIP.packets)), giant].concat());
-    let run = Run::of(&mut capped(&folder, "cat a.pcap /dev/zero 2> /dev/null |", "decode - --json"));
+    let run = Finished::of(&mut capped(&folder, "cat a.pcap /dev/zero 2> /dev/null |", "decode - --json"));
     assert!(run.stderr.contains("after 12 packets") && run.stdout.lines().count() == 12, "{}", run.stderr);
     folder.write("a.pcapng", [section(), interface(256, &[]).repeat(5000)].concat());
     assert_one_error(&mut capped(&folder, "", "decode a.pcapng"), &["4096 interfaces"]);
@@ -108,7 +108,7 @@ fn a_list_that_is_too_long_for_memory_is_sorted() {
 
     let rows = (0..ROWS).map(|row| format!("{},1,481ad7d7\n", row * 7919 % ROWS));
     let folder = Folder::with("a.csv", rows.fold("time_ns,channel,aa\n".to_owned(), |text, row| text + &row));
-    let run = Run::of(&mut capped(&folder, "", "decode a.csv --json"));
+    let run = Finished::of(&mut capped(&folder, "", "decode a.csv --json"));
     let nanos = run.stdout.lines().map(|line| line[r#"{"time_s":0."#.len()..][..9].parse::<usize>().unwrap());
     assert!(nanos.eq(0..ROWS));
     assert_one_error(folder.command("decode a.csv").env("TMPDIR", folder.path("absent")), &["a.csv", "set TMPDIR"]);
@@ -124,7 +124,8 @@ fn a_flood_of_random_addresses_pushes_out_no_connection() {
         format!("{{\"time_s\":{time_s:.6},\"channel\":{channel},\"access_address\":\"{address:08x}\"}}\n")
     });
     folder.write("flooded.jsonl", flood.fold(folder.text("a.jsonl"), |text, line| text + &line));
-    let found = parameters(&json_values(&Run::of(&mut capped(&folder, "", "analyze flooded.jsonl --json")).stdout)[0]);
+    let found =
+        parameters(&json_values(&Finished::of(&mut capped(&folder, "", "analyze flooded.jsonl --json")).stdout)[0]);
     for link in folder.true_connections("a") {
         assert!(found.contains(&link), "{link} is not among {} connections", found.len());
     }
@@ -137,16 +138,16 @@ fn times_centuries_apart_cost_little() {
     let packets = folder.json("a.jsonl");
     folder
         .write("far.jsonl", json_lines(&[-9.2e9, 0.0, 1e6, 9.2e9].map(|delay_s| delayed(&packets, delay_s)).concat()));
-    let run = Run::of(&mut capped(&folder, "", "analyze far.jsonl --json -o a.html -o a.pcapng"));
+    let run = Finished::of(&mut capped(&folder, "", "analyze far.jsonl --json -o a.html -o a.pcapng"));
     assert!(parameters(&json_values(&run.stdout)[0]).len() >= 2);
-    Run::of(&mut capped(&folder, "", "predict far.jsonl"));
+    Finished::of(&mut capped(&folder, "", "predict far.jsonl"));
 }
 
 #[test]
 fn the_longest_horizon_is_served_and_a_longer_one_refused() {
     let folder = Folder::new();
     folder.simulate("-o a.jsonl --duration 20s --connection csa=2,interval=50ms");
-    let run = Run::of(&mut capped(&folder, "", "predict a.jsonl --horizon 1h --json"));
+    let run = Finished::of(&mut capped(&folder, "", "predict a.jsonl --horizon 1h --json"));
     assert!(run.stdout.lines().count().abs_diff(3600 * 20) < 100);
     assert!(common::failure(&mut folder.command("predict a.jsonl --horizon 61min"), 2).contains("1h at most"));
 }

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use serde_json::Value;
 
 use super::build::{
-    HOST_START_NS, Record, block, channel, enhanced_packet, hex_field, interface, link_layer, nanos, option, pcap,
+    HOST_START_NS, TimedBytes, block, channel, enhanced_packet, hex_field, interface, link_layer, nanos, option, pcap,
     pcap_as, phy_number, records, rf_channel, section, with_radio_header,
 };
 use super::folder::{Folder, assert_packets, assert_packets_within, fields, from_zero, seconds};
@@ -95,7 +95,7 @@ fn each_interface_and_section_of_pcapng_has_its_own_unit_of_time() {
 
 #[test]
 fn a_faulty_block_costs_only_itself() {
-    let packet = |(time, data): &Record| enhanced_packet(0, *time, data, &[]);
+    let packet = |(time, data): &TimedBytes| enhanced_packet(0, *time, data, &[]);
     let mut blocks: Vec<_> = records(&BUSY).iter().map(packet).collect();
     blocks.insert(3, enhanced_packet(7, 0, &with_radio_header(&BUSY[0]), &[]));
     let bytes = [section(), interface(256, &[option(9, &[9])]), blocks.concat()].concat();
@@ -144,14 +144,14 @@ fn ppi_captures_are_timed_by_the_radio_through_either_wrap() {
 fn an_ubertooths_late_stamps_are_moved_to_the_start() {
     // Without PPI the host has unwrapped the clock, wrongly.
     let jump = |packet: &Value| if seconds(packet) > 1.01 { (LONG_WRAP - SHORT_WRAP) * TICK_NS } else { 0 };
-    let by_host: Vec<Record> = BUSY.iter().map(|p| (late_nanos(p) + jump(p), with_radio_header(p))).collect();
+    let by_host: Vec<TimedBytes> = BUSY.iter().map(|p| (late_nanos(p) + jump(p), with_radio_header(p))).collect();
     for bytes in [ppi(late_nanos, SHORT_WRAP, 147), pcap(256, &by_host)] {
         assert_packets(&Folder::with("a.pcap", bytes).packets_with_warning("a.pcap", "moved to the start"), &BUSY);
     }
 }
 
 fn without_channels(packets: &[Value]) -> Folder {
-    let records: Vec<Record> = packets.iter().map(|packet| (nanos(packet), link_layer(packet))).collect();
+    let records: Vec<TimedBytes> = packets.iter().map(|packet| (nanos(packet), link_layer(packet))).collect();
     Folder::with("a.pcap", pcap(251, &records))
 }
 

@@ -1,7 +1,7 @@
 //! IQ without a header.
 
 use super::build::convert;
-use super::folder::{CLIP, CLIP_RATE_HZ, Folder, Run, TUNING, assert_packets, seconds};
+use super::folder::{CLIP, CLIP_RATE_HZ, Finished, Folder, TUNING, assert_packets, seconds};
 use crate::common::json_values;
 
 #[test]
@@ -41,7 +41,8 @@ fn options_overrule_a_name() {
 #[test]
 fn a_pipe_gives_what_its_file_does() {
     let folder = Folder::with("a.ci8", &CLIP.ci8);
-    let piped = Run::of(&mut folder.shell(&format!("cat a.ci8 | \"$HOPCAST\" decode - --format ci8 {TUNING} --json")));
+    let piped =
+        Finished::of(&mut folder.shell(&format!("cat a.ci8 | \"$HOPCAST\" decode - --format ci8 {TUNING} --json")));
     assert_eq!(json_values(&piped.stdout), folder.packets(&format!("a.ci8 {TUNING}")));
 }
 

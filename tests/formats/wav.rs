@@ -4,7 +4,7 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 
 use super::build::convert;
-use super::folder::{CLIP, Folder, Run, assert_packets};
+use super::folder::{CLIP, Finished, Folder, assert_packets};
 use crate::common::json_values;
 
 const PCM: u16 = 1;
@@ -71,7 +71,7 @@ fn a_file_that_was_never_closed_or_is_cut_is_read_as_far_as_it_goes() {
         let chunks = [stereo(PCM, 16), auxi(), chunk_of_size("data", size, &convert(&CLIP.ci8, "ci16"))];
         let folder = Folder::with("a.wav", wav("RIFF", &chunks));
         assert_packets(&folder.packets_with_warning("a.wav", warning), &CLIP.packets);
-        let piped = Run::of(&mut folder.shell(r#"cat a.wav | "$HOPCAST" decode - --json"#));
+        let piped = Finished::of(&mut folder.shell(r#"cat a.wav | "$HOPCAST" decode - --json"#));
         assert_packets(&json_values(&piped.stdout), &CLIP.packets);
     }
 }

@@ -7,7 +7,7 @@ use std::time::Instant;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use super::stream::{Stream, is_same, number};
+use super::stream::{JsonStream, is_same, number};
 use crate::common::{failure, hopcast, json, json_values, stdout};
 use crate::process::{Process, wait_for_size};
 
@@ -23,7 +23,7 @@ pub const SHORT_IQ: &str = "-o air.sigmf-meta --rate 4M --duration 500ms --conne
 #[test]
 fn a_list_gives_the_connections_and_forecast_of_the_file() {
     let folder = simulated("-o air.jsonl --duration 10s --connection count=3,interval=7.5ms/15ms/30ms");
-    let stream = Stream::of(&mut hopcast(folder.path(), "live air.jsonl --speed max"));
+    let stream = JsonStream::of(&mut hopcast(folder.path(), "live air.jsonl --speed max"));
     stream.assert_agrees_with(folder.path(), "air.jsonl");
     assert_eq!((&stream.0[0]["type"], &stream.0[0]["version"]), (&"start".into(), &1.into()));
     assert_eq!(stream.lines("status").count(), 9);
@@ -33,7 +33,7 @@ fn a_list_gives_the_connections_and_forecast_of_the_file() {
 #[test]
 fn accesses_are_withdrawn_when_an_update_is_announced() {
     let folder = simulated("-o air.jsonl --duration 8s --connection csa=2,interval=15ms,at=4s,interval=20ms,announced");
-    let stream = Stream::of(&mut hopcast(folder.path(), "live air.jsonl --speed max --horizon 1s"));
+    let stream = JsonStream::of(&mut hopcast(folder.path(), "live air.jsonl --speed max --horizon 1s"));
     assert!(stream.lines("withdrawn").filter(|line| number(line, "time_s") > 4.0).count() > 30);
     let (packets, standing) = (json(folder.path(), "decode air.jsonl"), stream.accesses(3.0, 7.9));
     let likely: Vec<_> = standing.into_iter().filter(|access| number(access, "probability") > 0.5).collect();
@@ -45,7 +45,7 @@ fn accesses_are_withdrawn_when_an_update_is_announced() {
 fn the_kept_stream_has_no_field_that_todays_lacks() {
     let kept = json_values(include_str!("../fixtures/live-stream-v1.jsonl"));
     let folder = simulated("-o air.jsonl --duration 1.2s --connection interval=7.5ms");
-    let today = Stream::of(&mut hopcast(folder.path(), "live air.jsonl"));
+    let today = JsonStream::of(&mut hopcast(folder.path(), "live air.jsonl"));
     assert!(kept.len() >= 7);
     for old in kept {
         let new = today.0.iter().find(|line| line["type"] == old["type"]).unwrap_or_else(|| panic!("none like {old}"));
@@ -58,7 +58,7 @@ fn iq_takes_its_own_time_and_is_placed_on_the_hosts_clock() {
     let folder = simulated(SHORT_IQ);
     let now = || std::time::UNIX_EPOCH.elapsed().unwrap().as_secs_f64();
     let (before, started) = (now(), Instant::now());
-    let stream = Stream::of(&mut hopcast(folder.path(), "live air.sigmf-meta"));
+    let stream = JsonStream::of(&mut hopcast(folder.path(), "live air.sigmf-meta"));
     assert!(started.elapsed().as_secs_f64() > 0.49);
 
     let mut clock = &Value::Null;
@@ -98,7 +98,7 @@ fn a_reader_that_stalls_holds_nothing_up_and_is_brought_up_to_date() {
     let mut live = Process::start_piped(&mut command);
     // This format appears only when the input has been played to its end.
     wait_for_size(&folder.path().join("out.json"), 1);
-    let stream = Stream(json_values(&std::io::read_to_string(live.child.stdout.take().unwrap()).unwrap()));
+    let stream = JsonStream(json_values(&std::io::read_to_string(live.child.stdout.take().unwrap()).unwrap()));
     assert!(live.end().success());
     assert!(number(&stream.end()["losses"], "unprinted") > 0.0);
     assert_eq!(stream.lines("reset").count(), 1);

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use crate::common::{json, json_values, stdout};
 
-pub struct Stream(pub Vec<Value>);
+pub struct JsonStream(pub Vec<Value>);
 
 pub fn number(line: &Value, field: &str) -> f64 {
     line[field].as_f64().unwrap_or_else(|| panic!("no {field} in {line}"))
@@ -20,7 +20,7 @@ pub fn is_same(a: &Value, b: &Value, tolerance_s: f64) -> bool {
         && (number(a, "time_s") - number(b, "time_s")).abs() <= tolerance_s
 }
 
-impl Stream {
+impl JsonStream {
     pub fn of(command: &mut Command) -> Self {
         Self(json_values(&stdout(command.arg("--json"))))
     }

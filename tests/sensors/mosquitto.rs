@@ -69,12 +69,12 @@ impl Mosquitto {
     }
 
     /// Returns once it has subscribed to the whole site.
-    pub fn consumer(&self) -> Consumer {
+    pub fn consumer(&self) -> Subscriber {
         stdout(self.client("mosquitto_pub").args(["-q", "1", "-r", "-t", &format!("{SITE}ready"), "-m", "true"]));
         let mut process = Process::start_piped(self.client("mosquitto_sub").args(["-v", "-t", &format!("{SITE}#")]));
         let (lines, (sender, receiver)) = (BufReader::new(process.child.stdout.take().unwrap()), mpsc::channel());
         std::thread::spawn(move || lines.split(b'\n').map_while(Result::ok).try_for_each(|line| sender.send(line)));
-        let mut consumer = Consumer { _process: process, receiver, messages: BTreeMap::new() };
+        let mut consumer = Subscriber { _process: process, receiver, messages: BTreeMap::new() };
         consumer.wait_for("ready", |_| true);
         consumer
     }
@@ -92,13 +92,13 @@ fn launch(folder: &Path) -> Option<Process> {
 }
 
 /// `mosquitto_sub`. Topics are given from below the site.
-pub struct Consumer {
+pub struct Subscriber {
     _process: Process,
     receiver: Receiver<Vec<u8>>,
     messages: BTreeMap<String, Vec<Value>>,
 }
 
-impl Consumer {
+impl Subscriber {
     /// All so far, with null for what is not JSON.
     pub fn messages(&mut self, topic: &str) -> &[Value] {
         for line in self.receiver.try_iter() {
@@ -117,7 +117,7 @@ impl Consumer {
     }
 }
 
-impl Drop for Consumer {
+impl Drop for Subscriber {
     fn drop(&mut self) {
         if std::thread::panicking() {
             eprintln!("fusion's last status: {:?}", self.messages(FUSION_STATUS).last().map(Value::to_string));

@@ -6,7 +6,7 @@ use std::path::Path;
 use serde_json::Value;
 use tempfile::tempdir;
 
-use super::mosquitto::{Consumer, FUSION_STATUS, Mosquitto};
+use super::mosquitto::{FUSION_STATUS, Mosquitto, Subscriber};
 use crate::common::{hopcast, stdout};
 use crate::process::{Process, wait_for};
 use crate::simulate::truth::{lines, parameters_of, seconds};
@@ -24,7 +24,7 @@ const AIR_S: f64 = 40.0;
 const HORIZON_S: f64 = 1.0;
 
 /// The simulator as a radio, and `live` on its samples.
-struct Sensor {
+struct SensorProcess {
     radio: Process,
     live: Process,
 }
@@ -32,8 +32,8 @@ struct Sensor {
 struct Site<'a> {
     folder: &'a Path,
     broker: Mosquitto,
-    consumer: Consumer,
-    sensors: Vec<Sensor>,
+    consumer: Subscriber,
+    sensors: Vec<SensorProcess>,
     now_s: f64,
     links: Vec<Value>,
     accesses: Vec<Value>,
@@ -45,13 +45,13 @@ impl Site<'_> {
         let radio = format!("simulate -o - {AIR} {band} --ppm {ppm} --start {:.1}s --duration {AIR_S}s", self.now_s);
         let radio = Process::start_piped(&mut hopcast(self.folder, &radio));
         let live = Process::start(&mut self.broker.hopcast(&format!("live - {band} --speed max --sensor {name}")));
-        self.sensors.push(Sensor { radio, live });
+        self.sensors.push(SensorProcess { radio, live });
     }
 
     fn step(&mut self) {
         assert!(self.now_s + 2.0 * HORIZON_S < AIR_S, "the air has run out");
         std::thread::scope(|scope| {
-            for Sensor { radio, live } in &mut self.sensors {
+            for SensorProcess { radio, live } in &mut self.sensors {
                 let (from, to) = (radio.child.stdout.as_mut().unwrap(), live.child.stdin.as_mut().unwrap());
                 scope.spawn(|| assert_eq!(io::copy(&mut from.take(STEP_BYTES), to).unwrap(), STEP_BYTES));
             }

@@ -20,7 +20,7 @@ Examples:
 /// Make hopcast a capture interface of Wireshark
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub(super) struct Args {
+pub(super) struct ExtcapArgs {
     /// Wireshark's extcap folder, as Help, About, Folders shows it [default: your own]
     #[arg(long, value_name = "FOLDER")]
     folder: Option<PathBuf>,
@@ -30,7 +30,7 @@ pub(super) struct Args {
     remove: bool,
 }
 
-pub(super) fn run(args: Args) -> Result<()> {
+pub(super) fn run(args: ExtcapArgs) -> Result<()> {
     let program = env::current_exe().map_err(|error| io_error("this program's own path", error))?;
     for folder in args.folder.map_or_else(personal_folders, |folder| Ok(vec![folder]))? {
         let link = folder.join(NAME);

@@ -10,7 +10,7 @@ use crate::capture::{self, CaptureOptions};
 use crate::cli::progress;
 use crate::cli::radio::RadioArgs;
 use crate::error::{Error, ErrorKind, Result};
-use crate::live::{self, Plan, Source, Stop, Style, Target};
+use crate::live::{self, LiveSource, Plan, Stop, Style, Target};
 use crate::output::file::print;
 
 /// One interface stands for any radio, since searching for them would slow every start of Wireshark.
@@ -88,8 +88,8 @@ impl Call {
         log::set_max_level(log::LevelFilter::Warn);
         let options = CaptureOptions { rate_hz: self.radio.rate, center_hz: self.radio.center, ..Default::default() };
         let source = match &self.recording {
-            Some(path) => Source::Recording { input: capture::open_input(path, &options)?, speed: 1.0 },
-            None => Source::Radio(self.radio.open()?),
+            Some(path) => LiveSource::Recording { input: capture::open_input(path, &options)?, speed: 1.0 },
+            None => LiveSource::Radio(self.radio.open()?),
         };
         let plan = Plan {
             duration: None,

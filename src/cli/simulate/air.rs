@@ -1,17 +1,17 @@
 //! The options that say what is on the air.
 
-use super::value::{DECIBELS, PPM, PROBABILITY, Parsed, SCENE_TIME, Scale, each_setting, named, unknown_key};
+use super::value::{DECIBELS, PPM, PROBABILITY, Parsed, SCENE_TIME, ValueRange, each_setting, named, unknown_key};
 use crate::ble::{Channel, ChannelSet, Phy};
 use crate::error::{Error, ErrorKind, Result};
 use crate::simulate::{Background, ChangePlan, Draw, LinkPlan, MapPlan, RadioPlan, Scene, TrainPlan};
 use crate::track::LinkKind;
 
-const COUNT: Scale = Scale::whole(0, 100_000);
-const BURSTS_PER_SECOND: Scale = Scale::plain(0.0, 100_000.0);
-const INTERVAL: Scale = Scale::seconds(375e-6, 4.0);
-const PAYLOAD_LEN: Scale = Scale::whole(0, 255);
-const SUBRATE: Scale = Scale::whole(1, 500);
-const FREQUENCY_ERROR: Scale = Scale::hertz(-500e3, 500e3);
+const COUNT: ValueRange = ValueRange::whole(0, 100_000);
+const BURSTS_PER_SECOND: ValueRange = ValueRange::plain(0.0, 100_000.0);
+const INTERVAL: ValueRange = ValueRange::seconds(375e-6, 4.0);
+const PAYLOAD_LEN: ValueRange = ValueRange::whole(0, 255);
+const SUBRATE: ValueRange = ValueRange::whole(1, 500);
+const FREQUENCY_ERROR: ValueRange = ValueRange::hertz(-500e3, 500e3);
 
 /// What a scene holds if nothing is asked for.
 const DEFAULT_CONNECTIONS: u32 = 4;
@@ -140,25 +140,25 @@ fn set_link(plan: &mut LinkPlan, key: &str, value: &str) -> Parsed<()> {
     match key {
         "address" => plan.address = Some(named(value)?),
         "crc-init" => plan.crc_init = Some(named(value)?),
-        "csa" => plan.csa = Some(Scale::whole(1, 2).number(value)? as u8),
+        "csa" => plan.csa = Some(ValueRange::whole(1, 2).number(value)? as u8),
         "interval" => plan.interval_s = INTERVAL.draw(value)?,
         "map" => plan.map = map(value)?,
         "including" => plan.including = value.split('/').map(data_channel).collect::<Parsed<_>>()?,
         "phy" => plan.phys = value.split('/').map(named).collect::<Parsed<_>>()?,
         "payload" => plan.payload_len = PAYLOAD_LEN.draw(value)?,
-        "counter" => plan.counter = Scale::whole(0, u16::MAX.into()).draw(value)?,
+        "counter" => plan.counter = ValueRange::whole(0, u16::MAX.into()).draw(value)?,
         "ppm" => plan.clock_ppm = PPM.draw(value)?,
-        "jitter" => plan.jitter = Scale::seconds(0.0, 16e-6).duration(value)?,
+        "jitter" => plan.jitter = ValueRange::seconds(0.0, 16e-6).duration(value)?,
         "start" => plan.start = Some(SCENE_TIME.time(value)?),
-        "hop" if connection => plan.hop_increment = Scale::whole(5, 16).draw(value)?,
+        "hop" if connection => plan.hop_increment = ValueRange::whole(5, 16).draw(value)?,
         "busy" if connection => plan.busy = PROBABILITY.number(value)?,
-        "latency" if connection => plan.latency = Scale::whole(0, 499).number(value)? as u16,
+        "latency" if connection => plan.latency = ValueRange::whole(0, 499).number(value)? as u16,
         "subrate" if connection => plan.subrate = SUBRATE.number(value)? as u16,
-        "cte" if connection => plan.tone = Scale::seconds(16e-6, 160e-6).duration(value)?,
+        "cte" if connection => plan.tone = ValueRange::seconds(16e-6, 160e-6).duration(value)?,
         "setup" if connection => plan.set_up_on = Some(named(value)?),
-        "subevents" if isochronous => plan.subevents = Scale::whole(1, 31).number(value)? as u8,
-        "spacing" if isochronous => plan.subevent_spacing = Some(Scale::seconds(0.0, 1.0).duration(value)?),
-        "streams" if plan.kind == LinkKind::Bis => plan.streams = Scale::whole(1, 31).number(value)? as u8,
+        "subevents" if isochronous => plan.subevents = ValueRange::whole(1, 31).number(value)? as u8,
+        "spacing" if isochronous => plan.subevent_spacing = Some(ValueRange::seconds(0.0, 1.0).duration(value)?),
+        "streams" if plan.kind == LinkKind::Bis => plan.streams = ValueRange::whole(1, 31).number(value)? as u8,
         _ => set_radio(&mut plan.radio, key, value)?,
     }
     Ok(())
@@ -188,7 +188,7 @@ fn set_radio(radio: &mut RadioPlan, key: &str, value: &str) -> Parsed<()> {
         "level" => radio.level_db = DECIBELS.draw(value)?,
         "offset" => radio.offset_hz = FREQUENCY_ERROR.draw(value)?,
         "drift" => radio.drift_hz = FREQUENCY_ERROR.draw(value)?,
-        "index" => radio.index = Scale::plain(0.1, 1.0).draw(value)?,
+        "index" => radio.index = ValueRange::plain(0.1, 1.0).draw(value)?,
         "symbol-ppm" => radio.symbol_ppm = PPM.draw(value)?,
         _ => return unknown_key(),
     }
@@ -202,7 +202,7 @@ fn data_channel(text: &str) -> Parsed<Channel> {
 /// Ten hex digits, or a number of channels.
 fn map(text: &str) -> Parsed<MapPlan> {
     if text.len() != 10 || text.contains(['.', '/']) {
-        return Scale::whole(2, 37).draw(text).map(MapPlan::Used);
+        return ValueRange::whole(2, 37).draw(text).map(MapPlan::Used);
     }
     let map: ChannelSet = named(text)?;
     if map.len() < 2 || !(map - ChannelSet::DATA).is_empty() {
@@ -215,13 +215,13 @@ fn train(text: &str, radio: &RadioPlan) -> Parsed<TrainPlan> {
     let mut plan = TrainPlan { radio: radio.clone(), ..TrainPlan::default() };
     each_setting(text, |key, value| {
         match key {
-            "count" => plan.count = Scale::whole(1, 10_000_000).number(value)? as u32,
+            "count" => plan.count = ValueRange::whole(1, 10_000_000).number(value)? as u32,
             "channel" => plan.channel = named(value)?,
             "phy" => plan.phy = named(value)?,
             "payload" => plan.payload_len = PAYLOAD_LEN.draw(value)?,
             "address" => plan.address = named(value)?,
             "start" => plan.start = Some(SCENE_TIME.time(value)?),
-            "gap" => plan.gap = Scale::seconds(20e-6, 1.0).duration(value)?,
+            "gap" => plan.gap = ValueRange::seconds(20e-6, 1.0).duration(value)?,
             _ => set_radio(&mut plan.radio, key, value)?,
         }
         Ok(())
@@ -233,7 +233,7 @@ fn neighbour(text: &str) -> Parsed<Background> {
     let (mut frequency_hz, mut level_db) = (None, DEFAULT_NEIGHBOUR_LEVEL_DB);
     each_setting(text, |key, value| {
         match key {
-            "frequency" => frequency_hz = Some(Scale::hertz(2.3e9, 2.6e9).number(value)?),
+            "frequency" => frequency_hz = Some(ValueRange::hertz(2.3e9, 2.6e9).number(value)?),
             "level" => level_db = DECIBELS.number(value)?,
             _ => return unknown_key(),
         }

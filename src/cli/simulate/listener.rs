@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use super::Product;
-use super::value::{DECIBELS, PPM, PROBABILITY, Parsed, SCENE_TIME, Scale, each_setting, unknown_key};
+use super::value::{DECIBELS, PPM, PROBABILITY, Parsed, SCENE_TIME, ValueRange, each_setting, unknown_key};
 use crate::ble::{Channel, ChannelSet};
 use crate::cli::quantity;
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::SampleFormat;
 use crate::samples::Tuning;
-use crate::simulate::{Clock, Faults, FrontEnd, Scene, Sensor, Step, ubertooth};
+use crate::simulate::{Faults, FrontEnd, Scene, Sensor, SensorClock, TimeJump, ubertooth};
 use crate::time::Time;
 
 const DEFAULT_DURATION: Duration = Duration::from_secs(3);
@@ -41,7 +41,7 @@ pub(super) struct SensorArgs {
     ppm: Option<f64>,
     /// A jump in its time, such as at=2s,size=-6.5ms for samples lost uncounted; may be repeated
     #[arg(long, value_name = "SETTINGS", value_parser = step)]
-    step: Vec<Step>,
+    step: Vec<TimeJump>,
     /// Extra noise, which lowers every level by this much
     #[arg(long, value_name = "DB", default_value = "0", allow_hyphen_values = true)]
     #[arg(value_parser = |text: &str| DECIBELS.number(text))]
@@ -82,10 +82,10 @@ pub(super) struct ListArgs {
     #[arg(long, value_name = "TIME", value_parser = |text: &str| SCENE_TIME.time(text))]
     clock_offset: Option<Time>,
     /// How far its clock wanders in one second, RMS [default: 0, or 50us for an Ubertooth]
-    #[arg(long, value_name = "TIME", value_parser = |text: &str| Scale::seconds(0.0, 10e-3).number(text))]
+    #[arg(long, value_name = "TIME", value_parser = |text: &str| ValueRange::seconds(0.0, 10e-3).number(text))]
     wander: Option<f64>,
     /// The scatter of packets' timestamps, RMS
-    #[arg(long, value_name = "TIME", value_parser = |text: &str| Scale::seconds(0.0, 10e-3).duration(text))]
+    #[arg(long, value_name = "TIME", value_parser = |text: &str| ValueRange::seconds(0.0, 10e-3).duration(text))]
     jitter: Option<Duration>,
     /// The share of packets missed
     #[arg(long, value_name = "SHARE", value_parser = |text: &str| PROBABILITY.number(text))]
@@ -104,9 +104,9 @@ pub(super) struct ListArgs {
     pub late_stamps: bool,
 }
 
-fn step(text: &str) -> Parsed<Step> {
+fn step(text: &str) -> Parsed<TimeJump> {
     /// The air that a step skips is simulated all the same, which for hours of it looks like a hang.
-    const SIZE: Scale = Scale::seconds(-600.0, 600.0);
+    const SIZE: ValueRange = ValueRange::seconds(-600.0, 600.0);
     let (mut at, mut size_s) = (None, None);
     each_setting(text, |key, value| {
         match key {
@@ -116,7 +116,7 @@ fn step(text: &str) -> Parsed<Step> {
         }
         Ok(())
     })?;
-    at.zip(size_s).map(|(at, size_s)| Step { at, size_s }).ok_or("give both, as in at=2s,size=-6.5ms".into())
+    at.zip(size_s).map(|(at, size_s)| TimeJump { at, size_s }).ok_or("give both, as in at=2s,size=-6.5ms".into())
 }
 
 fn misfit(cause: &str, remedy: &str) -> Error {
@@ -141,7 +141,7 @@ impl SensorArgs {
         let (ppm, wander_s) = if is_ubertooth { (ubertooth::CLOCK_PPM, ubertooth::WANDER_S) } else { (0.0, 0.0) };
         let after_trains = |end: Time| Duration::try_from_secs_f64((end + TRAIN_TAIL).seconds_since(self.start)).ok();
         let duration = self.duration.or(scene.end_of_trains().and_then(after_trains)).unwrap_or(DEFAULT_DURATION);
-        let clock = Clock {
+        let clock = SensorClock {
             start: self.start,
             origin: list.clock_offset.unwrap_or_default(),
             ppm: self.ppm.unwrap_or(ppm),

@@ -13,8 +13,8 @@ use crate::input::SampleFormat;
 use crate::output::ubertooth::DumpForm;
 use air::AirArgs;
 use listener::SensorArgs;
-use value::Scale;
-use write::Job;
+use value::ValueRange;
+use write::SimulationJob;
 
 const SETTINGS_AND_EXAMPLES: &str = "\
 SETTINGS are key=value, separated by commas. Most numbers may be a range, 5..16, or a choice, 5/7.
@@ -41,13 +41,13 @@ Examples:
 /// the end) and, unless the output is itself a packet list, NAME.truth.jsonl (the packets).
 #[derive(clap::Args)]
 #[command(after_help = SETTINGS_AND_EXAMPLES)]
-pub(super) struct Args {
+pub(super) struct SimulateArgs {
     /// IQ: .sigmf-meta, raw .ci8 .cu8 .ci16 .cf32, or - for standard output. Packets: .jsonl .csv
     /// .pcapng .h5. Ubertooth: .ubertooth (dump), .bits (dump -b), .pcap
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
     /// How far beyond the end the true accesses reach
-    #[arg(long, default_value = "1s", value_parser = |text: &str| Scale::seconds(0.0, 60.0).duration(text))]
+    #[arg(long, default_value = "1s", value_parser = |text: &str| ValueRange::seconds(0.0, 60.0).duration(text))]
     horizon: Duration,
     /// Write the recording alone
     #[arg(long, conflicts_with = "horizon")]
@@ -96,12 +96,12 @@ impl Product {
     }
 }
 
-pub(super) fn run(args: Args) -> Result<()> {
+pub(super) fn run(args: SimulateArgs) -> Result<()> {
     let product = Product::named_by(&args.output, args.sensor.iq.format)?;
     let scene = args.air.scene()?;
     let sensor = args.sensor.sensor(&scene, product)?;
     super::interrupt::tidy_up_on_signal();
-    let job = Job { args: &args, scene: &scene, sensor: &sensor };
+    let job = SimulationJob { args: &args, scene: &scene, sensor: &sensor };
     let wants_truth = !args.no_truth && !write::is_standard_output(&args.output);
     let truth = if wants_truth { job.draft_truth(product)? } else { Vec::new() };
     job.write(product)?;

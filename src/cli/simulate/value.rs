@@ -15,7 +15,7 @@ const LONGEST_SCENE_S: f64 = 100.0 * 86_400.0;
 
 /// A kind of number: its unit and its limits.
 #[derive(Clone, Copy)]
-pub(super) struct Scale {
+pub(super) struct ValueRange {
     unit: Unit,
     least: f64,
     most: f64,
@@ -29,12 +29,12 @@ enum Unit {
     Seconds,
 }
 
-pub(super) const PROBABILITY: Scale = Scale::plain(0.0, 1.0);
-pub(super) const DECIBELS: Scale = Scale::plain(-120.0, 120.0);
-pub(super) const PPM: Scale = Scale::plain(-10_000.0, 10_000.0);
-pub(super) const SCENE_TIME: Scale = Scale::seconds(0.0, LONGEST_SCENE_S);
+pub(super) const PROBABILITY: ValueRange = ValueRange::plain(0.0, 1.0);
+pub(super) const DECIBELS: ValueRange = ValueRange::plain(-120.0, 120.0);
+pub(super) const PPM: ValueRange = ValueRange::plain(-10_000.0, 10_000.0);
+pub(super) const SCENE_TIME: ValueRange = ValueRange::seconds(0.0, LONGEST_SCENE_S);
 
-impl Scale {
+impl ValueRange {
     pub const fn plain(least: f64, most: f64) -> Self {
         Self { unit: Unit::Plain, least, most }
     }

@@ -5,13 +5,13 @@ use std::path::Path;
 use indicatif::ProgressBar;
 use serde::Serialize;
 
-use super::{Args, Product};
+use super::{Product, SimulateArgs};
 use crate::cli::progress;
 use crate::error::Result;
 use crate::input::{Description, SampleFormat};
 use crate::output::file::{Mode, OutputFile};
 use crate::output::record::{AccessRecord, PacketRecord};
-use crate::output::sigmf::{Header, SigmfWriter};
+use crate::output::sigmf::{RecordingHeader, SigmfWriter};
 use crate::output::ubertooth::{DumpForm, DumpWriter, PpiWriter};
 use crate::output::{Outputs, Subject};
 use crate::samples::{Placement, SampleSource, Samples};
@@ -24,8 +24,8 @@ pub(super) fn is_standard_output(path: &Path) -> bool {
     path == Path::new("-")
 }
 
-pub(super) struct Job<'a> {
-    pub args: &'a Args,
+pub(super) struct SimulationJob<'a> {
+    pub args: &'a SimulateArgs,
     pub scene: &'a Scene,
     pub sensor: &'a Sensor,
 }
@@ -57,7 +57,7 @@ fn put_line(file: &mut OutputFile, record: &impl Serialize) -> Result<()> {
     file.put("\n")
 }
 
-impl Job<'_> {
+impl SimulationJob<'_> {
     fn progress(&self, label: &str) -> Progress {
         let steps = self.sensor.duration.as_nanos() as u64 / NANOS_PER_PROGRESS_STEP;
         Progress { bar: progress::bar(label, steps), origin: self.sensor.clock.origin }
@@ -117,7 +117,8 @@ impl Job<'_> {
 
     fn write_sigmf(&self, format: SampleFormat, progress: &Progress) -> Result<()> {
         let (tuning, description) = (self.args.sensor.tuning()?, self.description());
-        let header = Header { format, tuning, description, hardware: "none (simulated)".into(), started: None };
+        let header =
+            RecordingHeader { format, tuning, description, hardware: "none (simulated)".into(), started: None };
         let mut writer = SigmfWriter::create(&self.args.output, header, Mode::Atomic)?;
         self.render(progress, |samples, placement| writer.write(samples, placement))?;
         writer.finish()

@@ -19,7 +19,7 @@ use crate::forecast::Access;
 use crate::observation::Observation;
 use crate::packet::Packet;
 use crate::time::Time;
-use hopping::Hopping;
+use hopping::PaperHopping;
 
 /// During training a link is estimated anew whenever its observations have grown by one part in
 /// this many. The paper estimates once; doing it often gives it a time to lock.
@@ -33,11 +33,11 @@ pub(super) struct PaperMethod {
     is_trained: bool,
     /// The first data channel on which anything is heard.
     sniffed: Option<Channel>,
-    links: BTreeMap<AccessAddress, Link>,
+    links: BTreeMap<AccessAddress, PaperLink>,
 }
 
 #[derive(Default)]
-struct Link {
+struct PaperLink {
     last_heard: Option<Time>,
     training: Vec<Time>,
     estimated_from: usize,
@@ -46,7 +46,7 @@ struct Link {
 
 /// The filter's own clock counts nominal intervals.
 struct Model {
-    hopping: Hopping,
+    hopping: PaperHopping,
     interval_s: f64,
     filter: DriftFilter,
     last_event: u64,
@@ -99,7 +99,7 @@ impl Forecaster for PaperMethod {
     }
 }
 
-impl Link {
+impl PaperLink {
     fn estimate(&mut self, address: AccessAddress, sniffed: Channel) {
         self.estimated_from = self.training.len();
         self.model = Model::new(address, sniffed, &self.training);
@@ -108,7 +108,7 @@ impl Link {
 
 impl Model {
     fn new(address: AccessAddress, sniffed: Channel, times: &[Time]) -> Option<Self> {
-        let hopping::Estimate { interval_s, events, hopping } = hopping::estimate(address, sniffed, times)?;
+        let hopping::PaperEstimate { interval_s, events, hopping } = hopping::estimate(address, sniffed, times)?;
         let tie = |(&event, &reference): (&u64, &Time)| Tie { own: nominal(event, interval_s), reference };
         let ties: Vec<_> = events.iter().zip(times).map(tie).collect();
         let constant_velocity = |jitter, ratio| ClockNoise::from_sigmas(jitter, 0.0, jitter * ratio);

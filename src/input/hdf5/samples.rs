@@ -10,7 +10,7 @@ use hdf5_sys::h5p::H5P_DEFAULT;
 
 use super::{cause_of, check_storage, search, unreadable};
 use crate::error::{Error, ErrorKind, Result};
-use crate::input::iq::{Layout, SampleFormat, Segment, Settings, raw};
+use crate::input::iq::{SampleFormat, SampleLayout, Segment, IqSettings, raw};
 use crate::input::stream::Stream;
 use crate::input::{CaptureOptions, Input, malformed};
 
@@ -23,7 +23,7 @@ const MAX_RECEIVERS: usize = 8;
 const MAX_RUNS: usize = 1_000_000;
 
 /// How a dataset holds samples.
-struct Shape {
+struct SampleShape {
     dataset: Dataset,
     format: SampleFormat,
     /// One element as we want it in memory: I then Q, in the machine's byte order.
@@ -62,7 +62,7 @@ fn complex_member(stored: &TypeDescriptor) -> Option<(TypeDescriptor, SampleForm
     })
 }
 
-impl Shape {
+impl SampleShape {
     fn of(dataset: &Dataset) -> Option<Self> {
         let stored = dataset.dtype().ok()?.to_descriptor().ok().filter(|_| dataset.ndim() > 0)?;
         let has_axis_of_parts = matches!(dataset.shape()[..], [_, 2]) && format_of(&stored).is_some();
@@ -89,7 +89,7 @@ impl Shape {
 
 pub(super) fn open(file: &File, path: &Path, options: &CaptureOptions) -> Result<Input> {
     let all = search::datasets(file)?;
-    let mut candidates: Vec<_> = all.iter().filter_map(Shape::of).collect();
+    let mut candidates: Vec<_> = all.iter().filter_map(SampleShape::of).collect();
     if candidates.iter().any(|shape| !shape.has_axis_of_parts) {
         candidates.retain(|shape| !shape.has_axis_of_parts);
     }
@@ -106,13 +106,13 @@ pub(super) fn open(file: &File, path: &Path, options: &CaptureOptions) -> Result
     let (axis, len) = shape.time_axis()?;
     // Which attribute means what is a guess, so the options overrule them.
     let found = search::settings(file, &shape.dataset, &all).without_zeros();
-    let tuning = Settings::given(options).or(found).or(raw::settings_in_name(path)).tuning()?;
+    let tuning = IqSettings::given(options).or(found).or(raw::settings_in_name(path)).tuning()?;
     let runs = runs(file, &shape.dataset)?;
     let format = shape.format;
     let memory_type = Datatype::from_descriptor(&shape.element).map_err(unreadable)?;
     let bytes = Bytes { shape, memory_type, axis, len, position: 0 };
     let stream = Stream::of_reader(path, bytes, (len * format.size()) as u64, &options.progress)?;
-    let mut layout = Layout::plain(&stream, format, tuning, None);
+    let mut layout = SampleLayout::plain(&stream, format, tuning, None);
     for [first_sample, row] in runs {
         let first_byte = row.saturating_mul(format.size() as u64);
         let last = layout.segments.last_mut().expect("a layout has a segment");
@@ -143,7 +143,7 @@ fn runs(file: &File, samples: &Dataset) -> Result<Vec<[u64; 2]>> {
 
 /// The first receiver's samples. It gives whole ones only.
 struct Bytes {
-    shape: Shape,
+    shape: SampleShape,
     memory_type: Datatype,
     axis: usize,
     len: usize,
@@ -152,7 +152,7 @@ struct Bytes {
 
 impl Bytes {
     fn read_samples(&self, count: usize, buffer: &mut [u8]) -> hdf5::Result<()> {
-        let Shape { dataset, has_axis_of_parts, .. } = &self.shape;
+        let SampleShape { dataset, has_axis_of_parts, .. } = &self.shape;
         let range = |axis| match axis {
             _ if axis == self.axis => self.position..self.position + count,
             _ => 0..1 + usize::from(*has_axis_of_parts),

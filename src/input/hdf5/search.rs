@@ -6,7 +6,7 @@ use hdf5::{Container, Dataset, File, Group, LinkType, Location};
 
 use super::{number, number_attribute, text, unreadable};
 use crate::error::{Error, ErrorKind, Result};
-use crate::input::iq::Settings;
+use crate::input::iq::IqSettings;
 use crate::input::quantity;
 
 /// Groups may contain each other, so the walk needs an end.
@@ -55,7 +55,7 @@ pub(super) fn datasets(file: &File) -> Result<Vec<Dataset>> {
 
 /// The nearest statement wins: the dataset's attributes, then from its group outwards each group's
 /// attributes and single numbers, which is how MATLAB saves variables.
-pub(super) fn settings(file: &File, samples: &Dataset, all: &[Dataset]) -> Settings {
+pub(super) fn settings(file: &File, samples: &Dataset, all: &[Dataset]) -> IqSettings {
     let path = samples.name();
     let mut settings = digital_rf_rate(samples).or(in_attributes(samples));
     for (end, _) in path.rmatch_indices('/') {
@@ -65,28 +65,28 @@ pub(super) fn settings(file: &File, samples: &Dataset, all: &[Dataset]) -> Setti
             let name = dataset.name();
             name.strip_prefix(folder).filter(|name| !name.contains('/')).map(|name| stated(name, dataset))
         });
-        settings = beside.fold(settings.or(in_group), Settings::or);
+        settings = beside.fold(settings.or(in_group), IqSettings::or);
     }
     settings
 }
 
-fn digital_rf_rate(samples: &Dataset) -> Settings {
+fn digital_rf_rate(samples: &Dataset) -> IqSettings {
     let [numerator, denominator] =
         ["sample_rate_numerator", "sample_rate_denominator"].map(|name| number_attribute(samples, name));
-    Settings { rate_hz: numerator.zip(denominator).map(|(above, below)| above / below), center_hz: None }
+    IqSettings { rate_hz: numerator.zip(denominator).map(|(above, below)| above / below), center_hz: None }
 }
 
-fn in_attributes(location: &Location) -> Settings {
+fn in_attributes(location: &Location) -> IqSettings {
     let names = location.attr_names().unwrap_or_default();
     let each = names.iter().filter_map(|name| Some(stated(name, &*location.attr(name).ok()?)));
-    each.fold(Settings::default(), Settings::or)
+    each.fold(IqSettings::default(), IqSettings::or)
 }
 
-fn stated(name: &str, value: &Container) -> Settings {
+fn stated(name: &str, value: &Container) -> IqSettings {
     let name = name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
     let hertz = |known: &[&str]| {
         let (_, scale) = UNITS.iter().find(|(unit, _)| name.strip_suffix(unit).is_some_and(|n| known.contains(&n)))?;
         Some(scale * number(value).or_else(|| quantity::hertz(&text(value)?).ok())?)
     };
-    Settings { rate_hz: hertz(&RATE_NAMES), center_hz: hertz(&CENTER_NAMES) }
+    IqSettings { rate_hz: hertz(&RATE_NAMES), center_hz: hertz(&CENTER_NAMES) }
 }

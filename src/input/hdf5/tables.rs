@@ -27,14 +27,14 @@ const UNCOUNTED_LOSS: &str = "uncounted-loss";
 const END: &str = "end";
 
 /// A row of the table at `/NAME`.
-pub(crate) trait Row: H5Type + Clone {
+pub(crate) trait Hdf5Row: H5Type + Clone {
     const NAME: &str;
     const DESCRIPTION: &str;
     /// One for each column; empty where there is none.
     const UNITS: &[&str];
 }
 
-/// Declares a [`Row`], with each column's unit after its type.
+/// Declares a [`Hdf5Row`], with each column's unit after its type.
 macro_rules! table {
     ($row:ident, $name:literal, $description:literal, { $($column:ident: $type:ty = $unit:literal,)* }) => {
         #[derive(Clone, hdf5::H5Type)]
@@ -43,7 +43,7 @@ macro_rules! table {
             $($column: $type,)*
         }
 
-        impl Row for $row {
+        impl Hdf5Row for $row {
             const NAME: &str = $name;
             const DESCRIPTION: &str = $description;
             const UNITS: &[&str] = &[$($unit),*];
@@ -83,7 +83,7 @@ impl From<&Packet> for PacketRow {
             pdu: VarLenArray::from_slice(&packet.pdu),
             crc: word(Some(fields::crc_word(packet.crc))),
             crc_bytes: packet.crc_bytes.map_or(-1, |[a, b, c]| i32::from_be_bytes([0, a, b, c])),
-            crc_init: packet.crc_init.map_or(-1, |preset| preset.value() as i32),
+            crc_init: packet.crc_init.map_or(-1, |crc_init| crc_init.value() as i32),
             role: word(packet.role.map(fields::role_word)),
             level_db: packet.level_db.unwrap_or(f32::NAN),
             snr_db: packet.snr_db.unwrap_or(f32::NAN),
@@ -165,7 +165,7 @@ fn column_names(descriptor: TypeDescriptor) -> Vec<String> {
     }
 }
 
-fn each_row<R: Row>(file: &File, mut visit: impl FnMut(&R) -> Result<()>) -> Result<()> {
+fn each_row<R: Hdf5Row>(file: &File, mut visit: impl FnMut(&R) -> Result<()>) -> Result<()> {
     let dataset = file.dataset(R::NAME).map_err(unreadable)?;
     check_storage(&dataset)?;
     // The library would leave a missing column's memory as it found it.

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use indicatif::ProgressBar;
 
-use super::{Layout, SampleFormat, Segment};
+use super::{SampleFormat, SampleLayout, Segment};
 use crate::input::stream::Stream;
 
 /// Most of a second from a HackRF.
@@ -17,7 +17,7 @@ const MAX_BYTES: usize = 32 << 20;
 pub(crate) struct Excerpt {
     pub format: SampleFormat,
     pub swaps_iq: bool,
-    layout: Arc<Layout>,
+    layout: Arc<SampleLayout>,
     /// The segment's number.
     segment: usize,
     /// A file can be read again, so only a pipe's bytes are kept.
@@ -29,7 +29,7 @@ fn lock(kept: &Mutex<Vec<u8>>) -> MutexGuard<'_, Vec<u8>> {
 }
 
 impl Excerpt {
-    pub(super) fn new(layout: Arc<Layout>, segment: usize, is_file: bool, swaps_iq: bool) -> Self {
+    pub(super) fn new(layout: Arc<SampleLayout>, segment: usize, is_file: bool, swaps_iq: bool) -> Self {
         Self { format: layout.format, swaps_iq, layout, segment, kept: (!is_file).then(Arc::default) }
     }
 

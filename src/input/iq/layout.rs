@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::reader::Reader;
+use super::reader::IqReader;
 use super::{Excerpt, SampleFormat};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::stream::Stream;
@@ -13,7 +13,7 @@ use crate::input::{CaptureOptions, Format, Input, Source};
 use crate::samples::Tuning;
 
 #[derive(Clone, Debug)]
-pub(crate) struct Layout {
+pub(crate) struct SampleLayout {
     pub path: PathBuf,
     pub format: SampleFormat,
     pub rate_hz: f64,
@@ -35,7 +35,7 @@ pub(crate) struct Segment {
     pub after_uncounted_loss: bool,
 }
 
-impl Layout {
+impl SampleLayout {
     /// One run of samples from where `stream` stands.
     pub(in crate::input) fn plain(
         stream: &Stream,
@@ -75,7 +75,7 @@ impl Layout {
         let is_file = stream.file_len().is_some();
         let layout = Arc::new(self);
         let excerpt = Excerpt::new(layout.clone(), segment, is_file, options.swap_iq);
-        let source = Source::Samples(Box::new(Reader::new(stream, layout.clone(), excerpt.clone())));
+        let source = Source::Samples(Box::new(IqReader::new(stream, layout.clone(), excerpt.clone())));
         let mut input = Input::new(format!("{container}, {}", layout.format), source);
         input.description.excerpt = Some(excerpt);
         input.description.started = started;
@@ -101,12 +101,12 @@ impl Layout {
 
 /// A rate and a centre frequency, as far as one source of them goes.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(in crate::input) struct Settings {
+pub(in crate::input) struct IqSettings {
     pub rate_hz: Option<f64>,
     pub center_hz: Option<f64>,
 }
 
-impl Settings {
+impl IqSettings {
     pub fn given(options: &CaptureOptions) -> Self {
         Self { rate_hz: options.rate_hz, center_hz: options.center_hz }
     }

@@ -1,8 +1,8 @@
-//! Recordings of IQ. Each format is reduced to a [`Layout`], which one reader follows.
+//! Recordings of IQ. Each format is reduced to a [`SampleLayout`], which one reader follows.
 
 mod excerpt;
+mod format_guess;
 mod layout;
-mod likeness;
 pub(super) mod raw;
 mod reader;
 mod sample_format;
@@ -11,7 +11,7 @@ pub(crate) mod sigmf_meta;
 pub(super) mod wav;
 
 pub(crate) use excerpt::Excerpt;
-pub(super) use layout::Settings;
-pub(crate) use layout::{Layout, Segment};
-pub(crate) use likeness::likelier_format;
+pub(crate) use format_guess::likelier_format;
+pub(super) use layout::IqSettings;
+pub(crate) use layout::{SampleLayout, Segment};
 pub(crate) use sample_format::{SampleFormat, swap_iq};

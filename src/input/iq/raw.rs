@@ -7,7 +7,7 @@ use jiff::civil::DateTime;
 use jiff::tz::Offset;
 use regex_lite::{Captures, Regex};
 
-use super::{Layout, SampleFormat, Settings};
+use super::{SampleFormat, SampleLayout, IqSettings};
 use crate::error::Result;
 use crate::input::stream::Stream;
 use crate::input::{CaptureOptions, Input, malformed, quantity, text};
@@ -34,22 +34,22 @@ pub(in crate::input) fn open(stream: Stream, format: SampleFormat, options: &Cap
     let stated = sidecar.as_deref().map(read_sidecar).transpose()?.unwrap_or_default();
     let tuning = stated.or_given(options, &stream.name()).or(settings_in_name(stream.path())).tuning()?;
     let started = gqrx_name(stream.path()).and_then(|(_, started)| started);
-    let mut input = Layout::plain(&stream, format, tuning, None).open(stream, "raw IQ", started, options)?;
+    let mut input = SampleLayout::plain(&stream, format, tuning, None).open(stream, "raw IQ", started, options)?;
     input.description.files.extend(sidecar);
     Ok(input)
 }
 
 /// `gqrx_YYYYMMDD_hhmmss_<centre>_<rate>_fc`, in UTC.
-fn gqrx_name(path: &Path) -> Option<(Settings, Option<Timestamp>)> {
+fn gqrx_name(path: &Path) -> Option<(IqSettings, Option<Timestamp>)> {
     let name = path.file_stem()?.to_str()?;
     let pattern = Regex::new(r"gqrx_(\d{8}_\d{6})_(\d+)_(\d+)_fc").expect("a valid pattern");
     let (_, [date, center, rate]) = pattern.captures(name)?.extract();
     let started = DateTime::strptime("%Y%m%d_%H%M%S", date).and_then(|date| Offset::UTC.to_timestamp(date));
-    Some((Settings { rate_hz: rate.parse().ok(), center_hz: center.parse().ok() }, started.ok()))
+    Some((IqSettings { rate_hz: rate.parse().ok(), center_hz: center.parse().ok() }, started.ok()))
 }
 
 /// Numbers with units, as in `HackRF-2_441GHz-20MSps-20MHz` (URH) or `baseband_2441000000Hz` (SDR++).
-pub(in crate::input) fn settings_in_name(path: &Path) -> Settings {
+pub(in crate::input) fn settings_in_name(path: &Path) -> IqSettings {
     if let Some((settings, _)) = gqrx_name(path) {
         return settings;
     }
@@ -58,7 +58,7 @@ pub(in crate::input) fn settings_in_name(path: &Path) -> Settings {
     let urh = Regex::new(r"-\d{1,3}([_.,]\d{1,3})?GHz-[\d_.,]+MSps").expect("a valid pattern");
     let name = urh.replace(&name, |fields: &Captures| fields[0].replace('_', "."));
     let pattern = r"(?i)(\d+(?:[.,]\d+)?) ?([kmg]?)(hz|sps)";
-    let mut settings = Settings::default();
+    let mut settings = IqSettings::default();
     for found in Regex::new(pattern).expect("a valid pattern").captures_iter(&name) {
         let value = quantity::hertz(&format!("{}{}", found[1].replace(',', "."), &found[2])).ok();
         if found[3].eq_ignore_ascii_case("sps") {
@@ -76,12 +76,12 @@ fn sidecar_of(stream: &Stream) -> Option<PathBuf> {
     ["TXT", "txt"].iter().map(|ending| stream.path().with_extension(ending)).find(|path| is_portapack && path.is_file())
 }
 
-fn read_sidecar(path: &Path) -> Result<Settings> {
+fn read_sidecar(path: &Path) -> Result<IqSettings> {
     parse_sidecar(&text::read_sidecar(path)?).map_err(|error| error.about(path.display()))
 }
 
-pub(in crate::input) fn parse_sidecar(text: &str) -> Result<Settings> {
-    let mut settings = Settings::default();
+pub(in crate::input) fn parse_sidecar(text: &str) -> Result<IqSettings> {
+    let mut settings = IqSettings::default();
     for (key, value) in text.split(['\r', '\n']).filter_map(|line| line.split_once('=')) {
         let setting = match key.trim().to_ascii_lowercase().as_str() {
             "center_frequency" => &mut settings.center_hz,
@@ -112,7 +112,7 @@ mod tests {
             ("hall-2_2.441GHz-3_20Msps.cs8", Some(20e6), Some(2441e6)),
             ("capture_20MHz.cs8", None, None),
         ] {
-            assert_eq!(settings_in_name(Path::new(name)), Settings { rate_hz, center_hz }, "{name}");
+            assert_eq!(settings_in_name(Path::new(name)), IqSettings { rate_hz, center_hz }, "{name}");
         }
     }
 }

@@ -1,8 +1,8 @@
-//! Streams the samples of a [`Layout`].
+//! Streams the samples of a [`SampleLayout`].
 
 use std::sync::Arc;
 
-use super::{Excerpt, Layout, swap_iq};
+use super::{Excerpt, SampleLayout, swap_iq};
 use crate::error::Result;
 use crate::input::stream::Stream;
 use crate::samples::{Placement, SampleSource, Samples, Tuning};
@@ -11,9 +11,9 @@ use crate::samples::{Placement, SampleSource, Samples, Tuning};
 /// file is, and at that distance the kernel copies six times slower on AMD Zen.
 const RUN_SAMPLES: usize = 131_000;
 
-pub(super) struct Reader {
+pub(super) struct IqReader {
     stream: Stream,
-    layout: Arc<Layout>,
+    layout: Arc<SampleLayout>,
     excerpt: Excerpt,
     /// The segment being read, and how many of its bytes have been.
     segment: usize,
@@ -22,8 +22,8 @@ pub(super) struct Reader {
     interleaved: Vec<u8>,
 }
 
-impl Reader {
-    pub fn new(stream: Stream, layout: Arc<Layout>, excerpt: Excerpt) -> Self {
+impl IqReader {
+    pub fn new(stream: Stream, layout: Arc<SampleLayout>, excerpt: Excerpt) -> Self {
         Self { stream, layout, excerpt, segment: 0, bytes_done: 0, interleaved: Vec::new() }
     }
 
@@ -58,7 +58,7 @@ impl Reader {
     }
 }
 
-impl SampleSource for Reader {
+impl SampleSource for IqReader {
     fn read(&mut self, samples: &mut Samples) -> Result<Option<Placement>> {
         while let Some(&segment) = self.layout.segments.get(self.segment) {
             let Ok(tuning) = Tuning::new(self.layout.rate_hz, segment.center_hz) else {

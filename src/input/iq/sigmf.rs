@@ -9,7 +9,7 @@ use indicatif::ProgressBar;
 use jiff::Timestamp;
 
 use super::sigmf_meta::{CaptureSegment, Meta};
-use super::{Layout, Segment, Settings};
+use super::{SampleLayout, Segment, IqSettings};
 use crate::error::{Error, ErrorKind, Result, io_error};
 use crate::input::stream::Stream;
 use crate::input::text::Text;
@@ -116,7 +116,7 @@ fn data_path(meta_path: &Path, meta: &Meta) -> Result<PathBuf> {
 /// `bytes` is where the dataset lies in `data`, unless that is a pipe.
 fn open(meta: &Meta, data: Stream, bytes: Option<Range<u64>>, options: &CaptureOptions) -> Result<Input> {
     let first = meta.captures.first().cloned().unwrap_or_default();
-    let stated = Settings { rate_hz: meta.global.sample_rate, center_hz: first.frequency };
+    let stated = IqSettings { rate_hz: meta.global.sample_rate, center_hz: first.frequency };
     let (rate_hz, center_hz) = stated.or_given(options, &data.name()).complete()?;
     let interleaved = meta.global.num_channels.max(1);
     if interleaved > MAX_INTERLEAVED {
@@ -126,7 +126,7 @@ fn open(meta: &Meta, data: Stream, bytes: Option<Range<u64>>, options: &CaptureO
         log::warn!("{}: only the first of its {interleaved} interleaved channels is read", data.name());
     }
     let start = bytes.as_ref().map_or(0, |bytes| bytes.start);
-    let mut layout = Layout {
+    let mut layout = SampleLayout {
         path: data.path().to_owned(),
         format: meta.global.datatype.parse()?,
         rate_hz,
@@ -150,7 +150,7 @@ fn open(meta: &Meta, data: Stream, bytes: Option<Range<u64>>, options: &CaptureO
 }
 
 /// Ends the last segment, which began `lead` samples before `previous`, and opens one for `next`.
-fn add_segment(layout: &mut Layout, previous: &CaptureSegment, next: &CaptureSegment, lead: u64) -> Result<()> {
+fn add_segment(layout: &mut SampleLayout, previous: &CaptureSegment, next: &CaptureSegment, lead: u64) -> Result<()> {
     let disordered = |key: &str| {
         malformed(format!("{key} goes backwards in the capture at sample {}", next.sample_start), "mend the captures")
     };

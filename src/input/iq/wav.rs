@@ -2,7 +2,7 @@
 
 use indicatif::ProgressBar;
 
-use super::{Layout, SampleFormat, Settings, raw};
+use super::{SampleFormat, SampleLayout, IqSettings, raw};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::stream::Stream;
 use crate::input::{CaptureOptions, Input, malformed};
@@ -21,7 +21,7 @@ const EXTENSIBLE: u16 = 0xFFFE;
 #[derive(Default)]
 struct Chunks {
     format: Option<SampleFormat>,
-    settings: Settings,
+    settings: IqSettings,
     /// The size of the data according to RF64.
     long_size: Option<u64>,
 }
@@ -37,7 +37,7 @@ pub(in crate::input) fn open(mut stream: Stream, options: &CaptureOptions) -> Re
         chunks.read_until_data(&mut after_data(&stream, size)?)?;
     }
     let tuning = chunks.settings.or_given(options, &stream.name()).or(raw::settings_in_name(stream.path())).tuning()?;
-    Layout::plain(&stream, format, tuning, byte_count).open(stream, "WAV", None, options)
+    SampleLayout::plain(&stream, format, tuning, byte_count).open(stream, "WAV", None, options)
 }
 
 /// The size to trust, or `None` to read to the end. Sizes are written on closing, and wrap at 4 GiB.

@@ -5,7 +5,8 @@ use std::path::Path;
 use csv::{ByteRecord, ReaderBuilder, StringRecord};
 
 use super::columns::{Column, Columns, Defaults};
-use super::insectt::{self, LengthMask};
+use super::insectt_metadata::{address_in_name, metadata_beside};
+use super::length_mask::LengthMask;
 use super::{Collector, fields};
 use crate::error::{Error, Result};
 use crate::input::stream::Stream;
@@ -18,10 +19,10 @@ const SEPARATORS: [u8; 6] = [0, b',', b';', b'\t', b'|', b' '];
 const ADDRESS_DIGITS: usize = 8;
 
 pub(in crate::input) fn open(stream: Stream, options: &CaptureOptions) -> Result<Input> {
-    let metadata = insectt::metadata_beside(stream.path())?;
+    let metadata = metadata_beside(stream.path())?;
     let defaults = Defaults {
         channel: metadata.as_ref().map(|(_, channel)| *channel).or(options.only_channel()),
-        address: insectt::address_in_name(stream.path()).filter(|_| metadata.is_some() || !is_numbered(stream.path())),
+        address: address_in_name(stream.path()).filter(|_| metadata.is_some() || !is_numbered(stream.path())),
     };
     let (mut collector, mut mask) = (Collector::default(), LengthMask::default());
     read(stream, defaults, &mut collector, &mut mask)?;

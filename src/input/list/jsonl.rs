@@ -5,7 +5,7 @@ use serde_json::value::RawValue;
 
 use super::Collector;
 use super::fields::{self, Detail};
-use super::objects::{Kind, Objects};
+use super::objects::{ObjectKind, Objects};
 use crate::error::Result;
 use crate::input::quantity::scaled_decimal;
 use crate::input::stream::Stream;
@@ -20,7 +20,7 @@ pub(crate) const VERSION: u32 = 1;
 /// Raw values, so that times keep all their digits and nothing is allocated.
 #[derive(Deserialize)]
 #[serde(expecting = "a packet as a JSON object")]
-struct Line<'a> {
+struct JsonLine<'a> {
     #[serde(borrow)]
     time_s: &'a RawValue,
     channel: &'a RawValue,
@@ -36,7 +36,7 @@ struct Line<'a> {
     carrier_offset_hz: Option<&'a RawValue>,
 }
 
-impl Line<'_> {
+impl JsonLine<'_> {
     fn packet(&self) -> Result<Packet> {
         let time = unquoted(self.time_s);
         let nanos =
@@ -65,11 +65,11 @@ fn unquoted(value: &RawValue) -> &str {
 }
 
 #[derive(Deserialize)]
-struct Document {
+struct JsonDocument {
     version: Option<f64>,
 }
 
-impl Document {
+impl JsonDocument {
     fn check(&self) -> Result<()> {
         self.version.map_or(Ok(()), |version| check_version(version, VERSION))
     }
@@ -85,15 +85,19 @@ pub(in crate::input) fn open(stream: Stream, options: &CaptureOptions) -> Result
         // A number that is cut after one of these would read as a wrong one, not as an early end.
         let text = text.trim_end_matches(['.', '-', '+', 'e', 'E']);
         let parsed = match next {
-            Ok(Some(Kind::Packet)) => serde_json::from_str::<Line>(text).map(|line| collector.push(line.packet()?)),
-            Ok(Some(Kind::Document)) => serde_json::from_str::<Document>(text).map(|document| document.check()),
+            Ok(Some(ObjectKind::Packet)) => {
+                serde_json::from_str::<JsonLine>(text).map(|line| collector.push(line.packet()?))
+            }
+            Ok(Some(ObjectKind::Document)) => {
+                serde_json::from_str::<JsonDocument>(text).map(|document| document.check())
+            }
             Ok(None) if objects.is_in_document() => {
                 log::warn!("{name}: it ends before its list of packets does, and was read as far as it goes");
                 break;
             }
             Ok(None) => break,
             // A line that lacks its end swallows the next ones, and is better told of as what it is.
-            Err(failure) => match serde_json::from_str::<Line>(text) {
+            Err(failure) => match serde_json::from_str::<JsonLine>(text) {
                 Err(error) if error.is_syntax() => Err(error),
                 _ => return Err(text::failure(subject(), failure)),
             },

@@ -2,12 +2,14 @@
 //! order, and since the channels that occur anywhere count as heard from the start.
 
 mod columns;
+mod crc_inits;
 pub(super) mod csv;
 pub(super) mod fields;
 pub(super) mod insectt;
+mod insectt_metadata;
 pub(super) mod jsonl;
+mod length_mask;
 mod objects;
-mod presets;
 mod sorter;
 mod spill;
 
@@ -19,7 +21,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::observation::Observation;
 use crate::packet::Packet;
 use crate::time::Time;
-use presets::Presets;
+use crc_inits::CrcInitVotes;
 use sorter::Sorter;
 
 const MAX_MARKS: usize = 1_000_000;
@@ -28,7 +30,7 @@ const MAX_MARKS: usize = 1_000_000;
 #[derive(Default)]
 pub(super) struct Collector {
     sorter: Sorter,
-    presets: Presets,
+    crc_inits: CrcInitVotes,
     channels: ChannelSet,
     marks: Vec<Observation>,
 }
@@ -36,7 +38,7 @@ pub(super) struct Collector {
 impl Collector {
     pub fn push(&mut self, packet: Packet) -> Result<()> {
         self.channels.insert(packet.channel);
-        self.presets.count(&packet);
+        self.crc_inits.count(&packet);
         self.sorter.push(packet)
     }
 
@@ -50,12 +52,12 @@ impl Collector {
     }
 
     pub fn finish(self) -> Result<PacketList> {
-        let Self { sorter, presets, channels, mut marks } = self;
+        let Self { sorter, crc_inits, channels, mut marks } = self;
         marks.sort_by_key(Observation::time);
         let count = sorter.count();
         let list = PacketList { packets: sorter.finish()?, channels, marks, count };
-        let presets = presets.agreed();
-        Ok(list.amend(move |packet| presets.check(packet)))
+        let crc_inits = crc_inits.agreed();
+        Ok(list.amend(move |packet| crc_inits.check(packet)))
     }
 }
 

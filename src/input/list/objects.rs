@@ -13,7 +13,7 @@ const FILLERS: &[u8] = b" \t\r\n,[]\x1a\xef\xbb\xbf";
 const STRAY_BYTES: u64 = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum ObjectKind {
     Packet,
     /// The document around the packets, as far as it is known, with its list left empty.
     Document,
@@ -46,7 +46,7 @@ impl Objects {
     }
 
     /// Moves on to the next object. It may be cut short by the end of the text, or be no object at all.
-    pub fn advance(&mut self) -> io::Result<Option<Kind>> {
+    pub fn advance(&mut self) -> io::Result<Option<ObjectKind>> {
         self.bytes.clear();
         self.text.get_mut().allow(MAX_RECORD_BYTES);
         loop {
@@ -54,19 +54,19 @@ impl Objects {
             let Some(&byte) = self.text.fill_buf()?.first() else { return Ok(None) };
             if let Some((opening, nesting)) = self.document.take_if(|_| byte == b']') {
                 self.bytes = opening;
-                return self.read_rest(nesting, Kind::Document).map(Some);
+                return self.read_rest(nesting, ObjectKind::Document).map(Some);
             } else if byte == b'{' {
-                return self.read_rest(Nesting::default(), Kind::Packet).map(Some);
+                return self.read_rest(Nesting::default(), ObjectKind::Packet).map(Some);
             } else if !FILLERS.contains(&byte) {
                 self.text.by_ref().take(STRAY_BYTES).read_until(b'\n', &mut self.bytes)?;
-                return Ok(Some(Kind::Packet));
+                return Ok(Some(ObjectKind::Packet));
             }
             self.line += u64::from(byte == b'\n');
             self.text.consume(1);
         }
     }
 
-    fn read_rest(&mut self, mut nesting: Nesting, kind: Kind) -> io::Result<Kind> {
+    fn read_rest(&mut self, mut nesting: Nesting, kind: ObjectKind) -> io::Result<ObjectKind> {
         loop {
             let ahead = self.text.fill_buf()?;
             let stop = ahead.iter().position(|&byte| {
@@ -79,10 +79,14 @@ impl Objects {
             self.text.consume(len);
             if len == 0 || nesting.depth == 0 {
                 return Ok(kind);
-            } else if stop.is_some() && self.document.is_none() && kind == Kind::Packet && opens_packets(&self.bytes) {
+            } else if stop.is_some()
+                && self.document.is_none()
+                && kind == ObjectKind::Packet
+                && opens_packets(&self.bytes)
+            {
                 self.document = Some((self.bytes.clone(), nesting));
                 self.bytes.extend(b"]}");
-                return Ok(Kind::Document);
+                return Ok(ObjectKind::Document);
             }
         }
     }

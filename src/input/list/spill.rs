@@ -76,7 +76,7 @@ fn pack(packet: &Packet) -> Words {
     ]
 }
 
-fn unpack([time_a, time_b, address, codes, crc, preset, level, snr, offset, pdu_len]: Words) -> Packet {
+fn unpack([time_a, time_b, address, codes, crc, crc_init, level, snr, offset, pdu_len]: Words) -> Packet {
     let [channel, phy, status, role] = codes.to_le_bytes();
     let measure = |bits| Some(f32::from_bits(bits)).filter(|value| !value.is_nan());
     let (time, channel) =
@@ -86,7 +86,7 @@ fn unpack([time_a, time_b, address, codes, crc, preset, level, snr, offset, pdu_
         new.pdu = vec![0; pdu_len as usize];
         new.crc = STATUSES[usize::from(status)];
         new.crc_bytes = crc.to_le_bytes().first_chunk().copied().filter(|_| crc != ABSENT);
-        new.crc_init = (preset != ABSENT).then(|| CrcInit::new(preset));
+        new.crc_init = (crc_init != ABSENT).then(|| CrcInit::new(crc_init));
         new.role = ROLES[usize::from(role)];
         new.level_db = measure(level);
         new.snr_db = measure(snr);

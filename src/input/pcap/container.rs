@@ -19,7 +19,7 @@ use crate::time::Time;
 const MAX_BLOCK_BYTES: usize = 1 << 20;
 const MAX_INTERFACES: usize = 4096;
 
-pub(super) struct Record<'a> {
+pub(super) struct PcapRecord<'a> {
     pub interface: u32,
     pub link: DataLink,
     /// The host's time, since 1970.
@@ -27,8 +27,8 @@ pub(super) struct Record<'a> {
     pub data: &'a [u8],
 }
 
-pub(super) enum Entry<'a> {
-    Packet(Record<'a>),
+pub(super) enum ContainerEntry<'a> {
+    Packet(PcapRecord<'a>),
     /// A comment on an interface at a time.
     Comment(Time, &'a str),
     /// Interfaces are numbered afresh.
@@ -36,7 +36,7 @@ pub(super) enum Entry<'a> {
     Damaged,
 }
 
-type Visit<'a> = &'a mut dyn FnMut(Entry) -> Result<()>;
+type Visit<'a> = &'a mut dyn FnMut(ContainerEntry) -> Result<()>;
 
 /// Visits each entry, as far as the file can be read.
 pub(super) fn read(stream: Stream, visit: Visit) -> Result<()> {
@@ -60,7 +60,7 @@ fn read_pcap(stream: Stream, name: &str, visit: Visit) -> Result<()> {
             Err(error) => return stop(name, count, &error),
         };
         let time = Duration::from_secs(record.ts_sec.into()) + fraction * Duration::from_nanos(record.ts_frac.into());
-        visit(Entry::Packet(Record {
+        visit(ContainerEntry::Packet(PcapRecord {
             interface: 0,
             link: header.datalink,
             time: Time::ZERO + time,
@@ -81,7 +81,7 @@ fn read_pcapng(stream: Stream, name: &str, visit: Visit) -> Result<()> {
             Err(error) => return stop(name, count, &error),
         };
         let Ok(block) = block.try_into_block(state) else {
-            visit(Entry::Damaged)?;
+            visit(ContainerEntry::Damaged)?;
             continue;
         };
         let (interface, time, data) = match &block {
@@ -93,7 +93,12 @@ fn read_pcapng(stream: Stream, name: &str, visit: Visit) -> Result<()> {
             }
         };
         if let Some(description) = state.interfaces().get(interface as usize) {
-            visit(Entry::Packet(Record { interface, link: description.linktype, time: Time::ZERO + time, data }))?;
+            visit(ContainerEntry::Packet(PcapRecord {
+                interface,
+                link: description.linktype,
+                time: Time::ZERO + time,
+                data,
+            }))?;
             count += 1;
         }
     }
@@ -102,10 +107,10 @@ fn read_pcapng(stream: Stream, name: &str, visit: Visit) -> Result<()> {
 
 fn visit_other(block: &Block, interfaces: usize, visit: Visit) -> Result<()> {
     match block {
-        Block::SectionHeader(_) => visit(Entry::Section),
+        Block::SectionHeader(_) => visit(ContainerEntry::Section),
         Block::InterfaceStatistics(statistics) => statistics.options.iter().try_for_each(|option| match option {
             InterfaceStatisticsOption::Common(CommonOption::Comment(text)) => {
-                visit(Entry::Comment(Time::ZERO + statistics.timestamp, text))
+                visit(ContainerEntry::Comment(Time::ZERO + statistics.timestamp, text))
             }
             _ => Ok(()),
         }),

@@ -52,7 +52,7 @@ pub(super) fn encode(packet: &Packet, bytes: &mut Vec<u8>) -> usize {
     bytes.extend(packet.phy.is_coded().then_some(if packet.phy == Phy::CodedS2 { S2 } else { 0 }));
     bytes.extend(&packet.pdu);
     let missing = packet.header().map_or(Header::MIN_LEN, Header::pdu_len).saturating_sub(packet.pdu.len());
-    let computed = || packet.crc_init.filter(|_| packet.crc == CrcStatus::Ok).map(|preset| preset.crc(&packet.pdu));
+    let computed = || packet.crc_init.filter(|_| packet.crc == CrcStatus::Ok).map(|crc_init| crc_init.crc(&packet.pdu));
     match packet.crc_bytes.or_else(computed).filter(|_| missing == 0) {
         Some(crc) => bytes.extend(crc),
         None => return missing + CRC_LEN,

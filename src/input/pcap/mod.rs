@@ -1,7 +1,7 @@
 //! pcap and pcapng files from BLE sniffers.
 
+mod channels;
 mod container;
-mod follower;
 mod frame;
 pub(crate) mod mark;
 mod nordic;
@@ -23,8 +23,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::observation::Observation;
 use crate::packet::Packet;
 use crate::time::Time;
-use container::{Entry, Record};
-use follower::{ADVERTISING_CHANNEL, Follower};
+use channels::{ADVERTISING_CHANNEL, ChannelInference};
+use container::{ContainerEntry, PcapRecord};
 use stamps::Stamps;
 
 /// Earlier times, in 2000, come from a clock that was never set.
@@ -32,7 +32,7 @@ const EARLIEST_TRUE_DATE: Time = Time::from_nanos(946_684_800_000_000_000);
 
 pub(super) fn open(stream: Stream, options: &CaptureOptions) -> Result<Input> {
     let name = stream.name();
-    let mut reader = Reader { channel: options.only_channel(), ..Reader::default() };
+    let mut reader = PcapReader { channel: options.only_channel(), ..PcapReader::default() };
     container::read(stream, &mut |entry| reader.take(entry))?;
     let format = reader.conclude(&name)?;
     let (list, origin) = reader.stamps.correct(reader.collector.finish()?, &name).rebase()?;
@@ -46,15 +46,15 @@ pub(super) fn open(stream: Stream, options: &CaptureOptions) -> Result<Input> {
 /// What one interface's sniffer needs remembered from packet to packet.
 #[derive(Default)]
 struct Clocks {
-    nordic: nordic::Clock,
-    ubertooth: ppi::Clock,
+    nordic: nordic::NordicClock,
+    ubertooth: ppi::PpiClock,
 }
 
 #[derive(Default)]
-struct Reader {
+struct PcapReader {
     /// For link type 251, which names none.
     channel: Option<Channel>,
-    follower: Follower,
+    follower: ChannelInference,
     /// Packets of links that the follower could place, and could not.
     followed: u64,
     unfollowed: u64,
@@ -66,26 +66,26 @@ struct Reader {
     damaged: u64,
 }
 
-impl Reader {
-    fn take(&mut self, entry: Entry) -> Result<()> {
+impl PcapReader {
+    fn take(&mut self, entry: ContainerEntry) -> Result<()> {
         match entry {
-            Entry::Packet(record) => {
+            ContainerEntry::Packet(record) => {
                 if let Some(packet) = self.decode(&record)? {
                     self.link_read = Some(record.link);
                     self.stamps.count(&packet, record.link);
                     self.collector.push(packet)?;
                 }
             }
-            Entry::Comment(time, text) => {
+            ContainerEntry::Comment(time, text) => {
                 mark::parse(time, text).map_or(Ok(()), |mark| self.collector.mark(mark))?;
             }
-            Entry::Section => self.clocks.clear(),
-            Entry::Damaged => self.damaged += 1,
+            ContainerEntry::Section => self.clocks.clear(),
+            ContainerEntry::Damaged => self.damaged += 1,
         }
         Ok(())
     }
 
-    fn decode(&mut self, record: &Record) -> Result<Option<Packet>> {
+    fn decode(&mut self, record: &PcapRecord) -> Result<Option<Packet>> {
         let clocks = self.clocks.entry(record.interface).or_default();
         let packet = match record.link {
             DataLink::BLUETOOTH_LE_LL_WITH_PHDR => radio_header::decode(record),
@@ -98,7 +98,7 @@ impl Reader {
             DataLink::PPI if ppi::holds_ble(record.data) => ppi::decode(record, &mut clocks.ubertooth),
             DataLink::NORDIC_BLE if nordic::is_other_message(record.data) => return Ok(None),
             DataLink::NORDIC_BLE => match nordic::decode(record, &mut clocks.nordic) {
-                Some((packet, nordic::Continuity::Broken)) => {
+                Some((packet, nordic::NordicContinuity::Broken)) => {
                     self.collector.mark(Observation::UncountedLoss(packet.time))?;
                     Some(packet)
                 }

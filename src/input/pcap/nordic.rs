@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::container::Record;
+use super::container::PcapRecord;
 use super::frame;
 use crate::ble::Channel;
 use crate::packet::{CrcStatus, Packet, Role};
@@ -29,20 +29,20 @@ const RESTART_S: f64 = 60.0;
 /// After a missing message, a pause is still believed if the host's clock agrees this well.
 const HOST_JITTER_S: f64 = 2e-3;
 
-struct Message<'a> {
+struct NordicMessage<'a> {
     version: u8,
     counter: u16,
     id: u8,
     event: &'a [u8],
 }
 
-fn message(data: &[u8]) -> Option<Message<'_>> {
+fn message(data: &[u8]) -> Option<NordicMessage<'_>> {
     let (version, counter, id, event) = match *data {
         [0xBE, 0xEF, id, low, high, _, _, _, ref event @ ..] => (0, [low, high], id, event),
         [_, _, _, version, low, high, id, ref event @ ..] => (version, [low, high], id, event),
         _ => return None,
     };
-    Some(Message { version, counter: u16::from_le_bytes(counter), id, event })
+    Some(NordicMessage { version, counter: u16::from_le_bytes(counter), id, event })
 }
 
 /// Whether it is the sniffer talking to its host, and no packet.
@@ -50,7 +50,7 @@ pub(super) fn is_other_message(data: &[u8]) -> bool {
     message(data).is_some_and(|message| !matches!(message.id, ADVERTISING_PACKET | PACKET))
 }
 
-pub(super) fn decode(record: &Record, clock: &mut Clock) -> Option<(Packet, Continuity)> {
+pub(super) fn decode(record: &PcapRecord, clock: &mut NordicClock) -> Option<(Packet, NordicContinuity)> {
     let message = message(record.data).filter(|message| message.version <= CLOCK_VERSION)?;
     let (&[_, flags, channel, rssi, _, _, micros @ ..], bytes) = message.event.split_first_chunk::<EVENT_LEN>()?;
     let phy = frame::phy_of_number(flags >> PHY_SHIFT & PHY_MASK)?;
@@ -66,7 +66,7 @@ pub(super) fn decode(record: &Record, clock: &mut Clock) -> Option<(Packet, Cont
 
 /// Whether the radio's clock links a packet to the one before.
 #[derive(Clone, Copy)]
-pub(super) enum Continuity {
+pub(super) enum NordicContinuity {
     Kept,
     Broken,
 }
@@ -81,16 +81,16 @@ struct Previous {
 
 /// The radio's time, set by the host's at the first packet.
 #[derive(Default)]
-pub(super) struct Clock(Option<Previous>);
+pub(super) struct NordicClock(Option<Previous>);
 
-impl Clock {
+impl NordicClock {
     /// Replaces the host's time in `packet` with the radio's.
-    fn stamp(&mut self, packet: &mut Packet, message: &Message, micros: u32) -> Continuity {
-        let (host_time, mut continuity) = (packet.time, Continuity::Kept);
+    fn stamp(&mut self, packet: &mut Packet, message: &NordicMessage, micros: u32) -> NordicContinuity {
+        let (host_time, mut continuity) = (packet.time, NordicContinuity::Kept);
         if let Some(previous) = &self.0 {
             let host_step_s = host_time.seconds_since(previous.host_time);
             let step_s = previous.radio_step_s(message, micros, host_step_s).unwrap_or_else(|| {
-                continuity = Continuity::Broken;
+                continuity = NordicContinuity::Broken;
                 host_step_s.max(0.0)
             });
             packet.time = previous.time.plus_seconds(step_s);
@@ -102,7 +102,7 @@ impl Clock {
 }
 
 impl Previous {
-    fn radio_step_s(&self, message: &Message, micros: u32, host_step_s: f64) -> Option<f64> {
+    fn radio_step_s(&self, message: &NordicMessage, micros: u32, host_step_s: f64) -> Option<f64> {
         if message.version == CLOCK_VERSION {
             let wrapped_s = f64::from(micros.wrapping_sub(self.micros)) / 1e6;
             let step_s = wrapped_s + ((host_step_s - wrapped_s) / CLOCK_WRAP_S).round() * CLOCK_WRAP_S;

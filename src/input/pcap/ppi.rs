@@ -1,9 +1,9 @@
 //! Link type 192, PPI, as `ubertooth-btle -c` writes it.
 
-use super::container::Record;
+use super::container::PcapRecord;
 use super::frame;
 use crate::ble::{Channel, Phy};
-use crate::input::ubertooth::{Reading, Rssi, Unwrapper};
+use crate::input::ubertooth::{ClockReading, Rssi, Unwrapper};
 use crate::packet::Packet;
 use crate::time::Time;
 
@@ -16,7 +16,7 @@ const BLE_FIELD_LEN: usize = 12;
 
 /// The radio's clock, set by the host's at the first packet.
 #[derive(Default)]
-pub(super) struct Clock {
+pub(super) struct PpiClock {
     origin: Option<Time>,
     unwrapper: Unwrapper,
 }
@@ -26,12 +26,12 @@ pub(super) fn holds_ble(data: &[u8]) -> bool {
         .is_none_or(|&[_, _, _, _, link @ ..]| INNER_LINKS.contains(&u32::from_le_bytes(link)))
 }
 
-pub(super) fn decode(record: &Record, clock: &mut Clock) -> Option<Packet> {
+pub(super) fn decode(record: &PcapRecord, clock: &mut PpiClock) -> Option<Packet> {
     let &[_, _, low, high] = record.data.first_chunk()?;
     let (header, bytes) = record.data.split_at_checked(u16::from_le_bytes([low, high]).into())?;
     let &[_, mhz_low, mhz_high, high, ticks @ .., max, _, _, _] = ble_field(header.get(FIXED_LEN..)?)?;
     let channel = Channel::from_megahertz(u16::from_le_bytes([mhz_low, mhz_high]))?;
-    let elapsed_s = clock.unwrapper.seconds_since_first(Reading { high, ticks: u32::from_le_bytes(ticks) });
+    let elapsed_s = clock.unwrapper.seconds_since_first(ClockReading { high, ticks: u32::from_le_bytes(ticks) });
     let time = clock.origin.get_or_insert(record.time).plus_seconds(elapsed_s);
     Some(frame::decode(bytes, time, channel, Phy::Le1M)?.with(|new| new.level_db = Some(Rssi(max).dbm())))
 }
@@ -48,7 +48,7 @@ fn ble_field(mut fields: &[u8]) -> Option<&[u8; BLE_FIELD_LEN]> {
 }
 
 /// Appends a record's data, and gives the number of the packet's bytes that are not known.
-pub(crate) fn encode(packet: &Packet, reading: Reading, bytes: &mut Vec<u8>) -> usize {
+pub(crate) fn encode(packet: &Packet, reading: ClockReading, bytes: &mut Vec<u8>) -> usize {
     let field_header = [BLE_FIELD, BLE_FIELD_LEN as u16];
     let Rssi(rssi) = Rssi::of(packet.level_db);
     bytes.extend([0, 0, (FIXED_LEN + size_of_val(&field_header) + BLE_FIELD_LEN) as u8, 0]);

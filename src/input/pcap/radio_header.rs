@@ -1,6 +1,6 @@
 //! Link type 256, BLUETOOTH_LE_LL_WITH_PHDR.
 
-use super::container::Record;
+use super::container::PcapRecord;
 use super::frame;
 use crate::ble::Channel;
 use crate::packet::{CrcStatus, Packet, Role};
@@ -21,7 +21,7 @@ const FROM_PERIPHERAL: u16 = 3;
 const CIS_FROM_CENTRAL: u16 = 4;
 const CIS_FROM_PERIPHERAL: u16 = 5;
 
-pub(super) fn decode(record: &Record) -> Option<Packet> {
+pub(super) fn decode(record: &PcapRecord) -> Option<Packet> {
     let (&[rf_channel, signal, noise, .., flags_low, flags_high], bytes) = record.data.split_first_chunk::<10>()?;
     let flags = u16::from_le_bytes([flags_low, flags_high]);
     let has = |flag: u16| flags & flag == flag;

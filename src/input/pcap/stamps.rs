@@ -25,7 +25,7 @@ const BLOCK_S: f64 = 400e-6;
 const LONGEST_INTERVAL_S: f64 = 4.0;
 
 #[derive(Clone, Copy)]
-struct Stamped {
+struct StampedPacket {
     time: Time,
     link: (AccessAddress, Channel),
     air_time: Duration,
@@ -35,7 +35,7 @@ struct Stamped {
 /// Counts the pairs of packets that fit each meaning of the stamps.
 #[derive(Default)]
 pub(super) struct Stamps {
-    previous: Option<Stamped>,
+    previous: Option<StampedPacket>,
     at_start: u64,
     near_end: u64,
     /// Pairs of like length, which fit both of those and are counted for neither.
@@ -54,7 +54,7 @@ impl Stamps {
         self.are_unwrapped_by_host = link_type != DataLink::PPI;
         let link = (packet.access_address, packet.channel);
         let stamped =
-            delay_of(packet).map(|delay| Stamped { time: packet.time, link, air_time: packet.air_time(), delay });
+            delay_of(packet).map(|delay| StampedPacket { time: packet.time, link, air_time: packet.air_time(), delay });
         if let Some((first, second)) = std::mem::replace(&mut self.previous, stamped).zip(stamped)
             && first.link == second.link
         {

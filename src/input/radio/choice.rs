@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::{Gain, GainElement, Span};
+use super::{Gain, GainElement, ValueSpan};
 use crate::ble::Channel;
 use crate::error::{Error, ErrorKind, Result};
 use crate::samples::Tuning;
@@ -43,7 +43,7 @@ impl Family {
     }
 
     /// A USRP lists only the rates of its present master clock, which follows the rate asked for.
-    pub fn best_rate(self, hardware: &str, rates: &[Span]) -> f64 {
+    pub fn best_rate(self, hardware: &str, rates: &[ValueSpan]) -> f64 {
         match self {
             Self::Usrp if hardware.starts_with("B2") => USRP_B2XX_RATE_HZ,
             Self::Usrp => USRP_OTHER_RATE_HZ,
@@ -128,7 +128,7 @@ pub(super) fn not_offered<'a>(what: &str, name: &str, offered: impl Iterator<Ite
 }
 
 /// The highest value up to `limit`, or else the lowest there is.
-pub(super) fn at_most(spans: &[Span], limit: f64) -> Option<f64> {
+pub(super) fn at_most(spans: &[ValueSpan], limit: f64) -> Option<f64> {
     let below = spans.iter().filter(|span| span.min <= limit).map(|span| span.max.min(limit)).reduce(f64::max);
     below.or_else(|| spans.iter().map(|span| span.min).reduce(f64::min))
 }

@@ -3,8 +3,8 @@
 use soapysdr::{Device, Direction::Rx, Format};
 
 use super::choice::{self, Family};
-use super::discover::{Found, PORT, driver_error, spans};
-use super::{Abilities, Gain, Request, Settings, Span};
+use super::discover::{FoundRadio, PORT, driver_error, spans};
+use super::{Abilities, Gain, Request, Settings, ValueSpan};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::SampleFormat;
 use crate::samples::Tuning;
@@ -12,7 +12,7 @@ use crate::samples::Tuning;
 /// A synthesiser misses a frequency by less than this share, and is not worth a warning.
 const ROUNDING: f64 = 1e-6;
 
-pub(super) fn configure(device: &Device, found: &Found, request: &Request) -> Result<Settings> {
+pub(super) fn configure(device: &Device, found: &FoundRadio, request: &Request) -> Result<Settings> {
     let abilities = found.abilities(device).map_err(driver_error)?;
     // The reference first, since every frequency derives from it.
     if let Some(source) = &request.clock_source {
@@ -46,8 +46,10 @@ fn tune(device: &Device, family: Family, abilities: &Abilities, request: &Reques
 }
 
 /// A HackRF's driver would repeat an impossible value as if it had been set.
-fn check_reach(what: &str, value_hz: f64, spans: &[Span]) -> Result<()> {
-    let Some(Span { min, max }) = Span::around(spans).filter(|span| !(span.min..=span.max).contains(&value_hz)) else {
+fn check_reach(what: &str, value_hz: f64, spans: &[ValueSpan]) -> Result<()> {
+    let Some(ValueSpan { min, max }) =
+        ValueSpan::around(spans).filter(|span| !(span.min..=span.max).contains(&value_hz))
+    else {
         return Ok(());
     };
     let remedy = format!("it offers {}M to {}M", min / 1e6, max / 1e6);
@@ -63,7 +65,7 @@ fn read_back(what: &str, asked_hz: f64, actual_hz: f64) -> f64 {
 
 fn finish(
     device: &Device,
-    found: &Found,
+    found: &FoundRadio,
     abilities: &Abilities,
     tuning: Tuning,
     gains_db: &[f64],

@@ -6,7 +6,7 @@ use crate::time::Time;
 /// A time stamp that leaps further than this shows a clock that was set, not a loss.
 const LONGEST_LOSS_S: f64 = 60.0;
 
-pub(super) struct Continuity {
+pub(super) struct SampleCounter {
     tuning: Tuning,
     next_sample: u64,
     /// The latest time stamp, and the number of the sample that bore it.
@@ -14,7 +14,7 @@ pub(super) struct Continuity {
     interrupted: bool,
 }
 
-impl Continuity {
+impl SampleCounter {
     pub fn new(tuning: Tuning) -> Self {
         Self { tuning, next_sample: 0, stamped: None, interrupted: false }
     }
@@ -53,13 +53,13 @@ impl Continuity {
 mod tests {
     use super::*;
 
-    fn place(continuity: &mut Continuity, stamp_ns: Option<i64>) -> (u64, bool) {
+    fn place(continuity: &mut SampleCounter, stamp_ns: Option<i64>) -> (u64, bool) {
         let (placement, _) = continuity.place(560, stamp_ns.map(Time::from_nanos));
         (placement.first_sample, placement.after_uncounted_loss)
     }
 
-    fn at_56_msps() -> Continuity {
-        Continuity::new(Tuning::new(56e6, 2441e6).unwrap())
+    fn at_56_msps() -> SampleCounter {
+        SampleCounter::new(Tuning::new(56e6, 2441e6).unwrap())
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use soapysdr::{Args, Device, Direction::Rx, Range};
 
 use super::choice::Family;
-use super::{Abilities, DRIVER_ADVICE, GainElement, Listing, Span};
+use super::{Abilities, DRIVER_ADVICE, GainElement, RadioListing, ValueSpan};
 use crate::error::{Error, ErrorKind, Result};
 
 /// The first receive channel, the only one that is used.
@@ -17,14 +17,14 @@ const IDENTITY: [&str; 5] = ["driver", "remote", "remote:driver", "serial", "add
 const USRP_RECEIVE_FRAMES: &str = "1024";
 
 /// A radio that answered a search.
-pub(super) struct Found {
+pub(super) struct FoundRadio {
     pub name: String,
     pub family: Family,
     /// Device arguments that open this radio and no other.
     device: String,
 }
 
-impl Found {
+impl FoundRadio {
     fn new(answer: &Args, asked: &Args) -> Self {
         let mut device: Args = asked.iter().collect();
         answer.iter().filter(|(key, _)| IDENTITY.contains(key)).for_each(|(key, value)| device.set(key, value));
@@ -70,8 +70,8 @@ impl Found {
     }
 }
 
-pub(super) fn spans(ranges: Vec<Range>) -> Vec<Span> {
-    ranges.iter().map(|range| Span { min: range.minimum, max: range.maximum }).collect()
+pub(super) fn spans(ranges: Vec<Range>) -> Vec<ValueSpan> {
+    ranges.iter().map(|range| ValueSpan { min: range.minimum, max: range.maximum }).collect()
 }
 
 /// A driver's complaint about something that it should be able to do.
@@ -79,27 +79,27 @@ pub(super) fn driver_error(error: soapysdr::Error) -> Error {
     Error::new(ErrorKind::Radio, format!("its driver failed ({error})"), "check the cable, and plug it in again")
 }
 
-fn search(device: &str) -> Result<Vec<Found>> {
+fn search(device: &str) -> Result<Vec<FoundRadio>> {
     soapysdr::configure_logging();
     let is_driver_name = !device.is_empty() && !device.contains('=');
     let asked = if is_driver_name { Args::from_iter([("driver", device)]) } else { Args::from(device) };
     let answers = soapysdr::enumerate(asked.iter().collect::<Args>()).map_err(driver_error)?;
-    Ok(answers.iter().map(|answer| Found::new(answer, &asked)).collect())
+    Ok(answers.iter().map(|answer| FoundRadio::new(answer, &asked)).collect())
 }
 
 /// The first radio that matches `device`. Known ones go first, since a sound card may answer too.
-pub(super) fn find(device: &str) -> Result<Found> {
+pub(super) fn find(device: &str) -> Result<FoundRadio> {
     let first = search(device)?.into_iter().min_by_key(|found| found.family == Family::Other);
     let cause = if device.is_empty() { "no radio was found".into() } else { format!("no radio matches {device}") };
     first.ok_or_else(|| Error::new(ErrorKind::Radio, cause, DRIVER_ADVICE))
 }
 
 /// The radios that match `device`; all of them if it is empty.
-pub(crate) fn list(device: &str) -> Result<Vec<Listing>> {
-    let listing = |found: Found| {
+pub(crate) fn list(device: &str) -> Result<Vec<RadioListing>> {
+    let listing = |found: FoundRadio| {
         let abilities = found.open().and_then(|device| found.abilities(&device).map_err(driver_error));
         let error = abilities.as_ref().err().map(Error::to_string);
-        Listing { name: found.name, device: found.device, abilities: abilities.ok(), error }
+        RadioListing { name: found.name, device: found.device, abilities: abilities.ok(), error }
     };
     Ok(search(device)?.into_iter().map(listing).collect())
 }

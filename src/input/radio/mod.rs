@@ -109,19 +109,19 @@ impl fmt::Display for Settings {
 }
 
 /// A radio that is set up and about to stream.
-pub(crate) struct Radio {
+pub(crate) struct OpenRadio {
     pub settings: Settings,
     pub feed: Box<dyn Feed>,
 }
 
 /// The values from `min` to `max`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub(crate) struct Span {
+pub(crate) struct ValueSpan {
     pub min: f64,
     pub max: f64,
 }
 
-impl Span {
+impl ValueSpan {
     /// The least span that covers all of `spans`.
     pub fn around(spans: &[Self]) -> Option<Self> {
         spans.iter().copied().reduce(|a, b| Self { min: a.min.min(b.min), max: a.max.max(b.max) })
@@ -140,8 +140,8 @@ pub(crate) struct GainElement {
 /// What a radio can do.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Abilities {
-    pub frequency_hz: Vec<Span>,
-    pub rates_hz: Vec<Span>,
+    pub frequency_hz: Vec<ValueSpan>,
+    pub rates_hz: Vec<ValueSpan>,
     pub default_rate_hz: f64,
     pub gains: Vec<GainElement>,
     pub antennas: Vec<String>,
@@ -151,7 +151,7 @@ pub(crate) struct Abilities {
 
 /// A radio that is present.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Listing {
+pub(crate) struct RadioListing {
     pub name: String,
     /// What `--device` takes to choose it.
     pub device: String,
@@ -162,12 +162,12 @@ pub(crate) struct Listing {
 }
 
 #[cfg(not(feature = "soapy"))]
-pub(crate) fn open(_: &Request) -> Result<Radio> {
+pub(crate) fn open(_: &Request) -> Result<OpenRadio> {
     Err(not_built_in())
 }
 
 #[cfg(not(feature = "soapy"))]
-pub(crate) fn list(_: &str) -> Result<Vec<Listing>> {
+pub(crate) fn list(_: &str) -> Result<Vec<RadioListing>> {
     Err(not_built_in())
 }
 

@@ -6,9 +6,9 @@ use num_complex::Complex;
 use soapysdr::{Args, Device, Direction::Rx, ErrorCode, RxStream, StreamSample};
 
 use super::configure::configure;
-use super::continuity::Continuity;
-use super::discover::{self, Found, PORT, driver_error};
-use super::{Radio, Request, Settings};
+use super::continuity::SampleCounter;
+use super::discover::{self, FoundRadio, PORT, driver_error};
+use super::{OpenRadio, Request, Settings};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::SampleFormat;
 use crate::input::arrival::{Feed, HostInstant, Reading, Run};
@@ -29,18 +29,18 @@ const REOPENING_PAUSE_S: f64 = 1.0;
 const RECOVERED_S: f64 = 10.0;
 
 /// Opens and sets up the first radio that matches.
-pub(crate) fn open(request: &Request) -> Result<Radio> {
+pub(crate) fn open(request: &Request) -> Result<OpenRadio> {
     let found = discover::find(&request.device)?;
     let name = found.name.clone();
     let opened = found.open().and_then(|device| {
         let settings = configure(&device, &found, request)?;
-        let link = Link { found, request: request.clone(), settings: settings.clone() };
+        let link = RadioSetup { found, request: request.clone(), settings: settings.clone() };
         let feed = match settings.format {
-            SampleFormat::CI8 => Reader::<i8>::boxed(link, &device),
-            SampleFormat::CI16 => Reader::<i16>::boxed(link, &device),
-            _ => Reader::<f32>::boxed(link, &device),
+            SampleFormat::CI8 => BlockReader::<i8>::boxed(link, &device),
+            SampleFormat::CI16 => BlockReader::<i16>::boxed(link, &device),
+            _ => BlockReader::<f32>::boxed(link, &device),
         }?;
-        Ok(Radio { settings, feed })
+        Ok(OpenRadio { settings, feed })
     });
     opened.map_err(|error| error.about(name))
 }
@@ -83,13 +83,13 @@ component!(
 );
 
 /// What it takes to open the same radio in the same way again.
-struct Link {
-    found: Found,
+struct RadioSetup {
+    found: FoundRadio,
     request: Request,
     settings: Settings,
 }
 
-struct Stream<T>
+struct RadioFeed<T>
 where
     Complex<T>: StreamSample,
 {
@@ -98,8 +98,8 @@ where
     full_scale: f64,
 }
 
-impl Link {
-    fn stream<T>(&self, device: &Device) -> Result<Stream<T>, soapysdr::Error>
+impl RadioSetup {
+    fn stream<T>(&self, device: &Device) -> Result<RadioFeed<T>, soapysdr::Error>
     where
         Complex<T>: StreamSample,
     {
@@ -109,10 +109,10 @@ impl Link {
             args.set("remote:prot", "tcp");
         }
         let rx = device.rx_stream_args(&[PORT], args)?;
-        Ok(Stream { mtu: rx.mtu()?.max(1), full_scale: device.native_stream_format(Rx, PORT)?.1, rx })
+        Ok(RadioFeed { mtu: rx.mtu()?.max(1), full_scale: device.native_stream_format(Rx, PORT)?.1, rx })
     }
 
-    fn reopen<T>(&self) -> Result<Stream<T>>
+    fn reopen<T>(&self) -> Result<RadioFeed<T>>
     where
         Complex<T>: StreamSample,
     {
@@ -124,13 +124,13 @@ impl Link {
     }
 }
 
-struct Reader<T>
+struct BlockReader<T>
 where
     Complex<T>: StreamSample,
 {
-    link: Link,
-    stream: Option<Stream<T>>,
-    continuity: Continuity,
+    link: RadioSetup,
+    stream: Option<RadioFeed<T>>,
+    continuity: SampleCounter,
     /// A read that did not continue the run being gathered, and so starts the next.
     held: Option<(Run, Vec<Complex<T>>)>,
     last_arrival: Option<HostInstant>,
@@ -140,14 +140,14 @@ where
     reopened: HostInstant,
 }
 
-impl<T: Component> Reader<T>
+impl<T: Component> BlockReader<T>
 where
     Complex<T>: StreamSample,
 {
-    fn boxed(link: Link, device: &Device) -> Result<Box<dyn Feed>> {
+    fn boxed(link: RadioSetup, device: &Device) -> Result<Box<dyn Feed>> {
         Ok(Box::new(Self {
             stream: Some(link.stream(device).map_err(driver_error)?),
-            continuity: Continuity::new(link.settings.tuning),
+            continuity: SampleCounter::new(link.settings.tuning),
             link,
             held: None,
             last_arrival: None,
@@ -181,7 +181,7 @@ where
 
     /// Always asks for exactly one MTU: a HackRF's driver mixes up its buffers on any other size.
     fn read_mtu(&mut self, buffer: &mut Vec<Complex<T>>, at: usize) -> Option<(Run, usize)> {
-        let Stream { rx, mtu, full_scale } = self.stream.as_mut()?;
+        let RadioFeed { rx, mtu, full_scale } = self.stream.as_mut()?;
         buffer.resize(buffer.len().max(at + *mtu), Complex::default());
         let space = &mut buffer[at..at + *mtu];
         let started = if rx.active() { Ok(()) } else { rx.activate(None) };
@@ -248,7 +248,7 @@ where
     }
 }
 
-impl<T: Component> Feed for Reader<T>
+impl<T: Component> Feed for BlockReader<T>
 where
     Complex<T>: StreamSample,
 {

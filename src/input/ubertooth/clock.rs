@@ -16,12 +16,12 @@ pub(in crate::input) const FALSE_WRAP_JUMP_S: f64 = (LONG_WRAP - SHORT_WRAP) as 
 
 /// The clock as a record holds it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Reading {
+pub(crate) struct ClockReading {
     pub high: u8,
     pub ticks: u32,
 }
 
-impl Reading {
+impl ClockReading {
     /// The reading at `time`, with the short wrap.
     pub fn at(time: Time) -> Self {
         let ticks = time.as_nanos().saturating_add(TICK_NANOS / 2).div_euclid(TICK_NANOS);
@@ -36,13 +36,13 @@ impl Reading {
 /// Turns readings into elapsed time.
 #[derive(Clone, Default)]
 pub(in crate::input) struct Unwrapper {
-    previous: Option<Reading>,
+    previous: Option<ClockReading>,
     has_long_wrap: bool,
     elapsed: i64,
 }
 
 impl Unwrapper {
-    pub fn seconds_since_first(&mut self, reading: Reading) -> f64 {
+    pub fn seconds_since_first(&mut self, reading: ClockReading) -> f64 {
         self.has_long_wrap |= !reading.fits_short_wrap();
         if let Some(previous) = self.previous.replace(reading) {
             let step = i64::from(reading.ticks) - i64::from(previous.ticks);
@@ -65,7 +65,7 @@ mod tests {
 
     fn elapsed(readings: &[(u8, u32)]) -> f64 {
         let mut unwrapper = Unwrapper::default();
-        readings.iter().fold(0.0, |_, &(high, ticks)| unwrapper.seconds_since_first(Reading { high, ticks }))
+        readings.iter().fold(0.0, |_, &(high, ticks)| unwrapper.seconds_since_first(ClockReading { high, ticks }))
     }
 
     #[test]

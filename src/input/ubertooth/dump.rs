@@ -4,8 +4,8 @@ use std::io::{BufReader, Read};
 
 use jiff::Timestamp;
 
-use super::timeline::{StoredBlock, Timeline};
-use super::{BLOCK_BITS, Reading, Rssi};
+use super::timeline::{BlockTimeline, StoredBlock};
+use super::{BLOCK_BITS, ClockReading, Rssi};
 use crate::ble::Channel;
 use crate::error::{Error, ErrorKind, Result, io_error};
 use crate::input::stream::Stream;
@@ -31,17 +31,17 @@ const LAST_FREQUENCY: u8 = 78;
 /// Records that are looked at to recognise the format.
 const SAMPLED_RECORDS: usize = 16;
 
-struct Record {
+struct DumpRecord {
     unix_seconds: u32,
     kind: u8,
     status: u8,
     frequency: u8,
-    reading: Reading,
+    reading: ClockReading,
     level_dbm: Option<f32>,
     data: [u8; DATA_LEN],
 }
 
-impl Record {
+impl DumpRecord {
     fn parse(bytes: &[u8; RECORD_LEN]) -> Self {
         let &[s0, s1, s2, s3, kind, status, frequency, high, rest @ ..] = bytes;
         let [t0, t1, t2, t3, rssi_max, _, _, rssi_count, _, _, data @ ..] = rest;
@@ -50,7 +50,7 @@ impl Record {
             kind,
             status,
             frequency,
-            reading: Reading { high, ticks: u32::from_le_bytes([t0, t1, t2, t3]) },
+            reading: ClockReading { high, ticks: u32::from_le_bytes([t0, t1, t2, t3]) },
             level_dbm: (rssi_count > 0).then(|| Rssi(rssi_max).dbm()),
             data,
         }
@@ -67,7 +67,7 @@ impl Record {
 }
 
 /// The record of a block that was complete at `reading`.
-pub(crate) fn encode(block: &BitBlock, reading: Reading, unix_seconds: u32, after_loss: bool) -> Vec<u8> {
+pub(crate) fn encode(block: &BitBlock, reading: ClockReading, unix_seconds: u32, after_loss: bool) -> Vec<u8> {
     let frequency = (block.channel.frequency_hz() / 1e6) as u16 - BASE_MHZ;
     let Rssi(rssi) = Rssi::of(block.level_dbm);
     let mut bytes = unix_seconds.to_be_bytes().to_vec();
@@ -81,28 +81,33 @@ pub(crate) fn encode(block: &BitBlock, reading: Reading, unix_seconds: u32, afte
 
 /// The format has no magic number, but its clocks advance as nothing else's bytes do.
 pub(in crate::input) fn is_start_of_dump(head: &[u8]) -> bool {
-    let records: Vec<_> = head.as_chunks().0.iter().take(SAMPLED_RECORDS).map(Record::parse).collect();
-    let follows = |pair: &&[Record]| {
+    let records: Vec<_> = head.as_chunks().0.iter().take(SAMPLED_RECORDS).map(DumpRecord::parse).collect();
+    let follows = |pair: &&[DumpRecord]| {
         pair[1].unix_seconds.wrapping_sub(pair[0].unix_seconds) <= 1 && pair[1].reading.ticks > pair[0].reading.ticks
     };
     records.len() > 1
-        && records.iter().all(Record::is_plausible)
+        && records.iter().all(DumpRecord::is_plausible)
         && 2 * records.windows(2).filter(follows).count() >= records.len()
 }
 
 pub(in crate::input) fn open(stream: Stream) -> Result<Input> {
-    let first = stream.head().first_chunk().map(Record::parse).filter(Record::is_plausible);
+    let first = stream.head().first_chunk().map(DumpRecord::parse).filter(DumpRecord::is_plausible);
     let first =
         first.ok_or_else(|| malformed("it does not start with a record of ubertooth-dump", "check --format"))?;
-    let blocks =
-        Blocks { name: stream.name(), bytes: BufReader::new(stream), has_blocks: false, damaged: 0, off_channel: None };
-    let mut input = Input::new("ubertooth-dump", Timeline::source(blocks.name.clone(), Box::new(blocks)));
+    let blocks = DumpBlocks {
+        name: stream.name(),
+        bytes: BufReader::new(stream),
+        has_blocks: false,
+        damaged: 0,
+        off_channel: None,
+    };
+    let mut input = Input::new("ubertooth-dump", BlockTimeline::source(blocks.name.clone(), Box::new(blocks)));
     input.description.started =
         Timestamp::from_second(first.unix_seconds.into()).ok().filter(|_| first.unix_seconds > 0);
     Ok(input)
 }
 
-struct Blocks {
+struct DumpBlocks {
     name: String,
     bytes: BufReader<Stream>,
     has_blocks: bool,
@@ -111,7 +116,7 @@ struct Blocks {
     off_channel: Option<u16>,
 }
 
-impl Blocks {
+impl DumpBlocks {
     fn next_block(&mut self) -> Result<Option<StoredBlock>> {
         while let Some(record) = self.next_record()? {
             let megahertz = BASE_MHZ + u16::from(record.frequency);
@@ -134,13 +139,13 @@ impl Blocks {
         self.conclude().map(|()| None)
     }
 
-    fn next_record(&mut self) -> Result<Option<Record>> {
+    fn next_record(&mut self) -> Result<Option<DumpRecord>> {
         let mut bytes = Vec::with_capacity(RECORD_LEN);
         let mut record = self.bytes.by_ref().take(RECORD_LEN as u64);
         if (1..RECORD_LEN).contains(&record.read_to_end(&mut bytes).map_err(|error| io_error(&self.name, error))?) {
             log::warn!("{}: it ends in the middle of a block, and was read as far as it goes", self.name);
         }
-        Ok(bytes.first_chunk().map(Record::parse))
+        Ok(bytes.first_chunk().map(DumpRecord::parse))
     }
 
     fn conclude(&self) -> Result<()> {
@@ -162,7 +167,7 @@ impl Blocks {
     }
 }
 
-impl Iterator for Blocks {
+impl Iterator for DumpBlocks {
     type Item = Result<StoredBlock>;
 
     fn next(&mut self) -> Option<Self::Item> {

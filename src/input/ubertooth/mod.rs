@@ -7,7 +7,7 @@ mod timeline;
 
 use std::time::Duration;
 
-pub(crate) use clock::Reading;
+pub(crate) use clock::ClockReading;
 pub(super) use clock::{FALSE_WRAP_JUMP_S, Unwrapper};
 
 /// Symbols in a block, one a microsecond.

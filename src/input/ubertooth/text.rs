@@ -4,8 +4,8 @@
 use std::collections::VecDeque;
 use std::io::{BufRead, BufReader, Read};
 
-use super::timeline::{StoredBlock, Timeline};
-use super::{BLOCK_BITS, Reading};
+use super::timeline::{BlockTimeline, StoredBlock};
+use super::{BLOCK_BITS, ClockReading};
 use crate::ble::Channel;
 use crate::error::{Error, Result};
 use crate::input::options::no_channel;
@@ -30,13 +30,13 @@ pub(in crate::input) fn is_start_of_bits(head: &str) -> bool {
 }
 
 /// The lines for a block that was complete at `reading`.
-pub(crate) fn encode(block: &BitBlock, reading: Reading) -> Vec<u8> {
+pub(crate) fn encode(block: &BitBlock, reading: ClockReading) -> Vec<u8> {
     let stamp = format!("{STAMP_PREFIX}{}{STAMP_SUFFIX}\n", reading.ticks);
     stamp.bytes().chain(block.bits.iter().map(|bit| b'0' + bit)).chain([b'\n']).collect()
 }
 
 pub(in crate::input) fn open(stream: Stream, options: &CaptureOptions) -> Result<Input> {
-    let blocks = Blocks {
+    let blocks = TextBlocks {
         channel: options.only_channel().ok_or_else(no_channel)?,
         name: stream.name(),
         text: BufReader::new(Text::new(stream)),
@@ -44,19 +44,19 @@ pub(in crate::input) fn open(stream: Stream, options: &CaptureOptions) -> Result
         stamps: VecDeque::new(),
         has_unstamped: false,
     };
-    Ok(Input::new("ubertooth-dump text", Timeline::source(blocks.name.clone(), Box::new(blocks))))
+    Ok(Input::new("ubertooth-dump text", BlockTimeline::source(blocks.name.clone(), Box::new(blocks))))
 }
 
-struct Blocks {
+struct TextBlocks {
     name: String,
     channel: Channel,
     text: BufReader<Text>,
     line: u64,
-    stamps: VecDeque<Reading>,
+    stamps: VecDeque<ClockReading>,
     has_unstamped: bool,
 }
 
-impl Blocks {
+impl TextBlocks {
     fn next_block(&mut self) -> Result<Option<StoredBlock>> {
         let mut bits = Vec::with_capacity(BLOCK_BITS);
         self.text.get_mut().allow(MAX_RECORD_BYTES);
@@ -95,7 +95,7 @@ impl Blocks {
         let line = String::from_utf8_lossy(&bytes);
         let ticks = || line.trim_end().strip_prefix(STAMP_PREFIX)?.strip_suffix(STAMP_SUFFIX)?.parse().ok();
         match ticks().filter(|_| self.stamps.len() < MAX_WAITING_STAMPS) {
-            Some(ticks) => self.stamps.push_back(Reading { high: 0, ticks }),
+            Some(ticks) => self.stamps.push_back(ClockReading { high: 0, ticks }),
             None if self.text.get_ref().ended_mid_line() => {}
             None => return Err(self.stray(line.trim_end())),
         }
@@ -118,7 +118,7 @@ impl Blocks {
     }
 }
 
-impl Iterator for Blocks {
+impl Iterator for TextBlocks {
     type Item = Result<StoredBlock>;
 
     fn next(&mut self) -> Option<Self::Item> {

@@ -2,7 +2,7 @@
 
 use std::iter::Peekable;
 
-use super::{BLOCK_DURATION, Reading, Unwrapper};
+use super::{BLOCK_DURATION, ClockReading, Unwrapper};
 use crate::ble::Channel;
 use crate::error::Result;
 use crate::input::{Items, Source};
@@ -12,14 +12,14 @@ use crate::time::Time;
 /// A block as the file holds it.
 pub(super) struct StoredBlock {
     /// Without one, the block is taken to follow the one before.
-    pub reading: Option<Reading>,
+    pub reading: Option<ClockReading>,
     pub channel: Channel,
     pub bits: Vec<u8>,
     pub has_overflowed: bool,
     pub level_dbm: Option<f32>,
 }
 
-pub(super) struct Timeline {
+pub(super) struct BlockTimeline {
     name: String,
     blocks: Peekable<Items<StoredBlock>>,
     unwrapper: Unwrapper,
@@ -35,7 +35,7 @@ fn is_on_time(late_s: f64) -> bool {
     late_s.abs() < BLOCK_DURATION.as_secs_f64() / 2.0
 }
 
-impl Timeline {
+impl BlockTimeline {
     pub fn source(name: String, blocks: Items<StoredBlock>) -> Source {
         let (blocks, unwrapper) = (blocks.peekable(), Unwrapper::default());
         let timeline =
@@ -52,7 +52,7 @@ impl Timeline {
     }
 
     /// Seconds by which a block comes after `expected`, or `None` if the clock has restarted.
-    fn lateness_s(&mut self, reading: Reading, expected: Time) -> Option<f64> {
+    fn lateness_s(&mut self, reading: ClockReading, expected: Time) -> Option<f64> {
         let mut unwrapper = self.unwrapper.clone();
         let late_s = unwrapper.seconds_since_first(reading) + self.shift_s - expected.as_secs_f64();
         if !is_on_time(late_s) && self.next_vouches_for(expected) {
@@ -91,7 +91,7 @@ impl Timeline {
     }
 }
 
-impl Iterator for Timeline {
+impl Iterator for BlockTimeline {
     type Item = Result<BitBlock>;
 
     fn next(&mut self) -> Option<Self::Item> {

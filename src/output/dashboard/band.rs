@@ -25,16 +25,16 @@ pub(super) fn mark(place: usize) -> (char, Color) {
     (('A'..='Z').nth(place).unwrap_or('#'), COLOURS[place % COLOURS.len()])
 }
 
-pub(super) struct Band<'a>(pub &'a Snapshot);
+pub(super) struct BandPanel<'a>(pub &'a Snapshot);
 
 /// The cells of the panel, by channel and row.
-struct Grid<'a> {
+struct PanelCells<'a> {
     area: Rect,
     buffer: &'a mut Buffer,
     channel_width: u16,
 }
 
-impl Grid<'_> {
+impl PanelCells<'_> {
     fn write(&mut self, column: u16, row: u16, text: &str, style: Style) {
         if column < self.area.width && row < self.area.height {
             let room = usize::from(self.area.width - column);
@@ -56,17 +56,17 @@ impl Grid<'_> {
     }
 }
 
-impl Widget for Band<'_> {
+impl Widget for BandPanel<'_> {
     fn render(self, area: Rect, buffer: &mut Buffer) {
         let channel_width = (area.width.saturating_sub(LABEL_WIDTH) / Channel::COUNT as u16).max(1);
-        let mut grid = Grid { area, buffer, channel_width };
+        let mut grid = PanelCells { area, buffer, channel_width };
         self.head(&mut grid);
         self.strip(&mut grid);
     }
 }
 
-impl Band<'_> {
-    fn head(&self, grid: &mut Grid) {
+impl BandPanel<'_> {
+    fn head(&self, grid: &mut PanelCells) {
         let dim = Style::new().dim();
         for (row, label) in (0..).zip(["channel", "noise", "packets"]) {
             grid.write(0, row, label, dim);
@@ -86,7 +86,7 @@ impl Band<'_> {
         }
     }
 
-    fn strip(&self, grid: &mut Grid) {
+    fn strip(&self, grid: &mut PanelCells) {
         for row in HEAD_ROWS..grid.area.height {
             let label = format!("+{:.0} ms", f64::from(row - HEAD_ROWS) * ROW_S * 1e3);
             grid.write(0, row, &format!("{label:>7}"), Style::new().dim());

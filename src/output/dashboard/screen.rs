@@ -8,7 +8,7 @@ use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, BorderType, Paragraph, Row, Table};
 
 use super::Snapshot;
-use super::band::{Band, LABEL_WIDTH, mark};
+use super::band::{BandPanel, LABEL_WIDTH, mark};
 use crate::ble::Channel;
 use crate::output::stream::Status;
 use crate::output::table::span;
@@ -41,7 +41,7 @@ pub(super) fn draw(frame: &mut Frame, title: &str, snapshot: &Snapshot, warning:
     frame.render_widget(Line::from(fitted(title, head.width)).bold(), head);
     frame.render_widget(connections(snapshot, list.width, usize::from(list_height - 1 - BORDERS)), list);
     let block = panel("Band and coming accesses".into());
-    frame.render_widget(Band(snapshot), block.inner(band));
+    frame.render_widget(BandPanel(snapshot), block.inner(band));
     frame.render_widget(block, band);
     let time = format!("{:.1} s", snapshot.status.time.as_secs_f64());
     let block = panel(time).title_bottom(Line::from(" q quits ").right_aligned());

@@ -13,7 +13,7 @@ use super::file::Destination;
 use super::sink::{Finding, Sink};
 use crate::error::{Error, Result, io_error};
 use crate::input::Description;
-use crate::input::hdf5::{MarkRow, PacketRow, Row, STARTED, VERSION, VERSION_KEY, cause_of};
+use crate::input::hdf5::{Hdf5Row, MarkRow, PacketRow, STARTED, VERSION, VERSION_KEY, cause_of};
 use crate::observation::Observation;
 use rows::{AccessRow, ConnectionRow, WindowRow};
 
@@ -28,12 +28,12 @@ const ROOM_NEEDED_BYTES: u64 = 1 << 20;
 const UNKNOWN_VALUES: &str = "-1, NaN or an empty string; for a time, the lowest 64-bit integer";
 const TIME_ZERO: &str = "times are on the first source's own clock";
 
-struct Table<R> {
+struct Hdf5Table<R> {
     dataset: Dataset,
     pending: Vec<R>,
 }
 
-impl<R: Row> Table<R> {
+impl<R: Hdf5Row> Hdf5Table<R> {
     fn create(file: &File) -> hdf5::Result<Self> {
         let dataset = file.new_dataset::<R>().packed(true).chunk(CHUNK_ROWS).shape(0..).create(R::NAME)?;
         put_text(&dataset, "description", R::DESCRIPTION)?;
@@ -53,11 +53,11 @@ impl<R: Row> Table<R> {
 
 pub(super) struct Hdf5Sink {
     file: File,
-    packets: Table<PacketRow>,
-    marks: Table<MarkRow>,
-    connections: Table<ConnectionRow>,
-    accesses: Table<AccessRow>,
-    windows: Table<WindowRow>,
+    packets: Hdf5Table<PacketRow>,
+    marks: Hdf5Table<MarkRow>,
+    connections: Hdf5Table<ConnectionRow>,
+    accesses: Hdf5Table<AccessRow>,
+    windows: Hdf5Table<WindowRow>,
     pending_rows: usize,
     is_stale: bool,
     end: Option<MarkRow>,
@@ -75,8 +75,8 @@ impl Hdf5Sink {
         let create = || {
             let file = File::create(destination.path())?;
             put_provenance(&file, sources)?;
-            let observations = (Table::create(&file)?, Table::create(&file)?);
-            Ok((observations, Table::create(&file)?, Table::create(&file)?, Table::create(&file)?, file))
+            let observations = (Hdf5Table::create(&file)?, Hdf5Table::create(&file)?);
+            Ok((observations, Hdf5Table::create(&file)?, Hdf5Table::create(&file)?, Hdf5Table::create(&file)?, file))
         };
         let ((packets, marks), connections, accesses, windows, file) =
             create().map_err(|error| failure(&destination, &error))?;

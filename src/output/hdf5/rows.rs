@@ -6,7 +6,7 @@ use hdf5::types::FixedAscii;
 
 use crate::forecast::Access;
 use crate::forecast::free::FreeWindow;
-use crate::input::hdf5::{Row, table, word};
+use crate::input::hdf5::{Hdf5Row, table, word};
 use crate::time::Time;
 use crate::track::Connection;
 
@@ -58,7 +58,7 @@ impl ConnectionRow {
             measured_interval_ms: milliseconds(link.measured_interval),
             channel_map: link.channel_map.map_or(-1, |map| map.bits() as i64),
             hop_increment: link.hop_increment.map_or(-1, |hop| hop as i8),
-            crc_init: link.crc_init.map_or(-1, |preset| preset.value() as i32),
+            crc_init: link.crc_init.map_or(-1, |crc_init| crc_init.value() as i32),
             phy: word(Some(link.phy)),
             event_counter: link.event_counter.map_or(-1, i32::from),
             last_anchor_ns: link.last_anchor.map_or(NO_TIME, Time::as_nanos),

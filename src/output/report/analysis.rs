@@ -41,11 +41,11 @@ impl AnalysisPage {
         page::page("analysis", &parts.name, body)
     }
 
-    pub(super) fn parts(self) -> Parts {
+    pub(super) fn parts(self) -> PageParts {
         let Self { name, mut digest } = self;
         let mut links = digest.tracker.connections();
         links.sort_by_key(|link| Reverse(link.packets));
-        Parts { name, digest, colours: Colours::new(&links), links }
+        PageParts { name, digest, colours: Colours::new(&links), links }
     }
 }
 
@@ -61,7 +61,7 @@ pub(crate) fn shown_to(
     })
 }
 
-pub(super) struct Parts {
+pub(super) struct PageParts {
     pub name: String,
     digest: Digest,
     /// The busiest first.
@@ -69,7 +69,7 @@ pub(super) struct Parts {
     colours: Colours,
 }
 
-impl Parts {
+impl PageParts {
     fn tiles(&self) -> Markup {
         let locked = self.links.iter().filter(|link| link.state == LinkState::Locked).count();
         let channels = self.digest.coverage.channels();

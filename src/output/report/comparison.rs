@@ -7,7 +7,7 @@ use maud::{Markup, html};
 use super::analysis::AnalysisPage;
 use super::figures;
 use super::page::{self, figure};
-use super::plot::{Axis, HALF, Mark, PALETTE, WIDE, plot};
+use super::plot::{Axis, HALF, PALETTE, PlotMark, WIDE, plot};
 use super::summary::{Summary, Table, known, number, percent, with_unit};
 use crate::alignment::{Basis, Unaligned};
 use crate::compare::{Agreement, Comparison, Counts, LinkParameters, Noisier, SideSummary};
@@ -260,7 +260,7 @@ fn missed_plot(agreement: &Agreement) -> Option<String> {
     });
     let y = Axis::around("% missed", bars.clone().map(|(_, _, height, _)| height).chain([1.0]));
     let marks: Vec<_> =
-        bars.map(|(x, width, height, colour)| (Mark::Box((x, 0.0), (x + width, height), 1.0), colour)).collect();
+        bars.map(|(x, width, height, colour)| (PlotMark::Box((x, 0.0), (x + width, height), 1.0), colour)).collect();
     let x = figures::channel_axis(agreement.overlap.channels).filter(|_| agreement.by_channel.len() > 1)?;
     Some(plot((WIDE.0, 2 * WIDE.1 / 3), &x, &y, &marks))
 }

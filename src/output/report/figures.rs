@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use super::digest::Digest;
-use super::plot::{Axis, Colour, GREY, HALF, Mark, PALETTE, Point, WIDE, plot};
+use super::plot::{Axis, Colour, GREY, HALF, PALETTE, PlotMark, PlotPoint, WIDE, plot};
 use crate::ble::{AccessAddress, Channel, ChannelSet};
 use crate::compare::distribution::Distribution;
 use crate::compare::grid_ties;
@@ -57,17 +57,17 @@ pub(super) fn timeline(digest: &Digest, connections: &[Connection], colours: &Co
     let at = |time: Time, channel| (1e3 * time.seconds_since(end), row(channel));
     let listened = digest.coverage.channels().iter();
     let mut marks: Vec<_> = listened
-        .map(|channel| (Mark::Box((-reach_ms, row(channel) - 0.5), (0.0, row(channel) + 0.5), 0.16), GREY))
+        .map(|channel| (PlotMark::Box((-reach_ms, row(channel) - 0.5), (0.0, row(channel) + 0.5), 0.16), GREY))
         .collect();
-    marks.push((Mark::Line(vec![(0.0, -1.0), (0.0, Channel::COUNT as f64)], None), GREY));
+    marks.push((PlotMark::Line(vec![(0.0, -1.0), (0.0, Channel::COUNT as f64)], None), GREY));
     let earlier = digest.snapshots.iter().rfind(|(time, _)| *time <= start);
     let before = earlier.into_iter().flat_map(|(_, known)| likely(known, start, reach)).take(MOST_RINGS_EACH_WAY);
     let foretold = before.chain(likely(connections, end, reach).take(MOST_RINGS_EACH_WAY));
     marks.extend(
-        foretold.map(|access| (Mark::Ring(at(access.time, access.channel)), colours.of(access.access_address))),
+        foretold.map(|access| (PlotMark::Ring(at(access.time, access.channel)), colours.of(access.access_address))),
     );
     let heard = digest.recent.iter().filter(|(time, ..)| *time >= start);
-    marks.extend(heard.map(|&(time, channel, address)| (Mark::Dot(at(time, channel)), colours.of(address))));
+    marks.extend(heard.map(|&(time, channel, address)| (PlotMark::Dot(at(time, channel)), colours.of(address))));
     let x = Axis::linear("milliseconds from the end of the input", -reach_ms..reach_ms);
     Some(plot(WIDE, &x, &Axis::whole("channel", 0, Channel::COUNT as u8 - 1), &marks))
 }
@@ -83,8 +83,10 @@ pub(super) fn activity(digest: &Digest) -> Option<String> {
         for run in columns.chunk_by(|a, b| shade(a) == shade(b)) {
             let (end_s, opacity) = (start_s + run.len() as f64 * column_s, shade(&run[0]) / SHADES);
             if opacity > 0.0 {
-                marks
-                    .push((Mark::Box((start_s, row(channel) - 0.5), (end_s, row(channel) + 0.5), opacity), PALETTE[0]));
+                marks.push((
+                    PlotMark::Box((start_s, row(channel) - 0.5), (end_s, row(channel) + 0.5), opacity),
+                    PALETTE[0],
+                ));
             }
             start_s = end_s;
         }
@@ -114,17 +116,17 @@ pub(super) fn drift(digest: &Digest, busiest_first: &[Connection], colours: &Col
 }
 
 /// Microseconds against seconds.
-pub(super) fn wander(lines: Vec<(Vec<Point>, Colour)>) -> Option<String> {
+pub(super) fn wander(lines: Vec<(Vec<PlotPoint>, Colour)>) -> Option<String> {
     let points = || lines.iter().flat_map(|(points, _)| points);
     let x = Axis::linear("seconds from the start", 0.0..points().map(|point| point.0).reduce(f64::max)?);
     let y = Axis::around("µs", points().map(|point| point.1));
-    let marks: Vec<_> = lines.into_iter().map(|(points, colour)| (Mark::Line(points, None), colour)).collect();
+    let marks: Vec<_> = lines.into_iter().map(|(points, colour)| (PlotMark::Line(points, None), colour)).collect();
     Some(plot(HALF, &x, &y, &marks))
 }
 
 /// The share of errors above each size, both on logarithmic scales.
 pub(super) fn errors(size: (u32, u32), distributions: &[(&'static str, &Distribution)]) -> Option<String> {
-    let line = |distribution: &Distribution| -> Vec<Point> {
+    let line = |distribution: &Distribution| -> Vec<PlotPoint> {
         distribution.exceedances().iter().map(|point| (point.error_us, 100.0 * point.share_above)).collect()
     };
     let lines: Vec<_> = distributions.iter().map(|&(name, distribution)| (name, line(distribution))).collect();
@@ -138,10 +140,10 @@ pub(super) fn errors(size: (u32, u32), distributions: &[(&'static str, &Distribu
     for (index, ((name, points), colour)) in lines.into_iter().zip(PALETTE).enumerate() {
         let figures = PERCENTS_MARKED.into_iter().filter_map(|percent| {
             let error_us = crossing(&points, percent)?;
-            Some((Mark::Figure((error_us, percent), two_digits(error_us), index > 0), colour))
+            Some((PlotMark::Figure((error_us, percent), two_digits(error_us), index > 0), colour))
         });
         marks.extend(figures);
-        marks.push((Mark::Line(points, Some(name)), colour));
+        marks.push((PlotMark::Line(points, Some(name)), colour));
     }
     Some(plot(size, &x, &y, &marks))
 }
@@ -153,7 +155,7 @@ fn two_digits(micros: f64) -> String {
 }
 
 /// Where a falling line passes `height`, on logarithmic scales.
-fn crossing(line: &[Point], height: f64) -> Option<f64> {
+fn crossing(line: &[PlotPoint], height: f64) -> Option<f64> {
     let [above, below] = *line.windows(2).find(|pair| pair[1].1 <= height)? else { return None };
     Some(above.0 * (below.0 / above.0).powf((above.1 / height).log(above.1 / below.1)))
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-pub(super) type Point = (f64, f64);
+pub(super) type PlotPoint = (f64, f64);
 pub(super) type Colour = RGBColor;
 
 /// Colours that people with any common kind of colour blindness can tell apart.
@@ -35,11 +35,11 @@ pub(super) struct Axis {
     label: &'static str,
     /// In powers of ten if logarithmic.
     range: Range<f64>,
-    scale: Scale,
+    scale: AxisScale,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Scale {
+enum AxisScale {
     Linear,
     Whole,
     Logarithmic,
@@ -50,7 +50,7 @@ impl Axis {
         // The search for ticks does not end on a range that has no width.
         let has_width = range.end - range.start > f64::EPSILON.sqrt() * range.end.abs().max(1.0);
         let range = if has_width { range } else { range.start - 1.0..range.start + range.start.abs().max(1.0) };
-        Self { label, range, scale: Scale::Linear }
+        Self { label, range, scale: AxisScale::Linear }
     }
 
     /// Wide enough for `values` and zero, with some air.
@@ -61,49 +61,49 @@ impl Axis {
 
     /// A row or column for each whole number from `first` to `last`.
     pub fn whole(label: &'static str, first: u8, last: u8) -> Self {
-        Self { label, range: f64::from(first) - 0.9..f64::from(last) + 0.9, scale: Scale::Whole }
+        Self { label, range: f64::from(first) - 0.9..f64::from(last) + 0.9, scale: AxisScale::Whole }
     }
 
     /// The whole decades that hold `range`.
     pub fn logarithmic(label: &'static str, range: Range<f64>) -> Self {
         let high = range.end.log10().ceil();
-        Self { label, range: range.start.log10().floor().min(high - 1.0)..high, scale: Scale::Logarithmic }
+        Self { label, range: range.start.log10().floor().min(high - 1.0)..high, scale: AxisScale::Logarithmic }
     }
 
     fn place(&self, value: f64) -> f64 {
-        let place = if self.scale == Scale::Logarithmic { value.log10() } else { value };
+        let place = if self.scale == AxisScale::Logarithmic { value.log10() } else { value };
         place.clamp(self.range.start, self.range.end)
     }
 
     fn ticks(&self) -> usize {
         let whole_numbers = (self.range.end - self.range.start) as usize + 1;
-        if self.scale == Scale::Linear { 9 } else { whole_numbers.min(10) }
+        if self.scale == AxisScale::Linear { 9 } else { whole_numbers.min(10) }
     }
 
     fn tick_label(&self, place: f64) -> String {
         let is_whole = (place - place.round()).abs() < 1.0 / LABEL_SCALE;
         let value = match self.scale {
-            Scale::Whole | Scale::Logarithmic if !is_whole => return String::new(),
-            Scale::Logarithmic => 10f64.powf(place.round()),
-            Scale::Linear | Scale::Whole => place,
+            AxisScale::Whole | AxisScale::Logarithmic if !is_whole => return String::new(),
+            AxisScale::Logarithmic => 10f64.powf(place.round()),
+            AxisScale::Linear | AxisScale::Whole => place,
         };
         ((value * LABEL_SCALE).round() / LABEL_SCALE + 0.0).to_string()
     }
 }
 
-pub(super) enum Mark {
+pub(super) enum PlotMark {
     /// A line, with its name in the legend if it has one.
-    Line(Vec<Point>, Option<&'static str>),
-    Dot(Point),
-    Ring(Point),
+    Line(Vec<PlotPoint>, Option<&'static str>),
+    Dot(PlotPoint),
+    Ring(PlotPoint),
     /// A dot with a figure beside it: after it if `true`, else before and below.
-    Figure(Point, String, bool),
+    Figure(PlotPoint, String, bool),
     /// Two opposite corners, and an opacity.
-    Box(Point, Point, f64),
+    Box(PlotPoint, PlotPoint, f64),
 }
 
 /// Marks are drawn in the order given.
-pub(super) fn plot(size: (u32, u32), x: &Axis, y: &Axis, marks: &[(Mark, Colour)]) -> String {
+pub(super) fn plot(size: (u32, u32), x: &Axis, y: &Axis, marks: &[(PlotMark, Colour)]) -> String {
     let mut svg = String::new();
     draw(&mut svg, size, (x, y), marks).expect("drawing into a string cannot fail");
     svg
@@ -113,7 +113,7 @@ fn draw(
     svg: &mut String,
     size: (u32, u32),
     (x, y): (&Axis, &Axis),
-    marks: &[(Mark, Colour)],
+    marks: &[(PlotMark, Colour)],
 ) -> Result<(), Box<dyn Error>> {
     let area = SVGBackend::with_string(svg, size).into_drawing_area();
     area.fill(&WHITE)?;
@@ -129,21 +129,21 @@ fn draw(
         .x_label_formatter(&|&place| x.tick_label(place))
         .y_label_formatter(&|&place| y.tick_label(place))
         .draw()?;
-    let at = |&(across, up): &Point| (x.place(across), y.place(up));
+    let at = |&(across, up): &PlotPoint| (x.place(across), y.place(up));
     for &(ref mark, colour) in marks {
         match mark {
-            Mark::Dot(point) => chart.plotting_area().draw(&Circle::new(at(point), 2.5, colour.filled()))?,
-            Mark::Ring(point) => chart.plotting_area().draw(&Circle::new(at(point), 4, colour))?,
-            Mark::Figure(point, text, after) => {
+            PlotMark::Dot(point) => chart.plotting_area().draw(&Circle::new(at(point), 2.5, colour.filled()))?,
+            PlotMark::Ring(point) => chart.plotting_area().draw(&Circle::new(at(point), 4, colour))?,
+            PlotMark::Figure(point, text, after) => {
                 let (offset, side) = if *after { ((6, -8), HPos::Left) } else { ((-6, 10), HPos::Right) };
                 let style = FONT.into_font().color(&colour).pos(Pos::new(side, VPos::Center));
                 let dot = EmptyElement::at(at(point)) + Circle::new((0, 0), 3, colour.filled());
                 chart.plotting_area().draw(&(dot + Text::new(text.clone(), offset, style)))?;
             }
-            Mark::Box(one, other, opacity) => {
+            PlotMark::Box(one, other, opacity) => {
                 chart.plotting_area().draw(&Rectangle::new([at(one), at(other)], colour.mix(*opacity).filled()))?;
             }
-            Mark::Line(points, name) => {
+            PlotMark::Line(points, name) => {
                 let style = colour.stroke_width(if name.is_some() { 2 } else { 1 });
                 let series = chart.draw_series(LineSeries::new(points.iter().map(at), style))?;
                 if let Some(name) = name {
@@ -152,7 +152,7 @@ fn draw(
             }
         }
     }
-    if marks.iter().any(|(mark, _)| matches!(mark, Mark::Line(_, Some(_)))) {
+    if marks.iter().any(|(mark, _)| matches!(mark, PlotMark::Line(_, Some(_)))) {
         chart.configure_series_labels().position(SeriesLabelPosition::LowerLeft).label_font(font).draw()?;
     }
     Ok(area.present()?)
@@ -164,7 +164,7 @@ mod tests {
 
     #[test]
     fn draws_ranges_that_have_no_width() {
-        let marks = [(Mark::Dot((0.0, 1.0)), GREY)];
+        let marks = [(PlotMark::Dot((0.0, 1.0)), GREY)];
         for x in
             [Axis::linear("x", 0.0..0.0), Axis::linear("x", 1.8e9..1.8e9 + 1e-6), Axis::around("x", [].into_iter())]
         {

@@ -120,7 +120,12 @@ fn wifi_fills_only_its_own_part_of_the_band() {
 fn dump_holds_each_packet_where_the_ubertooths_clock_puts_it() {
     let channel = Channel::new(22).unwrap();
     let scene = scene_of(&LinkPlan { map: MapPlan::Exactly("0000c00000".parse().unwrap()), ..LinkPlan::default() });
-    let clock = Clock { origin: at(3.0), ppm: ubertooth::CLOCK_PPM, wander_s: ubertooth::WANDER_S, ..Clock::default() };
+    let clock = SensorClock {
+        origin: at(3.0),
+        ppm: ubertooth::CLOCK_PPM,
+        wander_s: ubertooth::WANDER_S,
+        ..SensorClock::default()
+    };
     let sensor = Sensor { clock, ..Sensor::new([channel].into_iter().collect(), Duration::from_millis(500)) };
     let bits: Vec<u8> = ubertooth::blocks(&scene, &sensor, channel, 0.0).flat_map(|block| block.bits).collect();
     let whole: Vec<Packet> = sensor.sent(&scene).filter(|sent| sent.clear).map(|sent| sent.packet).collect();

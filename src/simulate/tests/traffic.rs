@@ -118,7 +118,7 @@ fn answers_follow_after_the_inter_frame_space_and_carry_the_tone() {
 #[test]
 fn another_sensor_hears_the_same_air_on_its_own_clock() {
     let scene = busy_scene(3);
-    let clock = Clock { start: at(1.0), origin: at(500.0), ppm: 20.0, ..Clock::default() };
+    let clock = SensorClock { start: at(1.0), origin: at(500.0), ppm: 20.0, ..SensorClock::default() };
     let other = Sensor { clock, ..Sensor::new("8000f00f00".parse().unwrap(), Duration::from_secs(1)) };
     let on_other_clock = |packet: &Packet| at(500.0 + (packet.time.as_secs_f64() - 1.0) * 1.000_02);
     let mut expected = sent(&scene, &everywhere(3.0));

@@ -7,7 +7,7 @@ use rustix::process::Signal;
 
 use super::{Bench, TUNING};
 use crate::common::{failure, hopcast, json, json_values, stdout};
-use crate::live::stream::{Stream, number};
+use crate::live::stream::{JsonStream, number};
 use crate::process::{Process, wait_for, wait_for_size};
 
 const LISTS: &[&str] = if cfg!(feature = "hdf5") { &["o.pcapng", "o.csv", "o.h5"] } else { &["o.pcapng", "o.csv"] };
@@ -70,7 +70,7 @@ fn a_disk_that_stalls_does_not_hold_up_the_radio() {
     let mut disk = File::open(&data).unwrap();
     wait_for("the radio to be read to the end", || fs::read_to_string(&log).ok().filter(|log| log.contains("close")));
     let recorded = std::io::copy(&mut disk, &mut std::io::sink()).unwrap() / 2;
-    let stream = Stream(json_values(&std::io::read_to_string(live.child.stdout.take().unwrap()).unwrap()));
+    let stream = JsonStream(json_values(&std::io::read_to_string(live.child.stdout.take().unwrap()).unwrap()));
     assert!(live.end().success());
     let unrecorded = number(&stream.end()["losses"], "unrecorded_samples") as u64;
     assert!(unrecorded > 0 && recorded + unrecorded == 8_000_000, "{recorded} and {unrecorded}");

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::{AIR_S, Bench, RATE_HZ, TUNING};
 use crate::common::{json_values, stdout};
-use crate::live::stream::{Stream, is_same, number};
+use crate::live::stream::{JsonStream, is_same, number};
 
 const FAULT_AT: u64 = 8_000_000;
 const TWO_HACKRF_BUFFERS: u64 = 262_144;
@@ -14,7 +14,7 @@ const TWO_HACKRF_BUFFERS: u64 = 262_144;
 #[needs::test(cxx)]
 fn every_radio_gives_the_connections_and_forecast_of_the_file() {
     for bench in ["hackrf", "uhd", "generic"].map(Bench::with) {
-        let stream = Stream::of(&mut bench.playing(&format!("live --duration {AIR_S}"), ""));
+        let stream = JsonStream::of(&mut bench.playing(&format!("live --duration {AIR_S}"), ""));
         let name = bench.air().file_name().unwrap().to_string_lossy().into_owned();
         stream.assert_agrees_with(bench.shared, &format!("{name} {TUNING}"));
         assert!(stream.end()["losses"].as_object().unwrap().values().all(|count| count.as_f64() == Some(0.0)));
@@ -31,7 +31,8 @@ fn every_radio_gives_the_connections_and_forecast_of_the_file() {
 /// Plays `fault`, checks that the links are still foretold after it, and gives the losses told.
 fn survives(driver: &'static str, fault: &str, count: u64) -> Value {
     let bench = Bench::with(driver);
-    let stream = Stream::of(&mut bench.playing("live --duration 3.2", &format!("faults={fault}@{FAULT_AT}:{count}")));
+    let stream =
+        JsonStream::of(&mut bench.playing("live --duration 3.2", &format!("faults={fault}@{FAULT_AT}:{count}")));
     let losses = stream.end()["losses"].clone();
     assert_eq!(stream.end()["locked"], 2, "{}", stream.end());
 
@@ -79,7 +80,7 @@ fn a_radio_that_hangs_is_opened_and_set_up_again() {
     // The time that it was away counts, and depends on the host; so the air runs out before any duration does.
     let output = bench.playing("live --json", &format!("faults=reset@{FAULT_AT}:1000000")).output().unwrap();
     assert!(String::from_utf8_lossy(&output.stderr).contains("opened again"));
-    let stream = Stream(json_values(&String::from_utf8_lossy(&output.stdout)));
+    let stream = JsonStream(json_values(&String::from_utf8_lossy(&output.stdout)));
     assert_eq!((&stream.end()["locked"], &stream.end()["losses"]["uncounted"]), (&2.into(), &1.into()));
     assert_eq!(bench.log().iter().filter(|line| *line == "gain PGA 46").count(), 2);
 }

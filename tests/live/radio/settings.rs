@@ -2,12 +2,12 @@
 
 use super::Bench;
 use crate::common::{failure, hopcast, json_values, stdout};
-use crate::live::stream::Stream;
+use crate::live::stream::JsonStream;
 
 /// The settings made, and the stream's first line.
 fn set_up(driver: &'static str, arguments: &str) -> (String, serde_json::Value) {
     let bench = Bench::with(driver);
-    let mut stream = Stream::of(&mut bench.silent(&format!("live --duration 20ms {arguments}")));
+    let mut stream = JsonStream::of(&mut bench.silent(&format!("live --duration 20ms {arguments}")));
     (bench.log().join("; "), stream.0.swap_remove(0))
 }
 

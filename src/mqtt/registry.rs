@@ -6,12 +6,12 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::link::MAX_MESSAGE_BYTES;
-use super::topic::{Kind, Name, Share, Topics};
-use super::wire::{Batch, Presence, SensorStatus, UnixClock, VERSION};
+use super::client::MAX_MESSAGE_BYTES;
+use super::topic::{MessageKind, Name, Share, Topics};
+use super::wire::{PacketBatch, Presence, SensorStatus, UnixClock, VERSION};
 use crate::ble::ChannelSet;
 use crate::eviction;
-use crate::fusion::{Fusion, Member, SensorId};
+use crate::fusion::{FusedSensor, Fusion, SensorId};
 use crate::observation::Observation;
 use crate::time::Time;
 
@@ -34,7 +34,7 @@ const SETTLING_PERIOD: Duration = Duration::from_millis(250);
 const SETTLED_PERIOD: Duration = Duration::from_secs(1);
 
 /// One run of one sensor.
-pub(super) struct Run {
+pub(super) struct SensorRun {
     pub id: SensorId,
     pub channels: ChannelSet,
     pub clock: Option<UnixClock>,
@@ -62,21 +62,21 @@ pub(super) struct Fused {
     pub observations: Vec<Observation>,
 }
 
-pub(super) struct Roster {
+pub(super) struct SensorRegistry {
     topics: Topics,
     share: Share,
     /// How long the others wait for a sensor that is late.
     wait: Duration,
     pub fusion: Fusion,
     /// By name and session.
-    pub runs: BTreeMap<(Name, String), Run>,
+    pub runs: BTreeMap<(Name, String), SensorRun>,
     /// The session whose clock is the fused one.
     pub reference: Option<(Name, String)>,
     pub rejected: u64,
     next_id: u64,
 }
 
-impl Roster {
+impl SensorRegistry {
     pub fn new(topics: Topics, share: Share, wait: Duration) -> Self {
         let (fusion, runs) = (Fusion::default(), BTreeMap::new());
         Self { topics, share, wait, fusion, runs, reference: None, rejected: 0, next_id: 0 }
@@ -87,8 +87,8 @@ impl Roster {
         let outcome = match self.topics.sender_of(topic) {
             // That is how a retained message is deleted.
             Some(_) if payload.is_empty() => Ok(()),
-            Some((name, Kind::Packets)) => parse(payload).and_then(|batch| self.accept_batch(name, &batch, now)),
-            Some((name, Kind::Status)) => parse(payload).and_then(|status| self.accept_status(name, status)),
+            Some((name, MessageKind::Packets)) => parse(payload).and_then(|batch| self.accept_batch(name, &batch, now)),
+            Some((name, MessageKind::Status)) => parse(payload).and_then(|status| self.accept_status(name, status)),
             None => Err("its topic names no sensor".into()),
         };
         if let Err(cause) = outcome {
@@ -111,7 +111,7 @@ impl Roster {
         Ok(())
     }
 
-    fn accept_batch(&mut self, name: Name, batch: &Batch, now: Instant) -> Result<(), String> {
+    fn accept_batch(&mut self, name: Name, batch: &PacketBatch, now: Instant) -> Result<(), String> {
         let is_named = batch.sensor == name.to_string() && batch.session.len() <= LONGEST_SESSION_NAME;
         let content = batch.observations().filter(|_| is_named).ok_or("the batch contradicts itself")?;
         let key = (name, batch.session.clone());
@@ -143,9 +143,9 @@ impl Roster {
         Ok(())
     }
 
-    fn enrol(&mut self, key: &(Name, String), batch: &Batch, now: Instant) -> Result<(), String> {
+    fn enrol(&mut self, key: &(Name, String), batch: &PacketBatch, now: Instant) -> Result<(), String> {
         if self.runs.len() >= MAX_RUNS {
-            let is_unaligned = |run: &Run| self.fusion.member(run.id).is_none_or(|member| member.clock.is_none());
+            let is_unaligned = |run: &SensorRun| self.fusion.member(run.id).is_none_or(|member| member.clock.is_none());
             let idle = self.runs.values().filter(|run| run.is_gone || is_unaligned(run));
             let idle: Vec<_> = idle.map(|run| (run.id, run.heard)).collect();
             let keep = idle.len().checked_sub(1).ok_or(format!("there are already {MAX_RUNS} sensors"))?;
@@ -153,7 +153,7 @@ impl Roster {
             self.forget(|run| evicted.contains(&run.id));
         }
         self.runs.iter_mut().filter(|((name, _), _)| *name == key.0).for_each(|(_, earlier)| earlier.is_gone = true);
-        let run = Run {
+        let run = SensorRun {
             id: SensorId(self.next_id),
             channels: ChannelSet::EMPTY,
             clock: None,
@@ -168,7 +168,7 @@ impl Roster {
         Ok(())
     }
 
-    fn forget(&mut self, is_done: impl Fn(&Run) -> bool) {
+    fn forget(&mut self, is_done: impl Fn(&SensorRun) -> bool) {
         self.runs.values().filter(|run| is_done(run)).for_each(|run| self.fusion.remove(run.id));
         self.runs.retain(|_, run| !is_done(run));
     }
@@ -196,7 +196,7 @@ impl Roster {
     }
 }
 
-fn is_due(member: &Member) -> bool {
+fn is_due(member: &FusedSensor) -> bool {
     let period = if member.now < member.started + SETTLING { SETTLING_PERIOD } else { SETTLED_PERIOD };
     member.now >= member.tried_at + period
 }

@@ -5,14 +5,14 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
-use super::link::{Link, Message, Retention};
-use super::roster::{Roster, Run, RunCounts};
+use super::client::{Message, MqttClient, Retention};
+use super::registry::{RunCounts, SensorRegistry, SensorRun};
 use super::topic::{Name, Topics};
 use super::wire::{self, VERSION};
 use crate::alignment::{Basis, ClockMap};
 use crate::ble::{AccessAddress, ChannelSet};
 use crate::forecast::forecast;
-use crate::fusion::Member;
+use crate::fusion::FusedSensor;
 use crate::output::record::AccessRecord;
 use crate::output::stream::Update;
 use crate::time::Time;
@@ -43,10 +43,11 @@ struct UnixMapping {
 
 impl FusedClock {
     /// Unix time comes from the most senior sensor that tells it.
-    pub fn of(roster: &Roster) -> Option<Self> {
-        let (sensor, session) = roster.reference.clone()?;
-        let mapping = |member: &Member| {
-            let (map, own) = (member.clock.as_ref()?, roster.runs.values().find(|run| run.id == member.sensor)?.clock?);
+    pub fn of(registry: &SensorRegistry) -> Option<Self> {
+        let (sensor, session) = registry.reference.clone()?;
+        let mapping = |member: &FusedSensor| {
+            let (map, own) =
+                (member.clock.as_ref()?, registry.runs.values().find(|run| run.id == member.sensor)?.clock?);
             Some(UnixMapping {
                 time_s: map.to_reference(Time::from_nanos(own.time_ns)),
                 unix_time_s: Time::from_nanos(own.unix_time_ns),
@@ -54,7 +55,7 @@ impl FusedClock {
                 uncertainty_s: own.uncertainty_s,
             })
         };
-        Some(Self { sensor, session, unix: roster.fusion.members().iter().filter(|m| m.leads()).find_map(mapping) })
+        Some(Self { sensor, session, unix: registry.fusion.members().iter().filter(|m| m.leads()).find_map(mapping) })
     }
 
     pub fn unix_of(&self, time: Time) -> Option<Time> {
@@ -63,14 +64,14 @@ impl FusedClock {
 }
 
 /// What the tracker knows at one moment.
-pub(super) struct Outlook<'a> {
+pub(super) struct FusedState<'a> {
     pub now: Time,
     pub clock: Option<FusedClock>,
     pub connections: &'a [Connection],
 }
 
 #[derive(Serialize)]
-struct Stamped<'a, T> {
+struct Envelope<'a, T> {
     version: u32,
     time_s: Time,
     clock: Option<&'a FusedClock>,
@@ -92,14 +93,14 @@ struct TimedAccess {
     unix_time_s: Option<Time>,
 }
 
-impl Outlook<'_> {
+impl FusedState<'_> {
     fn stamp(&self, body: impl Serialize) -> Vec<u8> {
-        wire::to_json(&Stamped { version: VERSION, time_s: self.now, clock: self.clock.as_ref(), body })
+        wire::to_json(&Envelope { version: VERSION, time_s: self.now, clock: self.clock.as_ref(), body })
     }
 }
 
 /// Keeps the broker's picture of the connections up to date, through outages too.
-pub(super) struct Post {
+pub(super) struct ForecastPublisher {
     topics: Topics,
     horizon: Duration,
     /// Those whose retained message must be written, or deleted if they are no more.
@@ -110,7 +111,7 @@ pub(super) struct Post {
     renewed: Option<(Instant, u64)>,
 }
 
-impl Post {
+impl ForecastPublisher {
     pub fn new(topics: Topics, horizon: Duration) -> Self {
         Self { topics, horizon, outdated: BTreeSet::new(), forecasts: BTreeMap::new(), renewed: None }
     }
@@ -124,8 +125,8 @@ impl Post {
     }
 
     /// While the broker is away nothing is queued, since it would be stale on arrival.
-    pub fn publish(&mut self, link: &Link, outlook: &Outlook) {
-        let Some(number) = link.connection() else { return };
+    pub fn publish(&mut self, client: &MqttClient, outlook: &FusedState) {
+        let Some(number) = client.connection() else { return };
         let known: BTreeMap<_, _> = outlook.connections.iter().map(|known| (known.access_address, known)).collect();
         if self.renewed.is_none_or(|(at, over)| over != number || at.elapsed() > RENEWAL_PERIOD) {
             self.renewed = Some((Instant::now(), number));
@@ -136,17 +137,23 @@ impl Post {
         };
         let due: BTreeSet<_> = known.keys().filter(is_old).chain(&self.outdated).copied().collect();
         for address in due {
-            self.publish_forecast(link, outlook, address, known.get(&address).copied());
+            self.publish_forecast(client, outlook, address, known.get(&address).copied());
         }
         self.outdated.retain(|&address| {
             let payload = known.get(&address).map(|connection| outlook.stamp(connection)).unwrap_or_default();
             let retention = Retention::For(CONNECTION_LIFETIME);
-            !link.publish(Message { topic: self.topics.connection(address), payload, retention })
+            !client.publish(Message { topic: self.topics.connection(address), payload, retention })
         });
     }
 
     /// An empty forecast is sent once, to withdraw the one before.
-    fn publish_forecast(&mut self, link: &Link, outlook: &Outlook, address: AccessAddress, known: Option<&Connection>) {
+    fn publish_forecast(
+        &mut self,
+        client: &MqttClient,
+        outlook: &FusedState,
+        address: AccessAddress,
+        known: Option<&Connection>,
+    ) {
         let timed = |access| TimedAccess {
             access: AccessRecord::from(&access),
             unix_time_s: outlook.clock.as_ref().and_then(|clock| clock.unix_of(access.time)),
@@ -160,13 +167,13 @@ impl Post {
         }
         let payload =
             outlook.stamp(Forecast { access_address: address, horizon_s: self.horizon.as_secs_f64(), accesses });
-        link.publish(Message { topic: self.topics.forecast(address), payload, retention: Retention::None });
+        client.publish(Message { topic: self.topics.forecast(address), payload, retention: Retention::None });
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub(super) enum Standing {
+pub(super) enum SensorState {
     /// Its packets are used.
     Aligned,
     /// Its clock is not yet known, so its packets are not used.
@@ -180,7 +187,7 @@ pub(super) enum Standing {
 pub(super) struct SensorReport {
     pub sensor: Name,
     pub session: String,
-    pub state: Standing,
+    pub state: SensorState,
     pub channels: ChannelSet,
     /// One instant on its own clock and on the fused one.
     sensor_time_s: Option<Time>,
@@ -194,17 +201,17 @@ pub(super) struct SensorReport {
 }
 
 impl SensorReport {
-    pub fn all(roster: &Roster) -> Vec<Self> {
-        roster.runs.iter().map(|(key, run)| Self::new(key.clone(), run, roster.fusion.member(run.id))).collect()
+    pub fn all(registry: &SensorRegistry) -> Vec<Self> {
+        registry.runs.iter().map(|(key, run)| Self::new(key.clone(), run, registry.fusion.member(run.id))).collect()
     }
 
-    fn new((sensor, session): (Name, String), run: &Run, member: Option<&Member>) -> Self {
+    fn new((sensor, session): (Name, String), run: &SensorRun, member: Option<&FusedSensor>) -> Self {
         let clock = member.and_then(|member| member.clock.as_ref());
         let state = match (run.is_gone, member.is_some_and(|member| member.awaited), clock) {
-            (true, ..) => Standing::Gone,
-            (_, false, _) => Standing::Silent,
-            (.., None) => Standing::Unaligned,
-            _ => Standing::Aligned,
+            (true, ..) => SensorState::Gone,
+            (_, false, _) => SensorState::Silent,
+            (.., None) => SensorState::Unaligned,
+            _ => SensorState::Aligned,
         };
         Self {
             sensor,
@@ -212,7 +219,7 @@ impl SensorReport {
             state,
             channels: run.channels,
             sensor_time_s: member.map(|member| member.now),
-            time_s: member.and_then(Member::fused_now),
+            time_s: member.and_then(FusedSensor::fused_now),
             skew_ppm: clock.map(|clock| clock.skew_ppm()),
             scatter_s: clock.map(ClockMap::jitter_s),
             aligned_by: member.and_then(|member| member.basis),

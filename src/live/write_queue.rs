@@ -15,7 +15,7 @@ pub(super) const FILE_FLUSH: Duration = Duration::from_millis(250);
 const POLL: Duration = Duration::from_millis(50);
 
 /// Somewhere that items go.
-pub(super) trait Destination<T>: Send {
+pub(super) trait QueueTarget<T>: Send {
     /// A pipe is flushed whenever there is no more to write, and is not waited for at a stop.
     fn is_pipe(&self) -> bool;
     fn write(&mut self, item: T) -> Result<()>;
@@ -26,7 +26,7 @@ pub(super) trait Destination<T>: Send {
     }
 }
 
-pub(super) struct Outlet<T> {
+pub(super) struct WriteQueue<T> {
     items: Sender<Vec<T>>,
     worker: Worker,
     is_pipe: bool,
@@ -37,8 +37,8 @@ pub(super) struct Outlet<T> {
     pub dropped: u64,
 }
 
-impl<T: Send + 'static> Outlet<T> {
-    pub fn open(destination: Box<dyn Destination<T>>, waits: bool, stop: &Stop) -> Result<Self> {
+impl<T: Send + 'static> WriteQueue<T> {
+    pub fn open(destination: Box<dyn QueueTarget<T>>, waits: bool, stop: &Stop) -> Result<Self> {
         let (items, queue) = channel::bounded(CAPACITY);
         let is_pipe = destination.is_pipe();
         let worker = Worker::spawn("output", stop, move || drain(&queue, destination))?;
@@ -72,7 +72,7 @@ impl<T: Send + 'static> Outlet<T> {
     }
 }
 
-fn drain<T>(queue: &Receiver<Vec<T>>, mut destination: Box<dyn Destination<T>>) -> Result<()> {
+fn drain<T>(queue: &Receiver<Vec<T>>, mut destination: Box<dyn QueueTarget<T>>) -> Result<()> {
     let mut flushed = Instant::now();
     loop {
         match queue.recv_timeout(POLL) {

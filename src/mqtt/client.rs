@@ -45,7 +45,7 @@ pub(super) enum Retention {
     For(Duration),
 }
 
-pub(super) struct Setup {
+pub(super) struct ClientSetup {
     pub client_id: String,
     /// What the broker publishes, retained, if this process dies.
     pub will: Message,
@@ -55,7 +55,7 @@ pub(super) struct Setup {
 }
 
 #[derive(Default)]
-struct Shared {
+struct ClientCounters {
     is_connected: AtomicBool,
     is_closing: AtomicBool,
     connections: AtomicU64,
@@ -64,27 +64,27 @@ struct Shared {
     inbox_bytes: AtomicUsize,
 }
 
-pub(super) struct Link {
+pub(super) struct MqttClient {
     client: Client,
-    shared: Arc<Shared>,
+    shared: Arc<ClientCounters>,
     inbox: Receiver<(Publish, Instant)>,
     /// Whether the first attempt was refused, which ends the thread. It closes when the thread ends.
     outcome: Receiver<Result<()>>,
     address: String,
 }
 
-impl Link {
+impl MqttClient {
     /// Fails if the broker refuses us at once. After any other failure it is tried again and again.
-    pub fn open(broker: &Broker, setup: Setup) -> Result<Self> {
+    pub fn open(broker: &Broker, setup: ClientSetup) -> Result<Self> {
         let mut options = broker.options(setup.client_id)?;
         let will = LastWill::new(setup.will.topic, setup.will.payload, QoS::AtMostOnce, true, None);
         options.set_keep_alive(KEEP_ALIVE).set_max_packet_size(Some(MAX_MESSAGE_BYTES)).set_last_will(will);
         let (client, connection) = Client::new(options, setup.outbox_len);
         let inbox_len = if setup.subscriptions.is_empty() { 0 } else { INBOX_LEN };
         let ((received, inbox), (report, outcome)) = (channel::bounded(inbox_len), channel::bounded(1));
-        let link = Self { client, shared: Arc::default(), inbox, outcome, address: broker.address.to_string() };
-        let (shared, address, subscriptions) = (link.shared.clone(), link.address.clone(), setup.subscriptions);
-        let keeper = Keeper {
+        let client = Self { client, shared: Arc::default(), inbox, outcome, address: broker.address.to_string() };
+        let (shared, address, subscriptions) = (client.shared.clone(), client.address.clone(), setup.subscriptions);
+        let keeper = ConnectionLoop {
             connection,
             shared,
             received,
@@ -96,8 +96,8 @@ impl Link {
         };
         let spawned = std::thread::Builder::new().name("mqtt".into()).spawn(move || keeper.run());
         spawned.map_err(|error| io_error("the MQTT thread", error))?;
-        link.outcome.recv_timeout(PATIENCE).unwrap_or(Ok(()))?;
-        Ok(link)
+        client.outcome.recv_timeout(PATIENCE).unwrap_or(Ok(()))?;
+        Ok(client)
     }
 
     /// Whether `message` found room. If not, it is counted as lost.
@@ -168,16 +168,16 @@ impl Link {
     }
 }
 
-impl Drop for Link {
+impl Drop for MqttClient {
     fn drop(&mut self) {
         self.shared.is_closing.store(true, Relaxed);
     }
 }
 
-/// The thread's side of a [`Link`].
-struct Keeper {
+/// The thread's side of a [`MqttClient`].
+struct ConnectionLoop {
     connection: Connection,
-    shared: Arc<Shared>,
+    shared: Arc<ClientCounters>,
     received: Sender<(Publish, Instant)>,
     report: Sender<Result<()>>,
     address: String,
@@ -188,7 +188,7 @@ struct Keeper {
     complaint: String,
 }
 
-impl Keeper {
+impl ConnectionLoop {
     fn run(mut self) {
         while !self.shared.is_closing.load(Relaxed) {
             match self.connection.recv_timeout(STALL) {

@@ -29,7 +29,7 @@ const CHANNEL_SELECTION_BIT: u8 = 0x20;
 const OWN_ADDRESS: std::ops::Range<usize> = 2..8;
 const CALLED_ADDRESS: std::ops::Range<usize> = 8..14;
 
-struct Link {
+struct SniffedLink {
     crc_init: CrcInit,
     /// Without one it uses CSA#2.
     hop_increment: Option<u8>,
@@ -45,7 +45,7 @@ struct Link {
     next_map: Option<(u64, ChannelSet)>,
 }
 
-impl Link {
+impl SniffedLink {
     /// How many events after the present one a packet at `time` falls.
     fn events_until(&self, time: Time) -> u64 {
         let is_answer = self.window.is_zero() && time < self.last_end + 2 * INTER_FRAME_SPACE;
@@ -92,19 +92,19 @@ impl Link {
     }
 }
 
-fn is_intact(packet: &Packet, preset: CrcInit) -> bool {
-    packet.crc_bytes.is_none_or(|crc| crc == preset.crc(&packet.pdu))
+fn is_intact(packet: &Packet, crc_init: CrcInit) -> bool {
+    packet.crc_bytes.is_none_or(|crc| crc == crc_init.crc(&packet.pdu))
 }
 
 #[derive(Default)]
-pub(super) struct Follower {
-    links: HashMap<AccessAddress, Link>,
+pub(super) struct ChannelInference {
+    links: HashMap<AccessAddress, SniffedLink>,
     latest_link: Option<AccessAddress>,
     /// The last advertiser to invite connections, if it knows only CSA#1.
     csa1_advertiser: Option<Vec<u8>>,
 }
 
-impl Follower {
+impl ChannelInference {
     /// `None` for a link whose set-up was not heard.
     pub fn channel_of(&mut self, packet: &Packet) -> Option<Channel> {
         if !packet.access_address.is_advertising() {
@@ -136,7 +136,7 @@ impl Follower {
     fn set_up(&mut self, packet: &Packet, setup: Setup) {
         evict(&mut self.links, MAX_LINKS - 1, |link| link.last_end);
         let uses_csa2 = setup.allows_csa2 && self.csa1_advertiser.as_deref() != packet.pdu.get(CALLED_ADDRESS);
-        let link = Link {
+        let link = SniffedLink {
             crc_init: setup.crc_init,
             hop_increment: setup.hop_increment.filter(|_| !uses_csa2),
             map: setup.map,

@@ -24,7 +24,7 @@ const REVISION_SIGMAS: u32 = 8;
 /// or by this much, which is under the shortest interval.
 const LEAST_REVISION: Duration = Duration::from_micros(300);
 
-pub(super) struct Ledger {
+pub(super) struct ForecastLog {
     lead: Duration,
     coverage: Coverage,
     events: EventLog,
@@ -37,7 +37,7 @@ pub(super) struct Ledger {
     entries: usize,
 }
 
-impl Ledger {
+impl ForecastLog {
     pub fn new(lead: Duration) -> Self {
         Self {
             lead,
@@ -141,14 +141,14 @@ mod tests {
     /// Of 20 events 100 ms apart, how many are foretold.
     fn foretold(delay_ms: u64, lead_ms: u64) -> usize {
         let mut echo = Echo { delay: Duration::from_millis(delay_ms), heard: Vec::new() };
-        let mut ledger = Ledger::new(Duration::from_millis(lead_ms));
-        ledger.replay(&Observation::Listening(Time::ZERO, ChannelSet::DATA), &mut echo);
+        let mut log = ForecastLog::new(Duration::from_millis(lead_ms));
+        log.replay(&Observation::Listening(Time::ZERO, ChannelSet::DATA), &mut echo);
         for event in 0..20 {
             let packet =
                 Packet::new(Time::from_nanos(event * 100_000_000), Channel::data_modulo(3), AccessAddress::new(7));
-            ledger.replay(&Observation::Packet(packet), &mut echo);
+            log.replay(&Observation::Packet(packet), &mut echo);
         }
-        ledger.settle().1[0].events.iter().filter(|event| event.foretold_by.is_some()).count()
+        log.settle().1[0].events.iter().filter(|event| event.foretold_by.is_some()).count()
     }
 
     #[test]
