@@ -17,3 +17,10 @@ pub(crate) fn io_error(subject: impl fmt::Display, error: io::Error) -> Error {
     };
     Error::new(kind, error, remedy).about(subject)
 }
+
+/// The error of a build that lacks one of the default features.
+#[cfg(not(all(feature = "dashboard", feature = "mqtt", feature = "plots")))]
+pub(crate) fn not_built_in(what: &str, feature: &str) -> Error {
+    let remedy = format!("build it with `--features {feature}`, or without `--no-default-features`");
+    Error::new(ErrorKind::Unsupported, format!("this build of hopcast has no {what}"), remedy)
+}

@@ -25,8 +25,14 @@
 //! # Ok::<(), hopcast::Error>(())
 //! ```
 //!
-//! Warnings, such as that a file was cut short, go to the [`log`] crate. The features `soapy` and `hdf5`
-//! need system libraries; without them, only Rust is needed.
+//! Warnings, such as that a file was cut short, go to the [`log`] crate.
+//!
+//! The default features `cli`, `dashboard`, `mqtt` and `plots` make up the program. Every name of the library is
+//! there without them, so a library user sets `default-features = false`. One who reads no files needs only the
+//! `hopcast-core` crate. The features `soapy` and `hdf5` need system libraries.
+
+// Without the program, the parts of the readers that only it calls are left over.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 // In the order that data flows: a module imports only from those above it.
 use hopcast_core::forecast::{self};
@@ -38,21 +44,31 @@ mod input;
 
 mod capture;
 
+#[cfg(feature = "cli")]
 mod alignment;
 
+#[cfg(feature = "cli")]
 mod compare;
+
+#[cfg(feature = "cli")]
 mod evaluate;
 
+#[cfg(feature = "cli")]
 mod fusion;
 
+#[cfg(feature = "cli")]
 mod simulate;
 
+#[cfg(feature = "cli")]
 mod output;
 
+#[cfg(feature = "cli")]
 mod mqtt;
 
+#[cfg(feature = "cli")]
 mod live;
 
+#[cfg(feature = "cli")]
 mod cli;
 
 pub use capture::{Capture, CaptureOptions};
@@ -66,8 +82,17 @@ pub use hopcast_core::{
 };
 
 /// The `hopcast` program. It is public only so that the binary can reach it.
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main as run_program;
+
+/// Says how to get the program.
+#[cfg(not(feature = "cli"))]
+#[doc(hidden)]
+pub fn run_program() -> std::process::ExitCode {
+    eprintln!("error: {}", error::not_built_in("command line", "cli"));
+    std::process::ExitCode::FAILURE
+}
 
 /// For the targets in `fuzz/`, the parsers that no file reaches.
 #[cfg(fuzzing)]

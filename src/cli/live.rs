@@ -125,8 +125,12 @@ pub(super) fn run(args: LiveArgs) -> Result<()> {
     let publisher = args.publishing.connect()?;
     let stop = Stop::on_signals()?;
     let is_screen = std::io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|name| name != "dumb");
+    #[cfg(not(feature = "dashboard"))]
+    if is_screen && !args.json {
+        log::info!("{}", crate::error::not_built_in("dashboard", "dashboard"));
+    }
     let (warnings, mut diversion) = progress::divert();
-    let style = if is_screen && !args.json {
+    let style = if is_screen && !args.json && cfg!(feature = "dashboard") {
         Style::Dashboard(warnings)
     } else {
         diversion.print_in_background(warnings);

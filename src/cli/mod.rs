@@ -79,8 +79,14 @@ impl Command {
 }
 
 fn version() -> String {
-    let features = [("soapy", cfg!(feature = "soapy")), ("hdf5", cfg!(feature = "hdf5"))]
-        .map(|(name, built_in)| format!("{}{name}", if built_in { '+' } else { '-' }));
+    let features = [
+        ("soapy", cfg!(feature = "soapy")),
+        ("hdf5", cfg!(feature = "hdf5")),
+        ("dashboard", cfg!(feature = "dashboard")),
+        ("mqtt", cfg!(feature = "mqtt")),
+        ("plots", cfg!(feature = "plots")),
+    ]
+    .map(|(name, built_in)| format!("{}{name}", if built_in { '+' } else { '-' }));
     format!("{}\nfeatures: {}\nsimd: {}", env!("CARGO_PKG_VERSION"), features.join(" "), hopcast_dsp::simd_name())
 }
 

@@ -8,6 +8,7 @@ mod json;
 mod list;
 mod options;
 pub(crate) mod pcap;
+mod progress;
 pub(crate) mod quantity;
 pub(crate) mod radio;
 mod recognise;

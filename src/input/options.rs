@@ -2,11 +2,10 @@
 
 use std::str::FromStr;
 
-use indicatif::ProgressBar;
-
 use super::SampleFormat;
 use crate::ble::{Channel, ChannelSet};
 use crate::error::{Error, ErrorKind, Result};
+use crate::input::progress::ProgressBar;
 
 /// Settings for an input that lacks them. Whatever a file's own header states takes precedence.
 #[derive(Clone, Debug)]

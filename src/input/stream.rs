@@ -4,9 +4,8 @@ use std::fs::File;
 use std::io::{self, Cursor, Read, Seek};
 use std::path::{Path, PathBuf};
 
-use indicatif::ProgressBar;
-
 use crate::error::{Result, io_error};
+use crate::input::progress::ProgressBar;
 
 /// Enough of a file to recognise its format.
 const HEAD_LEN: usize = 8192;

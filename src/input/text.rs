@@ -5,10 +5,10 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::{DecodeReaderBytes, DecodeReaderBytesBuilder};
-use indicatif::ProgressBar;
 
 use super::stream::Stream;
 use crate::error::{Error, ErrorKind, Result, io_error};
+use crate::input::progress::ProgressBar;
 
 /// The longest line of JSON Lines, or row of CSV, that is sure to be read.
 pub(super) const MAX_RECORD_BYTES: usize = 1 << 20;

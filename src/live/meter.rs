@@ -3,8 +3,8 @@
 use std::f32::consts::PI;
 use std::sync::Arc;
 
+use hopcast_dsp::{Fft, FftPlans};
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
 
 use crate::ble::Channel;
 use crate::input::arrival::Run;
@@ -50,7 +50,7 @@ pub(super) struct Meter {
 
 impl Meter {
     pub fn new() -> Self {
-        let fft = FftPlanner::new().plan_fft_forward(GLANCE_LEN);
+        let fft = FftPlans::new().forward(GLANCE_LEN);
         Self { fft, glances: Vec::new(), next_glance: Time::MIN, looked_at: 0, clipped: 0 }
     }
 

@@ -4,24 +4,19 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use rumqttc::v5::MqttOptions;
-use rumqttc::{NetworkOptions, Transport};
-
 use crate::error::{Error, ErrorKind, Result, io_error};
 
 const PLAIN_PORT: u16 = 1883;
 const TLS_PORT: u16 = 8883;
-/// Where Debian and its relatives keep the certificate authorities that the system trusts.
-const SYSTEM_AUTHORITIES: &str = "/etc/ssl/certs/ca-certificates.crt";
 /// What MQTT can carry.
 const LONGEST_PASSWORD: usize = u16::MAX as usize;
 
 /// `mqtt://host:port`, or `mqtts://host:port` for TLS. Scheme and port may be left out.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Address {
-    host: String,
-    port: u16,
-    is_tls: bool,
+    pub(super) host: String,
+    pub(super) port: u16,
+    pub(super) is_tls: bool,
 }
 
 impl FromStr for Address {
@@ -59,7 +54,7 @@ impl fmt::Display for Address {
 }
 
 /// It has no `Debug` or `Display`, so it cannot reach a log.
-pub(crate) struct Password(String);
+pub(crate) struct Password(pub(super) String);
 
 impl Password {
     /// The first line of `text`.
@@ -86,33 +81,6 @@ pub(crate) struct Broker {
     pub login: Option<(String, Password)>,
     /// The authorities that vouch for it, in PEM. By default the system's.
     pub ca_file: Option<PathBuf>,
-}
-
-impl Broker {
-    pub(super) fn options(&self, client_id: String) -> Result<MqttOptions> {
-        let mut options = MqttOptions::new(client_id, &self.address.host, self.address.port);
-        let mut network = NetworkOptions::new();
-        network.set_tcp_nodelay(true);
-        options.set_network_options(network);
-        if let Some((user, Password(password))) = &self.login {
-            options.set_credentials(user, password);
-        }
-        if self.address.is_tls {
-            let path = self.ca_file.as_deref().unwrap_or(Path::new(SYSTEM_AUTHORITIES));
-            let authorities = std::fs::read(path).map_err(|error| {
-                Error::new(ErrorKind::Io, error, "name the broker's certificate authority with --ca-file")
-                    .about(path.display())
-            })?;
-            options.set_transport(Transport::tls(authorities, None, None));
-        } else if self.ca_file.is_some() {
-            return Err(Error::new(
-                ErrorKind::Usage,
-                "--ca-file is for TLS",
-                "begin the broker's address with mqtts://",
-            ));
-        }
-        Ok(options)
-    }
 }
 
 #[cfg(test)]

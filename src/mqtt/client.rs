@@ -7,17 +7,16 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use crossbeam::channel::{self, Receiver, RecvTimeoutError, Sender};
-use rand::Rng;
 use rumqttc::v5::mqttbytes::QoS;
 use rumqttc::v5::mqttbytes::v5::{ConnectReturnCode, Filter, LastWill, Publish, PublishProperties};
 use rumqttc::v5::{Client, Connection, ConnectionError, Event, Incoming, Request};
 use rumqttc::{Outgoing, TlsError};
 
 use super::broker::Broker;
+use super::message::{ClientSetup, MAX_MESSAGE_BYTES, Message, Received, Retention};
+use super::wire;
 use crate::error::{Error, ErrorKind, Result, io_error};
 
-/// The broker is asked not to pass on anything larger.
-pub(super) const MAX_MESSAGE_BYTES: u32 = 256 * 1024;
 /// Messages received and not yet taken: enough for a large site while its links are being locked.
 const INBOX_LEN: usize = 1 << 16;
 const INBOX_BYTES: usize = 64 << 20;
@@ -30,29 +29,6 @@ const LONGEST_BACK_OFF: Duration = Duration::from_secs(5);
 /// How long opening waits to learn of a wrong password, and closing for the last messages to leave.
 const PATIENCE: Duration = Duration::from_secs(2);
 const RETRY_PERIOD: Duration = Duration::from_millis(10);
-
-#[derive(Clone)]
-pub(super) struct Message {
-    pub topic: String,
-    pub payload: Vec<u8>,
-    pub retention: Retention,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Retention {
-    None,
-    UntilReplaced,
-    For(Duration),
-}
-
-pub(super) struct ClientSetup {
-    pub client_id: String,
-    /// What the broker publishes, retained, if this process dies.
-    pub will: Message,
-    pub subscriptions: Vec<String>,
-    /// Messages that may wait to be sent.
-    pub outbox_len: usize,
-}
 
 #[derive(Default)]
 struct ClientCounters {
@@ -118,11 +94,15 @@ impl MqttClient {
     }
 
     /// The next message and when it arrived, if there is one by `deadline`. Fails if the broker has refused us.
-    pub fn receive(&self, deadline: Instant) -> Result<Option<(Publish, Instant)>> {
+    pub fn receive(&self, deadline: Instant) -> Result<Option<Received>> {
         self.outcome.try_recv().unwrap_or(Ok(()))?;
         let Ok((message, arrival)) = self.inbox.recv_deadline(deadline) else { return Ok(None) };
         self.shared.inbox_bytes.fetch_sub(message.size(), Relaxed);
-        Ok(Some((message, arrival)))
+        Ok(Some(Received {
+            topic: String::from_utf8_lossy(&message.topic).into(),
+            payload: message.payload.into(),
+            arrival,
+        }))
     }
 
     /// A number that changes with each reconnection, while there is a connection.
@@ -259,7 +239,7 @@ impl ConnectionLoop {
         let longest = FIRST_BACK_OFF.saturating_mul(2u32.saturating_pow(self.failures)).min(LONGEST_BACK_OFF);
         self.failures = self.failures.saturating_add(1);
         // At random, so that a site's sensors do not all return at one instant.
-        std::thread::sleep(longest.mul_f64(rand::rng().random_range(0.5..1.0)));
+        std::thread::sleep(longest.mul_f64(0.5 + 0.5 * wire::entropy() as f64 / u64::MAX as f64));
     }
 }
 

@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 
 use super::broker::Broker;
-use super::client::{ClientSetup, Message, MqttClient, Retention};
+use super::client::MqttClient;
+use super::message::{ClientSetup, Message, Received, Retention};
 use super::publisher::{ForecastPublisher, FusedClock, FusedState, SensorReport, SensorState};
 use super::registry::SensorRegistry;
 use super::topic::{Share, Topics};
@@ -102,8 +103,8 @@ impl Hub {
     /// by that, so that our being behind does not make them look late.
     fn read(&mut self) -> Result<Instant> {
         let start = Instant::now();
-        while let Some((message, arrival)) = self.client.receive(start + STEP)? {
-            self.registry.accept(&String::from_utf8_lossy(&message.topic), &message.payload, arrival);
+        while let Some(Received { topic, payload, arrival }) = self.client.receive(start + STEP)? {
+            self.registry.accept(&topic, &payload, arrival);
             if start.elapsed() > LONGEST_STEP {
                 return Ok(arrival);
             }

@@ -1,10 +1,16 @@
 //! Sensors, fusion and consumers, joined through an MQTT broker.
 
+#![cfg_attr(not(feature = "mqtt"), allow(dead_code))]
+
 mod broker;
+#[cfg_attr(not(feature = "mqtt"), path = "no_client.rs")]
 mod client;
 #[cfg(fuzzing)]
 pub(crate) mod fuzzing;
 mod hub;
+mod message;
+#[cfg(feature = "mqtt")]
+mod options;
 mod publisher;
 mod registry;
 mod sensor;

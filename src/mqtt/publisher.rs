@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
-use super::client::{Message, MqttClient, Retention};
+use super::client::MqttClient;
+use super::message::{Message, Retention};
 use super::registry::{RunCounts, SensorRegistry, SensorRun};
 use super::topic::{Name, Topics};
 use super::wire::{self, VERSION};

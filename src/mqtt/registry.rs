@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::client::MAX_MESSAGE_BYTES;
+use super::message::MAX_MESSAGE_BYTES;
 use super::topic::{MessageKind, Name, Share, Topics};
 use super::wire::{PacketBatch, Presence, SensorStatus, UnixClock, VERSION};
 use crate::ble::ChannelSet;

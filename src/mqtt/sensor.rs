@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 
 use super::broker::Broker;
-use super::client::{ClientSetup, Message, MqttClient, Retention};
+use super::client::MqttClient;
+use super::message::{ClientSetup, Message, Retention};
 use super::topic::{Name, Share, Topics};
 use super::wire::{self, MAX_BATCH_PACKETS, PacketBatch, Presence, SensorStatus, UnixClock, VERSION, WirePacket};
 use crate::ble::ChannelSet;

@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use serde_json::{Value, json};
 
-use super::client::Message;
+use super::message::Message;
 use super::publisher::{SensorReport, SensorState};
 use super::registry::SensorRegistry;
 use super::sensor::Batcher;

@@ -1,6 +1,7 @@
 //! What sensors send: batches of packets, and their status.
 
-use rand::Rng;
+use std::hash::{BuildHasher, RandomState};
+
 use serde::{Deserialize, Serialize};
 
 use crate::ble::{AccessAddress, Channel, ChannelSet, CrcInit, Phy};
@@ -19,7 +20,12 @@ const MAX_TIME_NS: u64 = 1 << 62;
 
 /// A new name for one run of a process, and so for its clock.
 pub(super) fn new_session() -> String {
-    format!("{:016x}", rand::rng().random::<u64>())
+    format!("{:016x}", entropy())
+}
+
+/// Differs from call to call and from process to process, since the system seeds the standard library's hashing.
+pub(super) fn entropy() -> u64 {
+    RandomState::new().hash_one(())
 }
 
 /// The values here hold nothing that JSON cannot.

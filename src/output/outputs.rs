@@ -38,7 +38,7 @@ impl OutputFormat {
             "csv" => Ok(Self::Csv),
             "jsonl" | "ndjson" => Ok(Self::JsonLines),
             "json" => Ok(Self::Json),
-            "html" | "htm" => Ok(Self::Page),
+            "html" | "htm" => super::report::check_plots().map(|()| Self::Page),
             "h5" | "hdf5" if cfg!(feature = "hdf5") => Ok(Self::Hdf5),
             "h5" | "hdf5" => Err(input::no_hdf5()),
             "sigmf-meta" => Ok(Self::Annotations),

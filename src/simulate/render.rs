@@ -3,10 +3,10 @@
 use std::f32::consts::FRAC_PI_4;
 use std::iter::Peekable;
 
+use hopcast_dsp::FftPlans;
 use num_complex::Complex32;
 use rand::Rng;
 use rand_distr::StandardNormal;
-use rustfft::FftPlanner;
 
 use super::draw::Random;
 use super::emission::Emissions;
@@ -40,7 +40,7 @@ pub(crate) struct Renderer<'a> {
     front_end: FrontEnd,
     coming: Peekable<Emissions<'a>>,
     sounding: Vec<Waveform>,
-    planner: FftPlanner<f32>,
+    planner: FftPlans,
     noise: Random,
     next_sample: u64,
     total_samples: u64,
@@ -55,7 +55,7 @@ impl<'a> Renderer<'a> {
             front_end,
             coming: coming.peekable(),
             sounding: Vec::new(),
-            planner: FftPlanner::new(),
+            planner: FftPlans::new(),
             noise: sensor.seed(scene).named("noise").random(),
             next_sample: 0,
             total_samples: (sensor.duration.as_secs_f64() * tuning.rate_hz()).round() as u64,

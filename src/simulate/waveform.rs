@@ -4,10 +4,10 @@ use std::f64::consts::{LN_2, PI, TAU};
 use std::ops::Range;
 use std::sync::LazyLock;
 
+use hopcast_dsp::FftPlans;
 use num_complex::{Complex32, Complex64};
 use rand::Rng;
 use rand_distr::StandardNormal;
-use rustfft::FftPlanner;
 
 use super::draw::{self, Random};
 use super::emission::{Content, Emission};
@@ -74,7 +74,7 @@ enum Shape {
 
 impl Waveform {
     /// `None` if the burst lies outside the band. Time zero is the first sample.
-    pub fn new(emission: &Emission, tuning: Tuning, planner: &mut FftPlanner<f32>) -> Option<Self> {
+    pub fn new(emission: &Emission, tuning: Tuning, planner: &mut FftPlans) -> Option<Self> {
         let random = &mut emission.seed.random();
         let outside = (emission.frequency_hz - tuning.center_hz()).abs() - tuning.rate_hz() / 2.0;
         let (symbols, symbol_rate_hz) = match &emission.content {
@@ -97,7 +97,7 @@ impl Waveform {
         Some(Self { span: sample_at(0)..sample_at(symbols.len() + 2 * MARGIN_SYMBOLS), shape: Shape::Gfsk(gfsk) })
     }
 
-    fn noise(emission: &Emission, tuning: Tuning, planner: &mut FftPlanner<f32>, random: &mut Random) -> Self {
+    fn noise(emission: &Emission, tuning: Tuning, planner: &mut FftPlans, random: &mut Random) -> Self {
         let len = (emission.duration.as_secs_f64() * tuning.rate_hz()) as usize;
         let size = len.next_power_of_two();
         let scale = (10f64.powf(emission.radio.level_db / 10.0) / size as f64).sqrt();
@@ -111,7 +111,7 @@ impl Waveform {
             Complex32::new(value.re as f32, value.im as f32)
         };
         let mut samples: Vec<Complex32> = (0..size).map(bin).collect();
-        planner.plan_fft_inverse(size).process(&mut samples);
+        planner.inverse(size).process(&mut samples);
         let first = (emission.time.as_secs_f64() * tuning.rate_hz()) as i64;
         Self { span: first..first + len as i64, shape: Shape::Stored(samples) }
     }

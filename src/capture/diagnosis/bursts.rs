@@ -1,7 +1,7 @@
 //! Cuts a recording down to its narrow bursts, so that many settings can be tried in little time.
 
+use hopcast_dsp::FftPlans;
 use num_complex::Complex;
-use rustfft::FftPlanner;
 
 use crate::input::SampleFormat;
 
@@ -43,7 +43,7 @@ pub(super) fn splice(bytes: &[u8], format: SampleFormat, rate_hz: f64) -> Clip {
 }
 
 fn bursts_in(slots: &[&[u8]], format: SampleFormat, bins: usize) -> Vec<bool> {
-    let fft = FftPlanner::new().plan_fft_forward(bins);
+    let fft = FftPlans::new().forward(bins);
     let mut scratch = vec![Complex::default(); fft.get_inplace_scratch_len()];
     let mut spectrum = |slot: &[u8]| {
         let mut frames = format.to_floats(&slot[..FRAMES_AVERAGED * bins * format.size()]);

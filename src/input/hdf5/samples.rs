@@ -10,7 +10,7 @@ use hdf5_sys::h5p::H5P_DEFAULT;
 
 use super::{cause_of, check_storage, search, unreadable};
 use crate::error::{Error, ErrorKind, Result};
-use crate::input::iq::{SampleFormat, SampleLayout, Segment, IqSettings, raw};
+use crate::input::iq::{IqSettings, SampleFormat, SampleLayout, Segment, raw};
 use crate::input::stream::Stream;
 use crate::input::{CaptureOptions, Input, malformed};
 

@@ -4,9 +4,8 @@ use std::fmt;
 use std::io::Read;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use indicatif::ProgressBar;
-
 use super::{SampleFormat, SampleLayout, Segment};
+use crate::input::progress::ProgressBar;
 use crate::input::stream::Stream;
 
 /// Most of a second from a HackRF.

@@ -7,7 +7,7 @@ use jiff::civil::DateTime;
 use jiff::tz::Offset;
 use regex_lite::{Captures, Regex};
 
-use super::{SampleFormat, SampleLayout, IqSettings};
+use super::{IqSettings, SampleFormat, SampleLayout};
 use crate::error::Result;
 use crate::input::stream::Stream;
 use crate::input::{CaptureOptions, Input, malformed, quantity, text};

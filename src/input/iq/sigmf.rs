@@ -5,12 +5,12 @@ use std::io::{self, BufReader, Read};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use indicatif::ProgressBar;
 use jiff::Timestamp;
 
 use super::sigmf_meta::{CaptureSegment, Meta};
-use super::{SampleLayout, Segment, IqSettings};
+use super::{IqSettings, SampleLayout, Segment};
 use crate::error::{Error, ErrorKind, Result, io_error};
+use crate::input::progress::ProgressBar;
 use crate::input::stream::Stream;
 use crate::input::text::Text;
 use crate::input::{CaptureOptions, Input, json, malformed};

@@ -1,9 +1,8 @@
 //! WAV and RF64 with I on the left and Q on the right.
 
-use indicatif::ProgressBar;
-
-use super::{SampleFormat, SampleLayout, IqSettings, raw};
+use super::{IqSettings, SampleFormat, SampleLayout, raw};
 use crate::error::{Error, ErrorKind, Result};
+use crate::input::progress::ProgressBar;
 use crate::input::stream::Stream;
 use crate::input::{CaptureOptions, Input, malformed};
 

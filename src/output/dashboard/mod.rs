@@ -1,25 +1,20 @@
 //! The full-screen view of a live run.
 
+#![cfg_attr(not(feature = "dashboard"), allow(dead_code))]
+
+#[cfg(feature = "dashboard")]
 mod band;
+#[cfg(feature = "dashboard")]
 mod screen;
+#[cfg(feature = "dashboard")]
+mod terminal;
 
-use std::collections::VecDeque;
-use std::io::{self, Write};
-use std::time::Duration;
-
-use crossbeam::channel::{Receiver, TryRecvError};
-use ratatui::DefaultTerminal;
-use ratatui::crossterm::event::{self, Event, KeyCode, KeyEvent, KeyModifiers};
+use crossbeam::channel::Receiver;
 
 use super::stream::Status;
 use crate::ble::{Channel, ChannelSet};
-use crate::error::{Result, io_error};
 use crate::forecast::Access;
 use crate::track::Connection;
-
-const KEY_POLL: Duration = Duration::from_millis(50);
-/// So many of the latest warnings are repeated when the screen is given back.
-const WARNINGS_KEPT: usize = 20;
 
 /// One moment of a run.
 #[derive(Clone, Debug, Default)]
@@ -39,48 +34,9 @@ pub(crate) struct Dashboard {
     pub warnings: Receiver<String>,
 }
 
+#[cfg(not(feature = "dashboard"))]
 impl Dashboard {
-    /// Owns the terminal until the snapshots end. Calls `quit` when the user wants them to.
-    pub fn run(self, quit: impl Fn()) -> Result<()> {
-        let mut warnings = VecDeque::new();
-        let shown = ratatui::try_init().and_then(|mut terminal| self.show(&mut terminal, &mut warnings, quit));
-        let restored = ratatui::try_restore();
-        let repeated = warnings.iter().try_for_each(|warning| writeln!(io::stderr(), "{warning}"));
-        shown.and(restored).and(repeated).map_err(|error| io_error("the terminal", error))
+    pub fn run(self, _: impl Fn()) -> crate::error::Result<()> {
+        Err(crate::error::not_built_in("dashboard", "dashboard"))
     }
-
-    fn show(&self, terminal: &mut DefaultTerminal, warnings: &mut VecDeque<String>, quit: impl Fn()) -> io::Result<()> {
-        let mut snapshot = Snapshot::default();
-        let mut stale = true;
-        loop {
-            for warning in self.warnings.try_iter() {
-                warnings.push_front(warning);
-                warnings.truncate(WARNINGS_KEPT);
-                stale = true;
-            }
-            match self.snapshots.try_recv() {
-                Ok(next) => (snapshot, stale) = (next, true),
-                Err(TryRecvError::Empty) => {}
-                Err(TryRecvError::Disconnected) => {
-                    warnings.make_contiguous().reverse();
-                    return Ok(());
-                }
-            }
-            if std::mem::take(&mut stale) {
-                terminal.draw(|frame| screen::draw(frame, &self.title, &snapshot, warnings.front()))?;
-            }
-            if event::poll(KEY_POLL)? {
-                stale = true;
-                if matches!(event::read()?, Event::Key(key) if means_quit(key)) {
-                    quit();
-                }
-            }
-        }
-    }
-}
-
-/// In raw mode Ctrl-C is a key like any other.
-fn means_quit(key: KeyEvent) -> bool {
-    let control = key.modifiers.contains(KeyModifiers::CONTROL);
-    matches!((key.code, control), (KeyCode::Char('q') | KeyCode::Esc, _) | (KeyCode::Char('c'), true))
 }

@@ -38,7 +38,13 @@ pub(crate) struct ReportFiles(Vec<(Form, OutputFile)>);
 
 impl ReportFiles {
     pub fn create(paths: &[PathBuf], offered: &[Form], inputs: &[PathBuf]) -> Result<Self> {
-        let create = |path: &PathBuf| Ok((Form::of(path, offered)?, OutputFile::create(path, Mode::Atomic, inputs)?));
+        let create = |path: &PathBuf| {
+            let form = Form::of(path, offered)?;
+            if form != Form::Json {
+                super::check_plots().map_err(|error| error.about(path.display()))?;
+            }
+            Ok((form, OutputFile::create(path, Mode::Atomic, inputs)?))
+        };
         paths.iter().map(create).collect::<Result<_>>().map(Self)
     }
 

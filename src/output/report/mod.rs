@@ -12,3 +12,4 @@ mod summary;
 
 pub(crate) use analysis::{AnalysisPage, shown_to};
 pub(crate) use files::{Form, ReportFiles};
+pub(crate) use plot::check_plots;

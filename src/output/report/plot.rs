@@ -1,29 +1,30 @@
 //! The one place that draws: lines, dots and boxes between two axes, as SVG.
 
-use std::error::Error;
+#![cfg_attr(not(feature = "plots"), allow(dead_code))]
+
+#[cfg(feature = "plots")]
+mod svg;
+
 use std::ops::Range;
 
-use plotters::prelude::*;
-use plotters::style::text_anchor::{HPos, Pos, VPos};
-
 pub(super) type PlotPoint = (f64, f64);
-pub(super) type Colour = RGBColor;
+
+/// Red, green and blue.
+#[derive(Clone, Copy)]
+pub(super) struct Colour(pub u8, pub u8, pub u8);
 
 /// Colours that people with any common kind of colour blindness can tell apart.
 pub(super) const PALETTE: [Colour; 8] = [
-    RGBColor(0, 114, 178),
-    RGBColor(213, 94, 0),
-    RGBColor(0, 158, 115),
-    RGBColor(204, 121, 167),
-    RGBColor(230, 159, 0),
-    RGBColor(86, 180, 233),
-    RGBColor(102, 68, 170),
-    RGBColor(136, 102, 51),
+    Colour(0, 114, 178),
+    Colour(213, 94, 0),
+    Colour(0, 158, 115),
+    Colour(204, 121, 167),
+    Colour(230, 159, 0),
+    Colour(86, 180, 233),
+    Colour(102, 68, 170),
+    Colour(136, 102, 51),
 ];
-pub(super) const GREY: Colour = RGBColor(140, 149, 159);
-const INK: Colour = RGBColor(70, 79, 89);
-const GRID: Colour = RGBColor(232, 235, 239);
-const FONT: (&str, u32) = ("sans-serif", 15);
+pub(super) const GREY: Colour = Colour(140, 149, 159);
 
 /// Sizes in pixels: across the page, and across half of it.
 pub(super) const WIDE: (u32, u32) = (1040, 360);
@@ -103,62 +104,27 @@ pub(super) enum PlotMark {
 }
 
 /// Marks are drawn in the order given.
+#[cfg(feature = "plots")]
 pub(super) fn plot(size: (u32, u32), x: &Axis, y: &Axis, marks: &[(PlotMark, Colour)]) -> String {
     let mut svg = String::new();
-    draw(&mut svg, size, (x, y), marks).expect("drawing into a string cannot fail");
+    svg::draw(&mut svg, size, (x, y), marks).expect("drawing into a string cannot fail");
     svg
 }
 
-fn draw(
-    svg: &mut String,
-    size: (u32, u32),
-    (x, y): (&Axis, &Axis),
-    marks: &[(PlotMark, Colour)],
-) -> Result<(), Box<dyn Error>> {
-    let area = SVGBackend::with_string(svg, size).into_drawing_area();
-    area.fill(&WHITE)?;
-    let font = FONT.into_font().color(&INK);
-    let mut frame = ChartBuilder::on(&area);
-    frame.margin_top(10).margin_right(20).x_label_area_size(44).y_label_area_size(66);
-    let mut chart = frame.build_cartesian_2d(x.range.clone(), y.range.clone())?;
-    (chart.configure_mesh().max_light_lines(0).bold_line_style(GRID).axis_style(GREY).label_style(font.clone()))
-        .x_desc(x.label)
-        .y_desc(y.label)
-        .x_labels(x.ticks())
-        .y_labels(y.ticks())
-        .x_label_formatter(&|&place| x.tick_label(place))
-        .y_label_formatter(&|&place| y.tick_label(place))
-        .draw()?;
-    let at = |&(across, up): &PlotPoint| (x.place(across), y.place(up));
-    for &(ref mark, colour) in marks {
-        match mark {
-            PlotMark::Dot(point) => chart.plotting_area().draw(&Circle::new(at(point), 2.5, colour.filled()))?,
-            PlotMark::Ring(point) => chart.plotting_area().draw(&Circle::new(at(point), 4, colour))?,
-            PlotMark::Figure(point, text, after) => {
-                let (offset, side) = if *after { ((6, -8), HPos::Left) } else { ((-6, 10), HPos::Right) };
-                let style = FONT.into_font().color(&colour).pos(Pos::new(side, VPos::Center));
-                let dot = EmptyElement::at(at(point)) + Circle::new((0, 0), 3, colour.filled());
-                chart.plotting_area().draw(&(dot + Text::new(text.clone(), offset, style)))?;
-            }
-            PlotMark::Box(one, other, opacity) => {
-                chart.plotting_area().draw(&Rectangle::new([at(one), at(other)], colour.mix(*opacity).filled()))?;
-            }
-            PlotMark::Line(points, name) => {
-                let style = colour.stroke_width(if name.is_some() { 2 } else { 1 });
-                let series = chart.draw_series(LineSeries::new(points.iter().map(at), style))?;
-                if let Some(name) = name {
-                    series.label(*name).legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], style));
-                }
-            }
-        }
-    }
-    if marks.iter().any(|(mark, _)| matches!(mark, PlotMark::Line(_, Some(_)))) {
-        chart.configure_series_labels().position(SeriesLabelPosition::LowerLeft).label_font(font).draw()?;
-    }
-    Ok(area.present()?)
+#[cfg(not(feature = "plots"))]
+pub(super) fn plot(_: (u32, u32), _: &Axis, _: &Axis, _: &[(PlotMark, Colour)]) -> String {
+    unreachable!("`check_plots` refuses every output that holds a plot")
 }
 
-#[cfg(test)]
+/// Refuses an output that holds plots in a build without them.
+pub(crate) fn check_plots() -> crate::error::Result<()> {
+    #[cfg(not(feature = "plots"))]
+    return Err(crate::error::not_built_in("plots", "plots"));
+    #[cfg(feature = "plots")]
+    Ok(())
+}
+
+#[cfg(all(test, feature = "plots"))]
 mod tests {
     use super::*;
 
