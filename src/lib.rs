@@ -76,9 +76,9 @@ pub use capture::{Capture, CaptureOptions};
 pub use hopcast_core::forecast::forecast;
 #[doc(inline)]
 pub use hopcast_core::{
-    Access, AccessAddress, Algorithm, Band, BlindSpot, Change, ChangeKind, Channel, ChannelSet, Complex, Confidence,
-    Connection, CrcInit, CrcStatus, Error, ErrorKind, FreeSearch, FreeWindow, LinkKind, LinkState, Observation, Packet,
-    Phy, Receiver, Result, Role, SamplePart, Time, Tracker, Tuning,
+    Access, AccessAddress, Algorithm, Band, BlindSpot, Burst, Change, ChangeKind, Channel, ChannelSet, Complex,
+    Confidence, Connection, CrcInit, CrcStatus, Error, ErrorKind, FreeSearch, FreeWindow, LinkKind, LinkState,
+    Observation, Packet, Phy, RadioKind, Receiver, Result, Role, SamplePart, Time, Tracker, Tuning, WifiModulation,
 };
 
 /// The `hopcast` program. It is public only so that the binary can reach it.

@@ -39,6 +39,8 @@ pub mod time;
 pub mod ble;
 
 #[doc(hidden)]
+pub mod burst;
+#[doc(hidden)]
 pub mod observation;
 #[doc(hidden)]
 pub mod packet;
@@ -60,6 +62,7 @@ pub mod forecast;
 #[doc(inline)]
 pub use {
     ble::{AccessAddress, Channel, ChannelSet, CrcInit, Phy},
+    burst::{Burst, RadioKind, WifiModulation},
     error::{Error, ErrorKind, Result},
     forecast::free::{Band, BlindSpot, FreeSearch, FreeWindow},
     forecast::{Access, forecast},

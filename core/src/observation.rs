@@ -1,6 +1,7 @@
 //! What a receiver or a capture file tells the tracker.
 
 use crate::ble::ChannelSet;
+use crate::burst::Burst;
 use crate::packet::Packet;
 use crate::time::Time;
 
@@ -13,11 +14,16 @@ pub enum Observation {
     Listening(Time, ChannelSet),
     /// A packet was heard.
     Packet(Packet),
-    /// Every packet that starts before this time has been reported. A stream ends with one.
+    /// Every packet or burst that starts before this time has been reported. A stream ends with one.
     Elapsed(Time),
     /// Samples were lost at this time and not counted, so all later times are early by some
     /// unknown amount.
     UncountedLoss(Time),
+    /// Energy that is not a BLE packet was heard. A stream holds these only if it was asked to.
+    Burst(Burst),
+    /// From this time on, bursts are reported on those of these channels that are listened to. Without it, a
+    /// stream says nothing of other radios.
+    Sensing(Time, ChannelSet),
 }
 
 impl Observation {
@@ -27,6 +33,8 @@ impl Observation {
         match self {
             Self::Packet(packet) => Self::Packet(packet.at(time)),
             Self::Listening(_, channels) => Self::Listening(time, channels),
+            Self::Burst(burst) => Self::Burst(Burst { time, ..burst }),
+            Self::Sensing(_, channels) => Self::Sensing(time, channels),
             Self::Elapsed(_) => Self::Elapsed(time),
             Self::UncountedLoss(_) => Self::UncountedLoss(time),
         }
@@ -36,7 +44,10 @@ impl Observation {
     pub fn time(&self) -> Time {
         match self {
             Self::Packet(packet) => packet.time,
-            Self::Listening(time, _) | Self::Elapsed(time) | Self::UncountedLoss(time) => *time,
+            Self::Burst(burst) => burst.time,
+            Self::Listening(time, _) | Self::Sensing(time, _) | Self::Elapsed(time) | Self::UncountedLoss(time) => {
+                *time
+            }
         }
     }
 }

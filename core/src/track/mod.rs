@@ -103,7 +103,7 @@ impl Tracker {
         match observation {
             Observation::Packet(packet) => self.hear(packet),
             Observation::Listening(time, channels) => self.context.listening.declare(*time, *channels),
-            Observation::Elapsed(_) => {}
+            Observation::Elapsed(_) | Observation::Burst(_) | Observation::Sensing(..) => {}
             Observation::UncountedLoss(time) => {
                 self.context.listening.interrupt(*time);
                 self.context.steps.signal();
