@@ -61,6 +61,9 @@ pub struct Packet {
     pub snr_db: Option<f32>,
     /// How far the carrier was above the channel's centre.
     pub carrier_offset_hz: Option<f32>,
+    /// The standard deviation of `time`, where echoes have made it wider than a receiver's usual few nanoseconds.
+    #[doc(hidden)]
+    pub time_sigma_s: Option<f32>,
 }
 
 impl Packet {
@@ -79,6 +82,7 @@ impl Packet {
             level_db: None,
             snr_db: None,
             carrier_offset_hz: None,
+            time_sigma_s: None,
         }
     }
 
@@ -95,7 +99,7 @@ impl Packet {
         self
     }
 
-    /// Splits de-whitened bytes, from the header on, into PDU and CRC, and checks them against `CRCInit`.
+    /// Splits de-whitened bytes, from the header on, into PDU and CRC, and checks them against `crc_init`.
     pub(crate) fn set_body(&mut self, mut bytes: Vec<u8>, crc_init: Option<CrcInit>) {
         let crc_after = |len: usize| bytes.get(len..)?.first_chunk().copied();
         let is_good = |len: &usize| {

@@ -8,7 +8,7 @@ use crate::ble::{Channel, ChannelSet};
 use crate::error::{Error, ErrorKind, Result};
 use crate::time::Time;
 
-const RATES_HZ: RangeInclusive<f64> = 2e6..=128e6;
+const RATES_HZ: RangeInclusive<f64> = 1e6..=128e6;
 
 /// A channel counts as heard if this much spectrum on each side of it was recorded.
 const CHANNEL_HALF_WIDTH_HZ: f64 = 1e6;
@@ -28,14 +28,14 @@ impl Tuning {
     ///
     /// # Errors
     ///
-    /// If the rate is not between 2 and 128 MS/s, or the band holds no BLE channel.
+    /// If the rate is not between 1 and 128 MS/s, or the band holds no BLE channel.
     pub fn new(rate_hz: f64, center_hz: f64) -> Result<Self> {
         let (rate_mhz, center_mhz) = (rate_hz / 1e6, center_hz / 1e6);
         if !RATES_HZ.contains(&rate_hz) {
             return Err(Error::new(
                 ErrorKind::Settings,
                 format!("the sample rate is {rate_mhz} MS/s"),
-                "use a rate from 2M to 128M, such as 20M",
+                "use a rate from 1M to 128M, such as 20M",
             ));
         }
         let tuning = Self { rate_hz, center_hz };
@@ -59,9 +59,9 @@ impl Tuning {
         self.center_hz
     }
 
-    /// The channels that lie in the band.
+    /// The channels that lie in the band. Below 2 MS/s that can only be one on the centre, where LE 1M still fits.
     pub fn channels(self) -> ChannelSet {
-        let reach_hz = self.rate_hz / 2.0 - CHANNEL_HALF_WIDTH_HZ + EDGE_TOLERANCE_HZ;
+        let reach_hz = (self.rate_hz / 2.0 - CHANNEL_HALF_WIDTH_HZ).max(0.0) + EDGE_TOLERANCE_HZ;
         Channel::all().filter(|channel| (channel.frequency_hz() - self.center_hz).abs() <= reach_hz).collect()
     }
 
@@ -141,7 +141,9 @@ mod tests {
 
     #[test]
     fn refuses_impossible_settings() {
-        for (rate, center) in [(1e6, 2440e6), (200e6, 2440e6), (f64::NAN, 2440e6), (20e6, 915e6), (20e6, f64::NAN)] {
+        for (rate, center) in
+            [(0.9e6, 2440e6), (1e6, 2441e6), (200e6, 2440e6), (f64::NAN, 2440e6), (20e6, 915e6), (20e6, f64::NAN)]
+        {
             assert_eq!(Tuning::new(rate, center).unwrap_err().kind(), ErrorKind::Settings);
         }
     }

@@ -152,7 +152,8 @@ impl Channelizer {
 }
 
 fn prototype(rate_hz: f64) -> Vec<f32> {
-    let taps = (rate_hz * WINDOW_S).round() as usize;
+    // At the lowest rates the whole band is one channel.
+    let taps = if rate_hz < 2.0 * CUTOFF_HZ { 1 } else { (rate_hz * WINDOW_S).round() as usize };
     LowPass { cutoff: CUTOFF_HZ / rate_hz, taps, beta: KAISER_BETA }.symmetric()
 }
 

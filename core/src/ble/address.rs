@@ -13,6 +13,10 @@ impl AccessAddress {
     /// The address of all advertising but periodic trains.
     pub const ADVERTISING: Self = Self(0x8E89_BED6);
 
+    /// The sync word of Direct Test Mode (Core Vol 6 Part F). It is the inverse of [`ADVERTISING`](Self::ADVERTISING).
+    #[doc(hidden)]
+    pub const TEST_MODE: Self = Self(0x7176_4129);
+
     /// The address with this value; bit 0 is sent first.
     pub const fn new(value: u32) -> Self {
         Self(value)
@@ -26,6 +30,23 @@ impl AccessAddress {
     #[doc(hidden)]
     pub fn is_advertising(self) -> bool {
         self == Self::ADVERTISING
+    }
+
+    /// Test packets are not whitened, and belong to no link.
+    #[doc(hidden)]
+    pub fn is_test_mode(self) -> bool {
+        self == Self::TEST_MODE
+    }
+
+    /// Whether a link may turn out to have it. The streams of a broadcast group derive theirs from a seed, and some
+    /// stacks do not hold the results against the rules.
+    pub(crate) fn is_possible_for_link(self) -> bool {
+        self.distance(Self::ADVERTISING) >= 2 && !self.is_test_mode() && self.0 != self.0.rotate_left(8)
+    }
+
+    /// Whether both could be streams of one broadcast group, which share their 17 lowest bits.
+    pub(crate) fn is_sibling_of(self, other: Self) -> bool {
+        (17..32).contains(&(self.0 ^ other.0).trailing_zeros())
     }
 
     /// The number of bits in which two addresses differ.

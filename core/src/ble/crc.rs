@@ -12,6 +12,28 @@ pub const LEN: usize = 3;
 const POLYNOMIAL: u32 = 0xDA_6000;
 const MASK: u32 = 0xFF_FFFF;
 
+/// What eight steps make of the register's low byte, and what eight steps back make of its high byte.
+const FORWARDS: [u32; 256] = byte_steps(false);
+const BACKWARDS: [u32; 256] = byte_steps(true);
+
+const fn byte_steps(backwards: bool) -> [u32; 256] {
+    let (mut table, mut byte) = ([0; 256], 0);
+    while byte < 256 {
+        let (mut register, mut step) = ((byte as u32) << if backwards { 16 } else { 0 }, 0);
+        while step < 8 {
+            register = if backwards {
+                (register ^ ((register >> 23) * POLYNOMIAL)) << 1 | register >> 23
+            } else {
+                (register >> 1) ^ ((register & 1) * POLYNOMIAL)
+            };
+            step += 1;
+        }
+        table[byte] = register;
+        byte += 1;
+    }
+    table
+}
+
 /// A link's CRCInit, as CONNECT_IND carries it. Shown as six hex digits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct CrcInit(u32);
@@ -30,12 +52,17 @@ impl CrcInit {
         self.0
     }
 
+    /// Whether both could be of one broadcast group, whose streams put their number in the lowest five bits.
+    pub(crate) fn is_sibling_of(self, other: Self) -> bool {
+        (1..32).contains(&(self.0 ^ other.0))
+    }
+
     /// The CRC of `pdu`, in the order of transmission.
     #[doc(hidden)]
     pub fn crc(self, pdu: &[u8]) -> [u8; LEN] {
-        let register = pdu.iter().fold(reverse(self.0), |register, &byte| {
-            (0..8).fold(register ^ u32::from(byte), |register, _| (register >> 1) ^ ((register & 1) * POLYNOMIAL))
-        });
+        let register = pdu
+            .iter()
+            .fold(reverse(self.0), |register, &byte| register >> 8 ^ FORWARDS[usize::from(register as u8 ^ byte)]);
         let [low, middle, high, _] = register.to_le_bytes();
         [low, middle, high]
     }
@@ -44,15 +71,9 @@ impl CrcInit {
     /// between packets is evidence.
     #[doc(hidden)]
     pub fn recover(pdu: &[u8], [low, middle, high]: [u8; LEN]) -> Self {
-        let step_back = |register: u32| {
-            let fed_back = register >> 23;
-            (register ^ (fed_back * POLYNOMIAL)) << 1 | fed_back
-        };
-        let last = u32::from_le_bytes([low, middle, high, 0]);
-        let first = pdu
-            .iter()
-            .rev()
-            .fold(last, |register, &byte| (0..8).fold(register, |register, _| step_back(register)) ^ u32::from(byte));
+        let first = pdu.iter().rev().fold(u32::from_le_bytes([low, middle, high, 0]), |register, &byte| {
+            (register << 8 & MASK) ^ BACKWARDS[(register >> 16) as usize] ^ u32::from(byte)
+        });
         Self(reverse(first))
     }
 }

@@ -38,7 +38,7 @@ impl Frame<'_> {
     /// Every symbol, 0 or 1, from the preamble to the end of any constant tone.
     pub fn symbols(&self) -> Vec<u8> {
         let mut body = [self.pdu, &self.crc_init.crc(self.pdu)].concat();
-        whitening::apply(self.channel, &mut body);
+        body.iter_mut().zip(whitening::mask_for(self.address, self.channel)).for_each(|(byte, mask)| *byte ^= mask);
         let mut symbols = lead(self.phy, self.address);
         if self.phy.is_coded() {
             symbols.extend(coded::encode(bits(&body), self.phy.symbols_per_bit()));

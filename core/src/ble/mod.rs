@@ -15,6 +15,7 @@ pub use address::AccessAddress;
 pub use channel::{Channel, ChannelSet};
 pub use crc::CrcInit;
 pub use header::Header;
+pub(crate) use header::LONGEST_TONE;
 pub use phy::INTER_FRAME_SPACE;
 pub use phy::Phy;
 

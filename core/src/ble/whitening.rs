@@ -1,17 +1,33 @@
 //! The x⁷ + x⁴ + 1 scrambler over PDU and CRC.
 
-use super::Channel;
+use std::sync::LazyLock;
+
+use super::{AccessAddress, Channel};
+
+/// The sequence repeats after this many bits, and so after as many bytes.
+const PERIOD: usize = 127;
+
+static MASKS: LazyLock<[[u8; PERIOD]; Channel::COUNT]> = LazyLock::new(|| {
+    std::array::from_fn(|index| {
+        let mut state = 0x40 | index as u8;
+        std::array::from_fn(|_| {
+            (0..8).fold(0, |byte, position| {
+                let bit = state & 1;
+                state = (state >> 1) ^ (bit * 0x44);
+                byte | bit << position
+            })
+        })
+    })
+});
 
 /// The bytes that a packet on `channel` is XORed with.
 pub fn mask(channel: Channel) -> impl Iterator<Item = u8> {
-    let mut state = 0x40 | channel.index();
-    std::iter::repeat_with(move || {
-        (0..8).fold(0, |byte, position| {
-            let bit = state & 1;
-            state = (state >> 1) ^ (bit * 0x44);
-            byte | bit << position
-        })
-    })
+    MASKS[usize::from(channel.index())].iter().copied().cycle()
+}
+
+/// The same for a packet with this address. Test packets are not whitened.
+pub fn mask_for(address: AccessAddress, channel: Channel) -> impl Iterator<Item = u8> {
+    mask(channel).map(move |byte| if address.is_test_mode() { 0 } else { byte })
 }
 
 /// Whitens or de-whitens bytes that start at the header.

@@ -1,26 +1,17 @@
 //! Addresses are earned: any bits give some address and some CRCInit, so packets must agree on both.
 
 use std::collections::HashMap;
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::candidates::CandidateAddresses;
 use super::known::{KnownAddress, KnownAddresses, SOUGHT_PHYS};
-use crate::ble::{AccessAddress, CrcInit};
+use crate::ble::{AccessAddress, ChannelSet, CrcInit};
 use crate::packet::{CrcStatus, Packet};
 use crate::time::Time;
 
 /// Beyond this, the links with the least to show make room.
 const MOST_LINKS: usize = 4096;
-/// Two generations of this many unconfirmed addresses are remembered.
-const CANDIDATE_GENERATION: usize = 1 << 16;
-
-/// Two strong receptions confirm an address, or three weak ones, if they differ in content or channel.
-const STRONG_WEIGHT: u32 = 3;
-const WEAK_WEIGHT: u32 = 2;
-const CONFIRMING_WEIGHT: u32 = 6;
-/// A misreading can repeat when the packet does, so copies of one packet need more.
-const CONFIRMING_WEIGHT_OF_COPIES: u32 = 15;
 
 /// An address this near a confirmed one, with the same CRCInit, is that one with bit errors.
 pub(super) const MOST_ADDRESS_ERRORS: u32 = 4;
@@ -50,32 +41,28 @@ struct ConfirmedAddress {
     dissent: Option<(CrcInit, u32)>,
 }
 
-#[derive(Clone, Copy)]
-struct CandidateAddress {
-    weight: u32,
-    first_content: u64,
-    varies: bool,
-}
-
 #[derive(Default)]
 pub(super) struct AddressBook {
     links: HashMap<AccessAddress, ConfirmedAddress>,
-    /// The current generation, and the one before.
-    candidates: [HashMap<(AccessAddress, CrcInit), CandidateAddress>; 2],
+    candidates: CandidateAddresses,
     known_addresses: Option<(Time, Arc<KnownAddresses>)>,
     has_shed: bool,
 }
 
 impl AddressBook {
+    pub fn listen_to(&mut self, channels: ChannelSet) {
+        self.candidates.listen_to(channels);
+    }
+
     /// Takes a reception as evidence.
     pub fn learn(&mut self, Reception { packet, strong }: &Reception) {
         let address = packet.access_address;
-        let Some(crc_init) = recovered_crc_init(packet).filter(|_| !address.is_advertising()) else { return };
+        let Some(crc_init) = recovered_crc_init(packet).filter(|_| address.is_possible_for_link()) else { return };
         if let Some(link) = self.links.get_mut(&address) {
             if link.hear(packet, crc_init) {
                 self.known_addresses = None;
             }
-        } else if self.weigh(packet, crc_init, *strong) && !self.is_misreading(address, crc_init) {
+        } else if self.candidates.weigh(packet, crc_init, *strong) && !self.is_misreading(address, crc_init) {
             self.make_room(packet.time);
             let heard_on = SOUGHT_PHYS.map(|phy| phy == packet.phy);
             self.links.insert(
@@ -90,6 +77,10 @@ impl AddressBook {
     pub fn judge(&self, packet: &mut Packet) -> bool {
         let recovered = recovered_crc_init(packet);
         let address = packet.access_address;
+        if address.is_test_mode() {
+            // With a bad CRC it is more likely the mirror image of an advertisement.
+            return packet.crc == CrcStatus::Ok;
+        }
         let known = self.crc_init(address).map(|crc_init| (address, crc_init));
         let Some((address, crc_init)) = known.or_else(|| Some((self.intended(address, recovered?)?, recovered?)))
         else {
@@ -136,23 +127,6 @@ impl AddressBook {
             })
     }
 
-    /// Adds to the evidence for an unknown address, and says whether it is enough.
-    fn weigh(&mut self, packet: &Packet, crc_init: CrcInit, strong: bool) -> bool {
-        let [current, older] = &mut self.candidates;
-        if current.len() >= CANDIDATE_GENERATION {
-            std::mem::swap(current, older);
-            current.clear();
-        }
-        let mut hasher = DefaultHasher::new();
-        (packet.channel, &packet.pdu).hash(&mut hasher);
-        let (key, content) = ((packet.access_address, crc_init), hasher.finish());
-        let first = CandidateAddress { weight: 0, first_content: content, varies: false };
-        let candidate = current.entry(key).or_insert_with(|| older.remove(&key).unwrap_or(first));
-        candidate.weight = candidate.weight.saturating_add(if strong { STRONG_WEIGHT } else { WEAK_WEIGHT });
-        candidate.varies |= content != candidate.first_content;
-        candidate.weight >= if candidate.varies { CONFIRMING_WEIGHT } else { CONFIRMING_WEIGHT_OF_COPIES }
-    }
-
     fn make_room(&mut self, now: Time) {
         if self.links.len() < MOST_LINKS {
             return;
@@ -192,7 +166,8 @@ fn is_slip_of(early: u32, late: u32) -> bool {
 }
 
 fn recovered_crc_init(packet: &Packet) -> Option<CrcInit> {
-    packet.crc_bytes.map(|crc| CrcInit::recover(&packet.pdu, crc))
+    let checked = packet.crc_init.filter(|_| packet.crc == CrcStatus::Ok);
+    checked.or_else(|| packet.crc_bytes.map(|crc| CrcInit::recover(&packet.pdu, crc)))
 }
 
 #[cfg(test)]
@@ -232,11 +207,11 @@ mod tests {
     }
 
     #[test]
-    fn copies_of_one_packet_take_five() {
+    fn an_address_that_breaks_the_rules_takes_twice_the_evidence() {
         let mut book = AddressBook::default();
-        for copy in 1..=5 {
-            book.learn(&reception(ADDRESS, 7, 1));
-            assert_eq!(verdict(&book, ADDRESS, 7).is_some(), copy == 5);
+        for verdict_after in [None, Some((0x0065_5491, CrcStatus::Ok))] {
+            hear_exchange(&mut book, 0x0065_5491, 7);
+            assert_eq!(verdict(&book, 0x0065_5491, 7), verdict_after);
         }
     }
 
@@ -264,7 +239,7 @@ mod tests {
         let mut book = AddressBook::default();
         (0..5).for_each(|_| hear_exchange(&mut book, ADDRESS, 7));
         let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
-        (8..4300).for_each(|crc_init| hear_exchange(&mut book, random.random(), crc_init));
+        (8..6400).for_each(|crc_init| hear_exchange(&mut book, random.random(), crc_init));
         assert_eq!(book.links.len(), MOST_LINKS);
         assert_eq!(verdict(&book, ADDRESS, 7), Some((ADDRESS, CrcStatus::Ok)));
     }

@@ -112,11 +112,21 @@ impl BitstreamReceiver {
         if !is_known && preamble_errors > 0 {
             return None;
         }
-        let address = if is_known { known } else { word };
-        let body = || frame::bytes(&self.bits[start + LEAD_BITS..]).zip(whitening::mask(channel)).map(|(a, b)| a ^ b);
-        if !is_known && (body().next()? & RARE_FLAGS != 0 || !word.is_allowed_for_link()) {
-            return None;
+        let read = |address| self.read(start, channel, address);
+        if !is_known {
+            let flags = frame::bytes(&self.bits[start + LEAD_BITS..]).next()? ^ whitening::mask(channel).next()?;
+            return (flags & RARE_FLAGS == 0 && word.is_possible_for_link()).then(|| read(word))?;
         }
+        let packet = read(known)?;
+        if self.known_addresses.is_from_sibling(&packet, word) {
+            return read(word);
+        }
+        (packet.crc == CrcStatus::Ok || 2 * errors + preamble_errors <= MOST_PREAMBLE_ERRORS).then_some(packet)
+    }
+
+    fn read(&self, start: usize, channel: Channel, address: AccessAddress) -> Option<Packet> {
+        let mask = || whitening::mask_for(address, channel);
+        let body = || frame::bytes(&self.bits[start + LEAD_BITS..]).zip(mask()).map(|(a, b)| a ^ b);
         let mut bytes: Vec<u8> = body().take(Header::MIN_LEN).collect();
         if let Some(header) = Header::of_opening(address, &bytes) {
             bytes = body().take(header.pdu_len() + crc::LEN).collect();
@@ -124,8 +134,7 @@ impl BitstreamReceiver {
         let (time, level_db) = self.stamp_of(start)?;
         let mut packet = Packet { level_db, ..Packet::new(time, channel, address) };
         packet.set_body(bytes, self.known_addresses.crc_init(address));
-        let is_credible = packet.crc == CrcStatus::Ok || 2 * errors + preamble_errors <= MOST_PREAMBLE_ERRORS;
-        (!is_known || is_credible).then_some(packet)
+        Some(packet)
     }
 
     fn stamp_of(&self, bit: usize) -> Option<(Time, Option<f32>)> {

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use hopcast_dsp::Template;
 
 use crate::ble::{AccessAddress, CrcInit, Phy, frame};
+use crate::packet::Packet;
 
 /// Addresses that are looked for by correlation. The others are still recognised when read without error.
 pub(super) const MOST_SOUGHT: usize = 64;
@@ -33,11 +34,12 @@ pub(super) struct KnownAddresses {
 }
 
 impl KnownAddresses {
-    /// From the links, the most recently heard first. Advertising is always on it.
+    /// From the links, the most recently heard first. Advertising and test mode are always known.
     pub fn new(links: &[KnownAddress]) -> Self {
-        let advertising =
-            KnownAddress { address: AccessAddress::ADVERTISING, crc_init: CrcInit::ADVERTISING, heard_on: [true; 2] };
-        let all = [&advertising].into_iter().chain(links);
+        let fixed = |address, heard_on| KnownAddress { address, crc_init: CrcInit::ADVERTISING, heard_on };
+        // Test packets are strong, or at least many, so their preamble is enough to find them by.
+        let fixed = [fixed(AccessAddress::ADVERTISING, [true; 2]), fixed(AccessAddress::TEST_MODE, [false; 2])];
+        let all = fixed.iter().chain(links);
         let sought = all.clone().take(MOST_SOUGHT).map(|&KnownAddress { address, heard_on, .. }| {
             let phys = SOUGHT_PHYS.into_iter().zip(heard_on).filter(|(_, is_heard)| *is_heard);
             SoughtAddress {
@@ -56,6 +58,14 @@ impl KnownAddresses {
 
     pub fn crc_init(&self, address: AccessAddress) -> Option<CrcInit> {
         self.crc_inits.get(&address).copied()
+    }
+
+    /// Whether a packet that failed its CRC under a known address came from another stream of the same broadcast
+    /// group, whose address is `word`. Such addresses differ in as few as two bits.
+    pub fn is_from_sibling(&self, packet: &Packet, word: AccessAddress) -> bool {
+        word.is_sibling_of(packet.access_address)
+            && (packet.crc_bytes.zip(packet.crc_init))
+                .is_some_and(|(crc, known)| CrcInit::recover(&packet.pdu, crc).is_sibling_of(known))
     }
 
     /// The known address that `word` is nearest to, and in how many bits they differ.

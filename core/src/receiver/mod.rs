@@ -12,6 +12,7 @@
 mod addresses;
 mod batch;
 mod bitstream;
+mod candidates;
 mod channelize;
 mod decoder;
 mod detection;

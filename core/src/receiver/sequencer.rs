@@ -60,6 +60,9 @@ impl Sequencer {
 
     /// Adds something other than a packet, after all that has been admitted.
     pub fn announce(&mut self, observation: Observation) {
+        if let Observation::Listening(_, channels) = observation {
+            self.book.listen_to(channels);
+        }
         self.complete_until = self.complete_until.max(observation.time());
         self.held.push_back(HeldObservation { observation, is_settled: true });
     }
@@ -154,6 +157,7 @@ fn are_simultaneous(earlier: &Reception, later: &Reception) -> bool {
 
 /// Whether another of the group is a better reading of the same transmission. An image or a leak has
 /// the address, or its inverse, on another channel, where the whitening makes its CRC fail.
+/// A test packet is not whitened, so its leak has a good CRC too.
 fn is_ghost(group: &[Reception], index: usize) -> bool {
     let merit = |packet: &Packet| (packet.crc == CrcStatus::Ok, packet.level_db.unwrap_or(0.0));
     let own = &group[index].packet;
@@ -162,6 +166,6 @@ fn is_ghost(group: &[Reception], index: usize) -> bool {
         distance.min(u32::BITS - distance) <= MOST_ADDRESS_ERRORS
     };
     let mut others = group.iter().map(|other| &other.packet).enumerate();
-    own.crc != CrcStatus::Ok
+    (own.crc != CrcStatus::Ok || own.access_address.is_test_mode())
         && others.any(|(rank, other)| is_alike(other) && (merit(other), rank) > (merit(own), index))
 }

@@ -45,7 +45,7 @@ impl DecodeAttempt<'_> {
     }
 
     fn is_evidence(&self, Demodulated { packet, lock, .. }: &Demodulated) -> bool {
-        packet.access_address.is_allowed_for_link()
+        packet.access_address.is_possible_for_link()
             && INDICES.contains(&lock.index())
             && self.window.overrun(lock.position(0), packet.air_time().as_secs_f64()).is_some()
     }
@@ -72,7 +72,8 @@ impl DecodeAttempt<'_> {
     fn read_body(&mut self, phy: Phy, address: AccessAddress, lock: &SyncEstimate) -> (Vec<u8>, bool) {
         let (demodulator, code) = (&mut self.tools.demodulator, self.tools.codes.of(phy));
         let (start, channel) = (demodulator.bits().len(), self.window.channel());
-        let bytes = |bits: &[u8]| frame::bytes(bits).zip(whitening::mask(channel)).map(|(a, b)| a ^ b).collect();
+        let bytes =
+            |bits: &[u8]| frame::bytes(bits).zip(whitening::mask_for(address, channel)).map(|(a, b)| a ^ b).collect();
         let bits_until = |position: f64| {
             let symbols = (position - lock.position(phy.lead_symbols() as isize)) / 2.0;
             (symbols / phy.symbols_per_bit() as f64).round() as usize

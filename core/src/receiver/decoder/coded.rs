@@ -54,6 +54,6 @@ impl DecodeAttempt<'_> {
             [1, 0] => Phy::CodedS2,
             _ => return None,
         };
-        (address.is_advertising() || address.is_allowed_for_link()).then_some((phy, address))
+        (address.is_advertising() || address.is_test_mode() || address.is_possible_for_link()).then_some((phy, address))
     }
 }

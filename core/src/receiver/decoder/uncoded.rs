@@ -81,6 +81,7 @@ impl DecodeAttempt<'_> {
         if let Some(best) = alignments.iter().min_by_key(|alignment| alignment.errors)
             && best.errors <= MOST_ERRORS_TRIED
             && let Some(reading) = self.read_address_at(phy, best.known, best.position, Some(best.errors))
+            && !self.known_addresses.is_from_sibling(&reading.packet, best.word)
         {
             return self.readings.push(reading);
         }
@@ -119,12 +120,12 @@ impl DecodeAttempt<'_> {
         let align = |at: usize| {
             let (word, position) = (word_of(&symbols[at..]), lock.position(at as isize - preamble as isize));
             let (known, errors) = self.known_addresses.nearest(word);
-            let misfit_s = (at < alternating && word.is_allowed_for_link()).then(|| {
+            let misfit_s = (at < alternating && word.is_possible_for_link()).then(|| {
                 let mut header =
                     frame::bytes(&symbols[at + ADDRESS_BITS..]).zip(whitening::mask(self.window.channel()));
                 let header: [u8; 3] = std::array::from_fn(|_| header.next().map_or(0, |(a, b)| a ^ b));
                 let header = Header::of_opening(word, &header)?;
-                self.window.overrun(position, (phy.air_time(header.pdu_len()) + header.tone()).as_secs_f64())
+                self.window.overrun_of_opening(position, phy, header)
             });
             Framing { position, word, known, errors, misfit_s: misfit_s.flatten().map(f64::abs) }
         };

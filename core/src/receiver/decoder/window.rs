@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use hopcast_dsp::gfsk::SyncEstimate;
 use hopcast_dsp::{Baseband, SymbolRate};
 
-use crate::ble::{AccessAddress, Channel, Phy};
+use crate::ble::{AccessAddress, Channel, Header, LONGEST_TONE, Phy};
 use crate::packet::Packet;
 use crate::receiver::batch::{DetectedBurst, SampleSpan};
 
@@ -80,6 +80,14 @@ impl<'a> BurstWindow<'a> {
         let range = if self.is_faint() { FAINT_END_S } else { END_S };
         let is_cut_short = (self.limit() - self.end()) / self.sample_rate_hz < *range.end();
         (range.contains(&overrun_s) || is_cut_short && overrun_s > 0.0).then_some(overrun_s)
+    }
+
+    /// The same from a PDU's first three bytes, which do not show whether a periodic packet has a tone.
+    pub fn overrun_of_opening(&self, start: f64, phy: Phy, header: Header) -> Option<f64> {
+        let least_s = (phy.air_time(header.pdu_len()) + header.tone()).as_secs_f64();
+        let left_s = (self.end() - start) / self.sample_rate_hz - least_s;
+        let tone_s = if header.may_be_periodic() { left_s.clamp(0.0, LONGEST_TONE.as_secs_f64()) } else { 0.0 };
+        self.overrun(start, least_s + tone_s)
     }
 
     /// In turns per sample.
