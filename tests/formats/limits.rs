@@ -70,7 +70,7 @@ fn sigmf_metadata_past_a_limit_is_refused() {
         (many, "500000 captures"),
         (sigmf_meta(json!({}), far), "more than a year"),
         (sigmf_meta(json!({"core:num_channels": 1_u64 << 40}), one_capture()), "at most 1024"),
-        (sigmf_meta(json!({"core:sample_rate": 1e300}), one_capture()), "2M to 128M"),
+        (sigmf_meta(json!({"core:sample_rate": 1e300}), one_capture()), "1M to 128M"),
     ] {
         assert_one_error(&mut capped(&clip_described_by(meta), "", "analyze a.sigmf-meta"), &[limit]);
     }
