@@ -1,12 +1,12 @@
 //! Finding a link's period and hopping from its sightings alone.
 
-use super::cadence::Cadence;
-use super::context::Context;
-use super::hopping::{Hint, Hopping, Record};
+use super::hopping::{HopEstimator, HopObservations, PriorMap};
+use super::receiver_state::ReceiverState;
 use super::sighting::Sighting;
-use super::timing::interval::Nominal;
-use super::timing::period::{self, Guess};
-use super::timing::{Fit, Timeline, stream};
+use super::subrating::Subrating;
+use super::timing::interval::NominalInterval;
+use super::timing::period::{self, PeriodEstimate};
+use super::timing::{AnchorGrid, TimingFit, stream};
 use crate::ble::control::{INTERVAL_UNITS, MAX_SUBRATE_FACTOR, UNIT};
 use crate::ble::{AccessAddress, ChannelSet};
 
@@ -19,37 +19,37 @@ const MAX_CHAINS: usize = 8;
 const CHAIN_WINDOW: usize = 256;
 
 /// A link that can be followed. Its sightings have been numbered.
-pub(super) struct Found {
-    pub fit: Fit,
-    pub hopping: Hopping,
-    pub cadence: Cadence,
+pub(super) struct Acquired {
+    pub fit: TimingFit,
+    pub hopping: HopEstimator,
+    pub subrating: Subrating,
 }
 
 /// A period whose hopping is not yet known.
 #[derive(Clone, Copy)]
-pub(super) struct Tentative {
-    pub timeline: Timeline,
+pub(super) struct TentativePeriod {
+    pub grid: AnchorGrid,
     pub probability: f64,
 }
 
-pub(super) struct Search<'a> {
+pub(super) struct Acquisition<'a> {
     pub address: AccessAddress,
-    pub hints: &'a [Hint],
+    pub prior_maps: &'a [PriorMap],
     /// Whether to look for subrating and for isochronous streams too.
     pub is_thorough: bool,
-    pub context: &'a Context,
+    pub receiver: &'a ReceiverState,
 }
 
-impl Search<'_> {
-    pub fn run(&self, sightings: &mut [Sighting]) -> Result<Found, Option<Tentative>> {
-        let (mut guess, mut tentative) = (None, None);
-        for reading in period::readings(sightings, self.context.skew()) {
-            match self.try_guess(&reading, Cadence::EVERY_EVENT, sightings) {
+impl Acquisition<'_> {
+    pub fn run(&self, sightings: &mut [Sighting]) -> Result<Acquired, Option<TentativePeriod>> {
+        let (mut estimate, mut tentative) = (None, None);
+        for reading in period::readings(sightings, self.receiver.skew()) {
+            match self.try_period(&reading, Subrating::EVERY_EVENT, sightings) {
                 Ok(found) => return Ok(found),
-                Err(timeline) => {
+                Err(grid) => {
                     // Where there are two readings, neither is sure.
-                    let probability = if guess.replace(reading).is_some() { 0.5 } else { reading.probability };
-                    tentative = Some(Tentative { timeline, probability });
+                    let probability = if estimate.replace(reading).is_some() { 0.5 } else { reading.probability };
+                    tentative = Some(TentativePeriod { grid, probability });
                 }
             }
         }
@@ -58,41 +58,48 @@ impl Search<'_> {
             return Err(tentative);
         }
         let numbered = sightings.iter().filter(|sighting| sighting.event.is_some()).count();
-        let regular = guess.filter(|guess| {
-            numbered * 4 >= sightings.len() * 3 && guess.period > (UNIT * *INTERVAL_UNITS.start()).as_secs_f64()
+        let regular = estimate.filter(|estimate| {
+            numbered * 4 >= sightings.len() * 3 && estimate.period > (UNIT * *INTERVAL_UNITS.start()).as_secs_f64()
         });
-        let subrated = regular.and_then(|guess| self.try_subrates(guess, sightings));
+        let subrated = regular.and_then(|estimate| self.try_subrates(estimate, sightings));
         subrated.or_else(|| regular.is_none().then(|| self.try_chains(sightings))?).ok_or(tentative)
     }
 
-    fn try_guess(&self, guess: &Guess, cadence: Cadence, sightings: &mut [Sighting]) -> Result<Found, Timeline> {
-        let fit = Fit::replay(guess, sightings);
-        let cadence = cadence.revised(sightings);
-        let record = Record { sightings, listened: self.context.listening.usual(), cadence };
-        match Hopping::find(self.address, &record, self.hints) {
-            Some(hopping) => Ok(Found { fit, hopping, cadence }),
-            None => Err(fit.timeline),
+    fn try_period(
+        &self,
+        estimate: &PeriodEstimate,
+        subrating: Subrating,
+        sightings: &mut [Sighting],
+    ) -> Result<Acquired, AnchorGrid> {
+        let fit = TimingFit::replay(estimate, sightings);
+        let subrating = subrating.revised(sightings);
+        let observations = HopObservations { sightings, listened: self.receiver.listening.usual(), subrating };
+        match HopEstimator::find(self.address, &observations, self.prior_maps) {
+            Some(hopping) => Ok(Acquired { fit, hopping, subrating }),
+            None => Err(fit.grid),
         }
     }
 
     /// A subrated connection's counter runs on through the events that it skips.
-    fn try_subrates(&self, guess: Guess, sightings: &mut [Sighting]) -> Option<Found> {
-        let nominal = Nominal::of(guess.period, guess.rate_variance, self.context.skew());
+    fn try_subrates(&self, estimate: PeriodEstimate, sightings: &mut [Sighting]) -> Option<Acquired> {
+        let nominal = NominalInterval::of(estimate.period, estimate.rate_variance, self.receiver.skew());
         let units = nominal.interval.div_duration_f64(UNIT).round() as u32;
         let divides = |&factor: &u16| {
             units.is_multiple_of(factor.into()) && INTERVAL_UNITS.contains(&(units / u32::from(factor)))
         };
         (2..=MAX_SUBRATE_FACTOR).filter(divides).take(MAX_FACTORS).find_map(|factor| {
-            let found = self.try_guess(&guess.divided(factor.into()), Cadence::new(factor, 0), sightings);
-            found.ok().filter(|found| found.hopping.outlook().is_csa2())
+            let found = self.try_period(&estimate.divided(factor.into()), Subrating::new(factor, 0), sightings);
+            found.ok().filter(|found| found.hopping.predictor().is_csa2())
         })
     }
 
-    fn try_chains(&self, sightings: &mut [Sighting]) -> Option<Found> {
+    fn try_chains(&self, sightings: &mut [Sighting]) -> Option<Acquired> {
         let (older, recent) = sightings.split_at_mut(sightings.len().saturating_sub(CHAIN_WINDOW));
         older.iter_mut().for_each(|sighting| sighting.event = None);
-        stream::guesses(recent, self.context.skew()).iter().take(MAX_CHAINS).find_map(|guess| {
-            self.try_guess(guess, Cadence::EVERY_EVENT, recent).ok().filter(|found| found.hopping.outlook().is_csa2())
+        stream::estimates(recent, self.receiver.skew()).iter().take(MAX_CHAINS).find_map(|estimate| {
+            self.try_period(estimate, Subrating::EVERY_EVENT, recent)
+                .ok()
+                .filter(|found| found.hopping.predictor().is_csa2())
         })
     }
 }

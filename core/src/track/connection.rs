@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde::{Serialize, Serializer};
 
 use super::schedule::Schedule;
-use super::timing::interval::Nominal;
+use super::timing::interval::NominalInterval;
 use crate::ble::{AccessAddress, Channel, ChannelSet, CrcInit, Phy};
 use crate::time::Time;
 
@@ -116,7 +116,7 @@ impl Connection {
     }
 
     /// Takes a `period` in seconds, which is the link's with this `probability`.
-    pub(super) fn set_interval(&mut self, period: f64, nominal: Nominal, probability: f64) {
+    pub(super) fn set_interval(&mut self, period: f64, nominal: NominalInterval, probability: f64) {
         self.confidence.interval = probability * nominal.probability;
         self.interval = nominal.if_sure().filter(|_| probability >= SURE);
         self.measured_interval = Duration::try_from_secs_f64(period).ok().filter(|_| probability >= SURE);

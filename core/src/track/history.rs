@@ -15,11 +15,11 @@ fn is_outage(first: &Change, second: &Change) -> bool {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct History {
+pub(super) struct ChangeLog {
     changes: Vec<Change>,
 }
 
-impl History {
+impl ChangeLog {
     pub fn push(&mut self, time: Time, kind: ChangeKind, announced: bool) {
         if self.changes.len() == CHANGES_KEPT {
             self.changes.remove(1);

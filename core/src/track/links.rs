@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::context::Context;
 use super::link::Link;
+use super::receiver_state::ReceiverState;
 use crate::ble::AccessAddress;
 use crate::packet::Packet;
 use crate::time::Time;
@@ -16,32 +16,32 @@ const STANDING_HALVES_S: f64 = 10.0;
 /// An address is a misreading of one that differs by a bit and is heard this many times as often.
 const MISREAD_RATIO: u64 = 8;
 
-struct Entry {
+struct LinkEntry {
     link: Link,
     /// The most heard address that differs from this one by one bit.
     twin: Option<AccessAddress>,
 }
 
 #[derive(Default)]
-pub(super) struct Links {
+pub(super) struct LinkTable {
     /// In order of first appearance.
-    entries: Vec<Entry>,
+    entries: Vec<LinkEntry>,
     places: HashMap<AccessAddress, usize>,
     /// How many more may be added before the limits are checked.
     room: usize,
     has_warned: [bool; 2],
 }
 
-impl Links {
+impl LinkTable {
     /// The link that sent this packet.
-    pub fn sender(&mut self, packet: &Packet, context: &mut Context) -> &mut Link {
-        let place = self.places.get(&packet.access_address).copied().unwrap_or_else(|| self.add(packet, context));
+    pub fn sender(&mut self, packet: &Packet, receiver: &mut ReceiverState) -> &mut Link {
+        let place = self.places.get(&packet.access_address).copied().unwrap_or_else(|| self.add(packet, receiver));
         &mut self.entries[place].link
     }
 
-    fn add(&mut self, packet: &Packet, context: &mut Context) -> usize {
+    fn add(&mut self, packet: &Packet, receiver: &mut ReceiverState) -> usize {
         if self.room == 0 {
-            self.make_room(packet.time, context);
+            self.make_room(packet.time, receiver);
         }
         self.room -= 1;
         let address = packet.access_address;
@@ -49,13 +49,13 @@ impl Links {
         let twins: Vec<usize> = neighbours.filter_map(|neighbour| self.places.get(&neighbour).copied()).collect();
         twins.iter().for_each(|&twin| _ = self.entries[twin].twin.get_or_insert(address));
         let twin = twins.iter().map(|&twin| &self.entries[twin].link).max_by_key(|link| link.packets);
-        self.entries.push(Entry { link: Link::new(packet), twin: twin.map(|link| link.address) });
+        self.entries.push(LinkEntry { link: Link::new(packet), twin: twin.map(|link| link.address) });
         self.places.insert(address, self.entries.len() - 1);
         self.entries.len() - 1
     }
 
     /// Sheds the least credible quarter of a group that is nearly full.
-    fn make_room(&mut self, now: Time, context: &mut Context) {
+    fn make_room(&mut self, now: Time, receiver: &mut ReceiverState) {
         const BATCH: usize = MAX_LINKS / 8;
 
         self.room = BATCH;
@@ -75,7 +75,9 @@ impl Links {
         }
         if is_shed.contains(&true) {
             let mut is_shed = is_shed.into_iter();
-            self.entries.extract_if(.., |_| is_shed.next() == Some(true)).for_each(|entry| entry.link.release(context));
+            self.entries
+                .extract_if(.., |_| is_shed.next() == Some(true))
+                .for_each(|entry| entry.link.release(receiver));
             self.places = self.iter().enumerate().map(|(place, link)| (link.address, place)).collect();
         }
     }
@@ -97,15 +99,15 @@ impl Links {
     }
 
     /// The links that are believed to exist.
-    pub fn credible(&mut self, context: &Context) -> impl Iterator<Item = &mut Link> {
-        let is_real = |entry: &Entry| entry.link.is_credible() && !self.is_misread(entry, context);
+    pub fn credible(&mut self, receiver: &ReceiverState) -> impl Iterator<Item = &mut Link> {
+        let is_real = |entry: &LinkEntry| entry.link.is_credible() && !self.is_misread(entry, receiver);
         let verdicts: Vec<bool> = self.entries.iter().map(is_real).collect();
         self.iter_mut().zip(verdicts).filter_map(|(link, is_real)| is_real.then_some(link))
     }
 
-    fn is_misread(&self, Entry { link, twin }: &Entry, context: &Context) -> bool {
+    fn is_misread(&self, LinkEntry { link, twin }: &LinkEntry, receiver: &ReceiverState) -> bool {
         let Some(twin) = twin.and_then(|twin| Some(&self.entries[*self.places.get(&twin)?].link)) else { return false };
-        let interval = |link: &Link| link.lock().map(|lock| lock.nominal(context).interval);
+        let interval = |link: &Link| link.lock().map(|lock| lock.nominal(receiver).interval);
         twin.packets >= MISREAD_RATIO * link.packets && (link.locked_at.is_none() || interval(link) == interval(twin))
     }
 }

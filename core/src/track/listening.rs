@@ -8,7 +8,7 @@ use crate::time::Time;
 /// How many changes of the channels heard are remembered.
 const CHANGES_KEPT: usize = 64;
 
-pub(super) struct Listening {
+pub(super) struct ListeningLog {
     now: ChannelSet,
     /// `now`, or during a gap what it was before.
     usual: ChannelSet,
@@ -20,7 +20,7 @@ pub(super) struct Listening {
     changes: VecDeque<(Time, ChannelSet)>,
 }
 
-impl Default for Listening {
+impl Default for ListeningLog {
     fn default() -> Self {
         let (now, since) = (ChannelSet::EMPTY, [Time::MIN; Channel::COUNT]);
         Self {
@@ -35,7 +35,7 @@ impl Default for Listening {
     }
 }
 
-impl Listening {
+impl ListeningLog {
     pub fn declare(&mut self, time: Time, channels: ChannelSet) {
         self.is_declared = true;
         self.change(time, channels);

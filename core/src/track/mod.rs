@@ -6,34 +6,35 @@
 
 mod acquisition;
 mod backoff;
-mod burst;
-mod cadence;
 mod connection;
-mod context;
+mod cusum;
+mod headers;
 mod history;
 mod hopping;
 mod link;
 mod links;
 mod listening;
 mod lock;
+mod open_event;
+mod receiver_state;
 mod schedule;
 mod setups;
 mod sighting;
 mod steps;
 mod subevents;
+mod subrating;
 #[cfg(test)]
 mod tests;
 mod timing;
-mod traffic;
 
 use std::time::Duration;
 
 pub use connection::{Algorithm, Change, ChangeKind, Confidence, Connection, LinkKind, LinkState};
-use context::Context;
-use links::Links;
-use lock::Placed;
-pub(crate) use schedule::{Schedule, Stage};
-use setups::Setups;
+use links::LinkTable;
+use lock::EventPlace;
+use receiver_state::ReceiverState;
+pub(crate) use schedule::{Schedule, ScheduleStage};
+use setups::PendingSetups;
 pub use steps::TimeStep;
 
 use crate::ble::{AccessAddress, Channel, ChannelSet};
@@ -84,9 +85,9 @@ pub struct ReceiverClock {
 #[derive(Default)]
 pub struct Tracker {
     now: Time,
-    links: Links,
-    setups: Setups,
-    context: Context,
+    links: LinkTable,
+    setups: PendingSetups,
+    receiver: ReceiverState,
     heard_event: Option<HeardEvent>,
     next_sweep: Option<Time>,
 }
@@ -102,20 +103,20 @@ impl Tracker {
         (self.now, self.heard_event) = (observation.time(), None);
         match observation {
             Observation::Packet(packet) => self.hear(packet),
-            Observation::Listening(time, channels) => self.context.listening.declare(*time, *channels),
+            Observation::Listening(time, channels) => self.receiver.listening.declare(*time, *channels),
             Observation::Elapsed(_) | Observation::Burst(_) | Observation::Sensing(..) => {}
             Observation::UncountedLoss(time) => {
-                self.context.listening.interrupt(*time);
-                self.context.steps.signal();
-                self.links.iter_mut().for_each(|link| link.set_adrift());
+                self.receiver.listening.interrupt(*time);
+                self.receiver.steps.signal();
+                self.links.iter_mut().for_each(|link| link.note_lost_samples());
             }
         }
     }
 
     fn hear(&mut self, packet: &Packet) {
         let Packet { time, channel, access_address, .. } = *packet;
-        let context = &mut self.context;
-        context.listening.infer(time, channel);
+        let receiver = &mut self.receiver;
+        receiver.listening.infer(time, channel);
         if access_address.is_advertising() {
             return self.setups.hear(packet);
         }
@@ -125,14 +126,14 @@ impl Tracker {
         }
         if self.next_sweep <= Some(time) {
             self.next_sweep = Some(time + SWEEP_EVERY);
-            self.links.iter_mut().for_each(|link| link.retire_if_gone(time, context));
+            self.links.iter_mut().for_each(|link| link.retire_if_gone(time, receiver));
         }
-        let link = self.links.sender(packet, context);
+        let link = self.links.sender(packet, receiver);
         if let Some(announcement) = self.setups.take(access_address) {
-            link.announce(announcement, context);
+            link.announce(announcement, receiver);
         }
-        let (placed, shift) = link.hear(packet, context);
-        self.heard_event = placed.map(|Placed { opener, anchor, expected, .. }| HeardEvent {
+        let (placed, shift) = link.hear(packet, receiver);
+        self.heard_event = placed.map(|EventPlace { opener, anchor, expected, .. }| HeardEvent {
             access_address,
             channel,
             time,
@@ -141,8 +142,8 @@ impl Tracker {
             expected,
         });
         let is_only_link = || self.links.iter().filter_map(|link| link.lock()).nth(1).is_none();
-        if let Some(shift) = shift.and_then(|shift| context.steps.weigh(shift, is_only_link())) {
-            self.links.iter_mut().for_each(|link| link.take_step(shift, context));
+        if let Some(shift) = shift.and_then(|shift| receiver.steps.weigh(shift, is_only_link())) {
+            self.links.iter_mut().for_each(|link| link.take_step(shift, receiver));
         }
     }
 
@@ -153,7 +154,7 @@ impl Tracker {
 
     /// What is known now, in order of first appearance.
     pub fn connections(&mut self) -> Vec<Connection> {
-        self.links.credible(&self.context).map(|link| link.describe(self.now, &self.context)).collect()
+        self.links.credible(&self.receiver).map(|link| link.describe(self.now, &self.receiver)).collect()
     }
 
     /// The event that the latest observation opened, if it lies on a known grid.
@@ -165,25 +166,25 @@ impl Tracker {
     /// Where each link with a known counter stands. It costs far less than [`connections`](Self::connections).
     #[doc(hidden)]
     pub fn counted_events(&self) -> impl Iterator<Item = CountedEvent> {
-        self.links.iter().filter_map(|link| link.lock()?.counted_event(link.address, &self.context))
+        self.links.iter().filter_map(|link| link.lock()?.counted_event(link.address, &self.receiver))
     }
 
     /// How many steps in the receiver's time were found, and the last one.
     #[doc(hidden)]
     pub fn time_steps(&self) -> (u64, Option<TimeStep>) {
-        (self.context.steps.count, self.context.steps.last)
+        (self.receiver.steps.count, self.receiver.steps.last)
     }
 
     /// What the links show of the receiver's clock.
     #[doc(hidden)]
     pub fn receiver_clock(&self) -> Option<ReceiverClock> {
-        let rates = self.links.iter().filter_map(|link| link.lock()?.rate(&self.context));
+        let rates = self.links.iter().filter_map(|link| link.lock()?.rate(&self.receiver));
         let skew = crate::statistics::lower_median(rates.collect())?;
-        Some(ReceiverClock { skew_ppm: skew * 1e6, wander: self.context.clocks.wander()?.sqrt() })
+        Some(ReceiverClock { skew_ppm: skew * 1e6, wander: self.receiver.clocks.wander()?.sqrt() })
     }
 
     /// The channels that were ever listened to.
     pub fn channels_listened(&self) -> ChannelSet {
-        self.context.listening.ever()
+        self.receiver.listening.ever()
     }
 }

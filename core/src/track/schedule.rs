@@ -2,17 +2,17 @@
 
 use std::time::Duration;
 
-use super::cadence::Cadence;
-use super::hopping::Outlook;
+use super::hopping::HopPredictor;
 use super::subevents::Subevents;
-use super::timing::Timeline;
+use super::subrating::Subrating;
+use super::timing::AnchorGrid;
 use crate::time::Time;
 
 #[derive(Debug)]
 pub(crate) struct Schedule {
     /// The present one, then any that have been announced.
-    pub stages: Vec<Stage>,
-    pub cadence: Cadence,
+    pub stages: Vec<ScheduleStage>,
+    pub subrating: Subrating,
     pub subevents: Option<Subevents>,
     /// Of each event or subevent.
     pub duration: Duration,
@@ -26,8 +26,8 @@ pub(crate) struct Schedule {
 
 /// When and where the events fall, from one of them on.
 #[derive(Debug)]
-pub(crate) struct Stage {
+pub(crate) struct ScheduleStage {
     pub first_event: i64,
-    pub timeline: Timeline,
-    pub outlook: Outlook,
+    pub grid: AnchorGrid,
+    pub predictor: HopPredictor,
 }

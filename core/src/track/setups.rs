@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use super::hopping::Rule;
+use super::headers::is_damaged;
+use super::hopping::HopSequence;
 use super::sighting::Sighting;
-use super::traffic::is_damaged;
 use crate::ble::AccessAddress;
 use crate::ble::control::Setup;
 use crate::ble::hopping::Csa2;
@@ -28,13 +28,14 @@ pub(super) struct Announcement {
 
 impl Announcement {
     /// The event that a sighting is of, and the algorithm that puts it on its channel if just one does.
-    pub fn account_for(&self, sighting: &Sighting, period: f64) -> Option<(i64, Rule)> {
+    pub fn account_for(&self, sighting: &Sighting, period: f64) -> Option<(i64, HopSequence)> {
         let Setup { address, window, counter, map, hop_increment, allows_csa2, .. } = self.setup;
         let event = events_after(self.time + window.offset, window.size, period, sighting.likely_anchor())?;
-        let csa1 = hop_increment.map(|hop_increment| Rule::Csa1 { hop_increment, phase: 0 });
-        let csa2 = allows_csa2.then(|| Rule::Csa2 { csa: Csa2::new(address), first_counter: counter });
-        let mut rules = csa1.into_iter().chain(csa2).filter(|rule| rule.channel(event, map) == sighting.channel);
-        Some((event, rules.next().filter(|_| rules.next().is_none())?))
+        let csa1 = hop_increment.map(|hop_increment| HopSequence::Csa1 { hop_increment, phase: 0 });
+        let csa2 = allows_csa2.then(|| HopSequence::Csa2 { csa: Csa2::new(address), first_counter: counter });
+        let mut sequences =
+            csa1.into_iter().chain(csa2).filter(|sequence| sequence.channel(event, map) == sighting.channel);
+        Some((event, sequences.next().filter(|_| sequences.next().is_none())?))
     }
 }
 
@@ -48,11 +49,11 @@ pub(super) fn events_after(opening: Time, size: Duration, period: f64, anchor: T
 }
 
 #[derive(Default)]
-pub(super) struct Setups {
+pub(super) struct PendingSetups {
     waiting: HashMap<AccessAddress, Announcement>,
 }
 
-impl Setups {
+impl PendingSetups {
     /// Takes a packet that was sent with the advertising address.
     pub fn hear(&mut self, packet: &Packet) {
         let Some(setup) = Setup::parse(&packet.pdu, packet.channel, packet.phy).filter(|_| !is_damaged(packet)) else {

@@ -19,7 +19,7 @@ pub struct TimeStep {
 
 /// A jump in one link's anchors.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Shift {
+pub(super) struct AnchorStep {
     pub step: TimeStep,
     pub variance: f64,
     /// When the link was last where it should be.
@@ -28,7 +28,7 @@ pub(super) struct Shift {
     pub is_unique: bool,
 }
 
-impl Shift {
+impl AnchorStep {
     fn agrees_with(&self, earlier: &Self) -> bool {
         let tolerance = AGREEING_SIGMAS * (self.variance + earlier.variance).sqrt() + JITTER_S;
         earlier.after < self.step.time
@@ -38,7 +38,7 @@ impl Shift {
 }
 
 #[derive(Default)]
-pub(super) struct Steps {
+pub(super) struct ReceiverSteps {
     pub count: u64,
     pub last: Option<TimeStep>,
     /// A loss that the receiver reported, and that has no size yet.
@@ -46,10 +46,10 @@ pub(super) struct Steps {
     /// When any link was last where it should be.
     last_fit: Option<Time>,
     /// A shift that no other link has confirmed.
-    unconfirmed: Option<Shift>,
+    unconfirmed: Option<AnchorStep>,
 }
 
-impl Steps {
+impl ReceiverSteps {
     pub fn signal(&mut self) {
         self.is_signalled = true;
     }
@@ -60,7 +60,7 @@ impl Steps {
 
     /// Takes one link's shift, and gives it back if it is the receiver's. A link can put its own
     /// anchors off, but never bring them forward.
-    pub fn weigh(&mut self, mut shift: Shift, is_only_link: bool) -> Option<Shift> {
+    pub fn weigh(&mut self, mut shift: AnchorStep, is_only_link: bool) -> Option<AnchorStep> {
         let is_alone_enough = (shift.is_unique || is_only_link)
             && (self.is_signalled || shift.step.seconds < -LEAST_NOTABLE_S)
             && self.last_fit < Some(shift.step.time);

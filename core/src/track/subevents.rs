@@ -1,7 +1,7 @@
 //! The subevents that follow each anchor of an isochronous stream.
 
 use super::sighting::Sighting;
-use super::timing::{SURPRISING_SIGMAS, Timeline};
+use super::timing::{AnchorGrid, SURPRISING_SIGMAS};
 use crate::time::Time;
 
 pub(super) const MAX_SUBEVENTS: usize = 31;
@@ -27,14 +27,14 @@ pub(crate) struct Subevents {
 
 /// A sighting's time after the anchor before it.
 #[derive(Clone, Copy)]
-struct Phase {
+struct AnchorOffset {
     seconds: f64,
     tolerance: f64,
 }
 
-impl Phase {
-    fn of(time: Time, timeline: &Timeline) -> Self {
-        let anchor = timeline.expect(timeline.event_at(time));
+impl AnchorOffset {
+    fn of(time: Time, grid: &AnchorGrid) -> Self {
+        let anchor = grid.expect(grid.event_at(time));
         let tolerance = SURPRISING_SIGMAS * (anchor.variance + JITTER_VARIANCE).sqrt();
         Self { seconds: time.seconds_since(anchor.time), tolerance }
     }
@@ -49,8 +49,8 @@ impl Phase {
 
 impl Subevents {
     /// The spacing that accounts for nearly all `strays`, which were heard among so many `anchors`.
-    pub(super) fn find(strays: &[Time], anchors: usize, timeline: &Timeline, known: Option<&Self>) -> Option<Self> {
-        let mut phases: Vec<Phase> = strays.iter().map(|&time| Phase::of(time, timeline)).collect();
+    pub(super) fn find(strays: &[Time], anchors: usize, grid: &AnchorGrid, known: Option<&Self>) -> Option<Self> {
+        let mut phases: Vec<AnchorOffset> = strays.iter().map(|&time| AnchorOffset::of(time, grid)).collect();
         phases.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
         let repeated = phases.windows(2).find(|pair| pair[1].seconds - pair[0].seconds < pair[0].tolerance)?[0];
         let earliest = known.map_or(repeated.seconds, |known| known.spacing.min(repeated.seconds));
@@ -65,14 +65,14 @@ impl Subevents {
     }
 
     /// Counts the sighting if it is of a subevent, and gives that subevent's expected start.
-    pub(super) fn take(&mut self, sighting: &Sighting, timeline: &Timeline) -> Option<(Time, Time)> {
+    pub(super) fn take(&mut self, sighting: &Sighting, grid: &AnchorGrid) -> Option<(Time, Time)> {
         let mut starts = [sighting.time, sighting.time - sighting.reply_delay()];
         if sighting.from_central < 0.5 {
             starts.reverse();
         }
         starts.into_iter().find_map(|start| {
-            let phase = Phase::of(start, timeline);
-            let index = phase.index(self.spacing).filter(|_| phase.seconds + phase.tolerance < timeline.period())?;
+            let phase = AnchorOffset::of(start, grid);
+            let index = phase.index(self.spacing).filter(|_| phase.seconds + phase.tolerance < grid.period())?;
             let error = phase.seconds - index as f64 * self.spacing;
             self.weight = self.weight.min(f64::from(MEMORY).powi(2)) + (index * index) as f64;
             self.spacing += error * index as f64 / self.weight;

@@ -54,8 +54,8 @@ fn errors(packets: Vec<Packet>, from: f64) -> (f64, f64) {
         if packet.time.as_secs_f64() > from {
             let links = tracker.connections();
             let link = links.iter().find(|link| link.access_address == packet.access_address).unwrap();
-            let timeline = link.schedule.as_ref().unwrap().stages[0].timeline;
-            let expected = timeline.expect(timeline.nearest_event(packet.time));
+            let grid = link.schedule.as_ref().unwrap().stages[0].grid;
+            let expected = grid.expect(grid.nearest_event(packet.time));
             errors.push((packet.time.seconds_since(expected.time).powi(2), expected.variance));
         }
         hear(&mut tracker, [packet]);
@@ -210,8 +210,8 @@ fn spoilt_streams_give_sane_values() {
                 assert!([interval, hopping, channel_map].iter().all(|p| (0.0..=1.0).contains(p)), "{seed}: {link:?}");
                 assert!(link.history.is_sorted_by_key(|change| change.time), "{seed}: {link:?}");
                 for stage in link.schedule.iter().flat_map(|schedule| &schedule.stages) {
-                    let next = stage.timeline.expect(stage.timeline.event_at(tracker.now()) + 1);
-                    assert!(stage.timeline.period() > 300e-6 && next.variance.is_finite(), "{seed}: {link:?}");
+                    let next = stage.grid.expect(stage.grid.event_at(tracker.now()) + 1);
+                    assert!(stage.grid.period() > 300e-6 && next.variance.is_finite(), "{seed}: {link:?}");
                     schedules += 1;
                 }
             }

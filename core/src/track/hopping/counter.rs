@@ -5,10 +5,10 @@
 //! narrow window.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, i16x32, u16x32};
+use fearless_simd::{dispatch, i16x32, u16x32};
 
-use super::record::Heard;
-use super::rule::{CHANNELS, Rule};
+use super::observations::HeardHop;
+use super::sequence::{CHANNELS, HopSequence};
 use crate::ble::ChannelSet;
 use crate::ble::hopping::Csa2;
 
@@ -29,7 +29,7 @@ const FAR: (f64, f64) = (1.3, 0.35);
 const DIRECT_SHARE: std::ops::RangeInclusive<f64> = 0.08..=0.8;
 
 /// What one event adds to a counter's score.
-struct Gains {
+struct CounterGains {
     direct: i16,
     first_remapped: i16,
     /// For a random number within each distance of the one before, and for any other.
@@ -38,7 +38,7 @@ struct Gains {
     elsewhere: i16,
 }
 
-impl Gains {
+impl CounterGains {
     fn new(map_size: f64) -> Self {
         let direct = (map_size / CHANNELS as f64).clamp(*DIRECT_SHARE.start(), *DIRECT_SHARE.end());
         let score = |ratio: f64| (SCALE * ratio.ln()).round() as i16;
@@ -78,7 +78,7 @@ impl Gains {
 }
 
 /// A guess at the size of the map, from how often each channel recurs if one event in `factor` is used.
-pub(super) fn likely_map_size(heard: &[Heard], factor: u16) -> f64 {
+pub(super) fn likely_map_size(heard: &[HeardHop], factor: u16) -> f64 {
     let channels = heard.iter().map(|event| event.channel).collect::<ChannelSet>().len();
     let mut gaps: Vec<i64> = heard.windows(2).map(|pair| (pair[1].event - pair[0].event) / i64::from(factor)).collect();
     // A pause in listening must not count.
@@ -90,22 +90,23 @@ pub(super) fn likely_map_size(heard: &[Heard], factor: u16) -> f64 {
 }
 
 /// The counters within `reach` nats of the best, each with its log likelihood ratio against chance.
-pub(super) fn candidates(csa: Csa2, heard: &[Heard], map_size: f64, reach: f64) -> Vec<(Rule, f64)> {
+pub(super) fn candidates(csa: Csa2, heard: &[HeardHop], map_size: f64, reach: f64) -> Vec<(HopSequence, f64)> {
     let heard = &heard[heard.len().saturating_sub(MAX_EVENTS)..];
     let mut heard: Vec<(u16, u16)> =
         heard.iter().map(|event| (event.channel.index().into(), event.event as u16)).collect();
     heard.sort_by_key(|&(channel, _)| channel);
-    let gains = Gains::new(map_size);
-    let leaders = dispatch!(Level::new(), simd => leaders(simd, csa, &heard, &gains, (SCALE * reach) as i16));
+    let gains = CounterGains::new(map_size);
+    let leaders =
+        dispatch!(hopcast_dsp::simd_level(), simd => leaders(simd, csa, &heard, &gains, (SCALE * reach) as i16));
     leaders
         .into_iter()
-        .map(|(first_counter, score)| (Rule::Csa2 { csa, first_counter }, f64::from(score) / SCALE))
+        .map(|(first_counter, score)| (HopSequence::Csa2 { csa, first_counter }, f64::from(score) / SCALE))
         .collect()
 }
 
 /// The best counters and their scores. `heard` holds channels and events, sorted by channel.
 #[inline(always)]
-fn leaders<S: Simd>(simd: S, csa: Csa2, heard: &[(u16, u16)], gains: &Gains, reach: i16) -> Vec<(u16, i16)> {
+fn leaders<S: Simd>(simd: S, csa: Csa2, heard: &[(u16, u16)], gains: &CounterGains, reach: i16) -> Vec<(u16, i16)> {
     // One block longer, so that no slice has to wrap.
     let (mut numbers, mut unmapped) = (vec![0; COUNTERS + BLOCK], vec![0; COUNTERS + BLOCK]);
     let mut counter = 0u16;
@@ -135,10 +136,12 @@ fn leaders<S: Simd>(simd: S, csa: Csa2, heard: &[(u16, u16)], gains: &Gains, rea
 
 #[cfg(test)]
 mod tests {
+    use fearless_simd::Level;
+
     use super::*;
     use crate::ble::AccessAddress;
 
-    fn plain_score(csa: Csa2, heard: &[(u16, u16)], gains: &Gains, first_counter: u16) -> i16 {
+    fn plain_score(csa: Csa2, heard: &[(u16, u16)], gains: &CounterGains, first_counter: u16) -> i16 {
         let (mut score, mut last) = (0, [0; CHANNELS]);
         for &(channel, event) in heard {
             let (number, last) = (csa.prn_e(first_counter.wrapping_add(event)), &mut last[usize::from(channel)]);
@@ -159,7 +162,7 @@ mod tests {
 
     #[test]
     fn every_counter_scores_as_a_plain_loop_has_it() {
-        let (csa, gains) = (Csa2::new(AccessAddress::new(0x481a_d7d7)), Gains::new(9.0));
+        let (csa, gains) = (Csa2::new(AccessAddress::new(0x481a_d7d7)), CounterGains::new(9.0));
         let heard = [(3, 0), (3, 17), (3, 65_000), (22, 5), (22, 40), (22, 41), (22, 900)];
         let plain: Vec<_> = (0..=u16::MAX).map(|first| (first, plain_score(csa, &heard, &gains, first))).collect();
         for level in [Level::new(), Level::baseline()] {

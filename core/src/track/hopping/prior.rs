@@ -1,6 +1,6 @@
 //! Which channel maps to expect before hearing anything. All results are logs of probabilities.
 
-use super::rule::CHANNELS;
+use super::sequence::CHANNELS;
 use crate::ble::ChannelSet;
 
 pub(super) const MIN_SIZE: usize = 2;

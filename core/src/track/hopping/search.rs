@@ -3,13 +3,13 @@
 
 use std::sync::Arc;
 
-use super::belief::{Belief, Hint};
 use super::counter;
-use super::evidence::Evidence;
-use super::outlook::Outlook;
-use super::pattern::{Pattern, periodicity};
-use super::record::{Heard, Record};
-use super::rule::{CHANNELS, Rule, slot};
+use super::cycle::{Csa1Cycle, periodicity};
+use super::likelihood::MapLikelihood;
+use super::observations::{HeardHop, HopObservations};
+use super::posterior::{MapPosterior, PriorMap};
+use super::predictor::HopPredictor;
+use super::sequence::{CHANNELS, HopSequence, slot};
 use crate::ble::control::HOP_INCREMENTS;
 use crate::ble::hopping::Csa2;
 use crate::ble::{AccessAddress, ChannelSet};
@@ -35,37 +35,45 @@ const TINY_MAP_EVENTS: usize = 48;
 const TINY_MAP_EXPLAINED: f64 = 0.94;
 
 /// What was found, and the probability that it is right.
-pub(super) fn find(address: AccessAddress, record: &Record, hints: &[Hint]) -> Option<(Outlook, f64)> {
-    let heard = record.heard(..);
+pub(super) fn find(
+    address: AccessAddress,
+    observations: &HopObservations,
+    prior_maps: &[PriorMap],
+) -> Option<(HopPredictor, f64)> {
+    let heard = observations.heard(..);
     if heard.len() < MIN_EVENTS {
         return None;
     }
-    let search = Search { heard: &heard, record, hints };
+    let search = HopSearch { heard: &heard, observations, prior_maps };
     let periodicity = periodicity(&heard);
     if periodicity > PERIODIC {
-        let pattern = || (Outlook::Pattern(Arc::new(Pattern::of(&heard, record.cadence))), probability(periodicity));
-        return Some(search.csa1(true).unwrap_or_else(pattern));
+        let cycle =
+            || (HopPredictor::Cycle(Arc::new(Csa1Cycle::of(&heard, observations.subrating))), probability(periodicity));
+        return Some(search.csa1(true).unwrap_or_else(cycle));
     }
     search.csa1(false).or_else(|| (periodicity < MAYBE_PERIODIC).then(|| search.csa2(address))?)
 }
 
 /// The hop increment and map of a link that is known to use CSA#1.
-pub(super) fn find_hop_increment(record: &Record, hints: &[Hint]) -> Option<(Outlook, f64)> {
-    Search { heard: &record.heard(..), record, hints }.csa1(true)
+pub(super) fn find_hop_increment(
+    observations: &HopObservations,
+    prior_maps: &[PriorMap],
+) -> Option<(HopPredictor, f64)> {
+    HopSearch { heard: &observations.heard(..), observations, prior_maps }.csa1(true)
 }
 
 fn probability(log_odds: f64) -> f64 {
     1.0 / (1.0 + (-log_odds).exp())
 }
 
-struct Search<'a> {
-    heard: &'a [Heard],
-    record: &'a Record<'a>,
-    hints: &'a [Hint],
+struct HopSearch<'a> {
+    heard: &'a [HeardHop],
+    observations: &'a HopObservations<'a>,
+    prior_maps: &'a [PriorMap],
 }
 
-impl Search<'_> {
-    fn csa1(&self, is_periodic: bool) -> Option<(Outlook, f64)> {
+impl HopSearch<'_> {
+    fn csa1(&self, is_periodic: bool) -> Option<(HopPredictor, f64)> {
         /// The shares of events that may be unmapped: in a sparse map, and in a nearly full one.
         const DIRECT_SHARES: [f64; 2] = [0.4, 0.95];
 
@@ -76,20 +84,21 @@ impl Search<'_> {
         if slots.iter().fold(ChannelSet::EMPTY, |all, &channels| all | channels).len() < 2 {
             return None;
         }
-        let score = |rule: Rule| {
-            let direct = seen.iter().filter(|(event, channels)| channels.contains(rule.draw(*event).unmapped)).count();
+        let score = |sequence: HopSequence| {
+            let direct =
+                seen.iter().filter(|(event, channels)| channels.contains(sequence.draw(*event).unmapped)).count();
             let remapped = (seen.len() - direct) as f64;
             let at_share = |share: f64| direct as f64 * (share * CHANNELS as f64).ln() + remapped * (1.0 - share).ln();
-            (rule, at_share(DIRECT_SHARES[0]).max(at_share(DIRECT_SHARES[1])))
+            (sequence, at_share(DIRECT_SHARES[0]).max(at_share(DIRECT_SHARES[1])))
         };
-        let phases = |hop_increment| (0..CHANNELS as u8).map(move |phase| Rule::Csa1 { hop_increment, phase });
-        let candidates: Vec<(Rule, f64)> = HOP_INCREMENTS.flat_map(phases).map(score).collect();
+        let phases = |hop_increment| (0..CHANNELS as u8).map(move |phase| HopSequence::Csa1 { hop_increment, phase });
+        let candidates: Vec<(HopSequence, f64)> = HOP_INCREMENTS.flat_map(phases).map(score).collect();
         let odds = if is_periodic { f64::INFINITY } else { best_score(&candidates) - (candidates.len() as f64).ln() };
         (odds > CONVINCING_CSA1).then(|| self.decide(candidates, odds, EXPLAINED))?
     }
 
-    fn csa2(&self, address: AccessAddress) -> Option<(Outlook, f64)> {
-        let map_size = counter::likely_map_size(self.heard, self.record.cadence.factor().unwrap_or(1));
+    fn csa2(&self, address: AccessAddress) -> Option<(HopPredictor, f64)> {
+        let map_size = counter::likely_map_size(self.heard, self.observations.subrating.factor().unwrap_or(1));
         let candidates = counter::candidates(Csa2::new(address), self.heard, map_size, REACH);
         let odds = best_score(&candidates) - (counter::COUNTERS as f64).ln();
         if odds > CONVINCING {
@@ -100,7 +109,12 @@ impl Search<'_> {
     }
 
     /// The candidate that clearly leads. `odds` are the log odds that the true rule is among them.
-    fn decide(&self, mut candidates: Vec<(Rule, f64)>, odds: f64, explained: f64) -> Option<(Outlook, f64)> {
+    fn decide(
+        &self,
+        mut candidates: Vec<(HopSequence, f64)>,
+        odds: f64,
+        explained: f64,
+    ) -> Option<(HopPredictor, f64)> {
         let least = best_score(&candidates) - REACH;
         candidates.retain(|&(_, score)| score >= least);
         candidates.sort_by(|a, b| b.1.total_cmp(&a.1));
@@ -108,16 +122,17 @@ impl Search<'_> {
         if candidates.get(FINALISTS).is_some_and(|first_out| first_out.1 == candidates[0].1) {
             return None;
         }
-        let infer =
-            |&(rule, _): &(Rule, f64)| Belief::infer(&Evidence::gather(rule, self.heard, self.record), self.hints);
-        let mut beliefs: Vec<Belief> = candidates.iter().take(FINALISTS).map(infer).collect();
-        beliefs.sort_by(|a, b| a.score.total_cmp(&b.score));
-        let best = beliefs.pop().filter(|best| best.explained >= explained)?;
-        let lead = beliefs.last().map_or(f64::INFINITY, |next| best.score - next.score);
-        (lead > LEAD).then(|| (Outlook::Mapped(Arc::new(best)), probability(lead.min(odds))))
+        let infer = |&(sequence, _): &(HopSequence, f64)| {
+            MapPosterior::infer(&MapLikelihood::gather(sequence, self.heard, self.observations), self.prior_maps)
+        };
+        let mut posteriors: Vec<MapPosterior> = candidates.iter().take(FINALISTS).map(infer).collect();
+        posteriors.sort_by(|a, b| a.score.total_cmp(&b.score));
+        let best = posteriors.pop().filter(|best| best.explained >= explained)?;
+        let lead = posteriors.last().map_or(f64::INFINITY, |next| best.score - next.score);
+        (lead > LEAD).then(|| (HopPredictor::Mapped(Arc::new(best)), probability(lead.min(odds))))
     }
 }
 
-fn best_score(candidates: &[(Rule, f64)]) -> f64 {
+fn best_score(candidates: &[(HopSequence, f64)]) -> f64 {
     candidates.iter().map(|&(_, score)| score).fold(f64::MIN, f64::max)
 }

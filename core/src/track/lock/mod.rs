@@ -1,29 +1,28 @@
 //! Following a link whose timing and hopping are known.
 
-mod doubt;
-mod notices;
 mod numbering;
 mod recovery;
 mod report;
+mod updates;
 
 use std::time::Duration;
 
-use doubt::Doubt;
-use notices::Notices;
+use super::cusum::Cusum;
 pub(super) use report::LOST_BELOW;
+use updates::PendingUpdates;
 
-use super::acquisition::Found;
+use super::acquisition::Acquired;
 use super::backoff::Backoff;
-use super::cadence::Cadence;
 use super::connection::ChangeKind;
-use super::context::Context;
-use super::history::History;
-use super::hopping::{CHANNELS, Hopping, Record, Verdict};
+use super::history::ChangeLog;
+use super::hopping::{CHANNELS, HopEstimator, HopObservations, HopOutcome};
+use super::receiver_state::ReceiverState;
 use super::setups::Announcement;
 use super::sighting::{Sighting, Sightings};
-use super::steps::Shift;
+use super::steps::AnchorStep;
 use super::subevents::Subevents;
-use super::timing::{Clocks, Fit, Placing, Timeline, Timing};
+use super::subrating::Subrating;
+use super::timing::{AnchorGrid, AnchorTracker, Association, ClockBank, TimingFit};
 use crate::ble::AccessAddress;
 use crate::packet::Role;
 use crate::time::Time;
@@ -40,16 +39,16 @@ const LONG_GAP: f64 = 4.0;
 const SURELY_CENTRAL: f32 = 0.95;
 
 /// What a link lends its lock for each sighting.
-pub(super) struct Parts<'a> {
+pub(super) struct LinkView<'a> {
     pub address: AccessAddress,
     pub sightings: &'a mut Sightings,
-    pub history: &'a mut History,
-    pub context: &'a mut Context,
+    pub history: &'a mut ChangeLog,
+    pub receiver: &'a mut ReceiverState,
 }
 
 /// Where a sighting fell.
 #[derive(Clone, Copy)]
-pub(super) struct Placed {
+pub(super) struct EventPlace {
     pub opener: Option<Role>,
     pub anchor: Option<Time>,
     pub expected: Time,
@@ -59,27 +58,27 @@ pub(super) struct Placed {
 
 /// An event that was heard.
 #[derive(Clone, Copy)]
-struct Mark {
+struct EventMark {
     event: i64,
     time: Time,
 }
 
 pub(super) struct Lock {
-    timing: Timing,
-    hopping: Hopping,
-    cadence: Cadence,
+    timing: AnchorTracker,
+    hopping: HopEstimator,
+    subrating: Subrating,
     subevents: Option<Subevents>,
     /// The interval, and the counter of event 0, where a PDU gave them.
     announced_interval: Option<Duration>,
     announced_counter: Option<u16>,
-    notices: Notices,
+    pending: PendingUpdates,
     /// The last event heard, at its anchor; and the last that was on time and on its channel.
-    last: Mark,
-    last_fit: Mark,
-    timing_doubt: Doubt,
-    hopping_doubt: Doubt,
+    last: EventMark,
+    last_fit: EventMark,
+    timing_cusum: Cusum,
+    hopping_cusum: Cusum,
     /// The receiver has lost samples, and nothing has fitted since.
-    is_adrift: bool,
+    has_lost_samples: bool,
     recovery: Backoff,
     audit: recovery::Audit,
     /// How many events were heard, and how many of those were on time and on their channel.
@@ -88,149 +87,159 @@ pub(super) struct Lock {
 }
 
 impl Lock {
-    pub fn new(Found { fit, hopping, cadence }: Found, sightings: &[Sighting], context: &mut Context) -> Self {
-        let timeline = fit.timeline;
+    pub fn new(
+        Acquired { fit, hopping, subrating }: Acquired,
+        sightings: &[Sighting],
+        receiver: &mut ReceiverState,
+    ) -> Self {
+        let grid = fit.grid;
         let event = sightings.iter().rev().find_map(|sighting| sighting.event).unwrap_or(0);
-        let last = Mark { event, time: timeline.expect(event).time };
+        let last = EventMark { event, time: grid.expect(event).time };
         let mut lock = Self {
-            timing: Timing::new(fit, &mut context.clocks),
+            timing: AnchorTracker::new(fit, &mut receiver.clocks),
             hopping,
-            cadence,
+            subrating,
             subevents: None,
             announced_interval: None,
             announced_counter: None,
-            notices: Notices::default(),
+            pending: PendingUpdates::default(),
             last,
-            last_fit: Mark { time: sightings.last().map_or(last.time, |sighting| sighting.time), ..last },
-            timing_doubt: Doubt::OF_TIMING,
-            hopping_doubt: Doubt::OF_HOPPING,
-            is_adrift: false,
+            last_fit: EventMark { time: sightings.last().map_or(last.time, |sighting| sighting.time), ..last },
+            timing_cusum: Cusum::OF_TIMING,
+            hopping_cusum: Cusum::OF_HOPPING,
+            has_lost_samples: false,
             recovery: Backoff::default(),
             audit: recovery::Audit::default(),
             events: 0,
             fits: 0,
         };
-        lock.find_subevents(sightings, &timeline);
+        lock.find_subevents(sightings, &grid);
         lock
     }
 
     /// Locks at once if the newest sighting is where the announcement puts it.
-    pub fn announced(announcement: &Announcement, sightings: &mut [Sighting], context: &mut Context) -> Option<Self> {
+    pub fn announced(
+        announcement: &Announcement,
+        sightings: &mut [Sighting],
+        receiver: &mut ReceiverState,
+    ) -> Option<Self> {
         let (setup, sighting) = (announcement.setup, sightings.last_mut()?);
-        let period = setup.interval.as_secs_f64() * (1.0 + context.skew());
-        let (event, rule) = announcement.account_for(sighting, period)?;
+        let period = setup.interval.as_secs_f64() * (1.0 + receiver.skew());
+        let (event, sequence) = announcement.account_for(sighting, period)?;
         sighting.event = Some(event);
-        let (fit, cadence) = (Fit::announced(event, sighting.likely_anchor(), period), Cadence::EVERY_EVENT);
+        let (fit, subrating) = (TimingFit::announced(event, sighting.likely_anchor(), period), Subrating::EVERY_EVENT);
         sightings.iter_mut().rev().skip(1).for_each(|earlier| earlier.event = None);
-        let record = Record { sightings, listened: context.listening.usual(), cadence };
-        let found = Found { fit, hopping: Hopping::announced(rule, setup.map, &record), cadence };
-        let lock = Self::new(found, sightings, context);
+        let observations = HopObservations { sightings, listened: receiver.listening.usual(), subrating };
+        let found = Acquired { fit, hopping: HopEstimator::announced(sequence, setup.map, &observations), subrating };
+        let lock = Self::new(found, sightings, receiver);
         Some(Self { announced_interval: Some(setup.interval), announced_counter: Some(setup.counter), ..lock })
     }
 
-    pub fn release(self, clocks: &mut Clocks) {
+    pub fn release(self, clocks: &mut ClockBank) {
         self.timing.release(clocks);
     }
 
     /// Takes the link's next sighting. Gives its place, and any shift that it brought to light.
-    pub fn follow(&mut self, mut sighting: Sighting, parts: &mut Parts) -> (Option<Placed>, Option<Shift>) {
-        self.honour_notices(&sighting, parts);
-        let timeline = self.timing.timeline(&parts.context.clocks);
-        let placing = timeline.place(&sighting);
-        let is_on_time = placing.is_some_and(|placing| placing.is_on_time());
-        if !is_on_time && let Some(placed) = self.take_subevent(&sighting, &timeline) {
+    pub fn follow(&mut self, mut sighting: Sighting, link: &mut LinkView) -> (Option<EventPlace>, Option<AnchorStep>) {
+        self.apply_updates(&sighting, link);
+        let grid = self.timing.grid(&link.receiver.clocks);
+        let association = grid.place(&sighting);
+        let is_on_time = association.is_some_and(|association| association.is_on_time());
+        if !is_on_time && let Some(placed) = self.take_subevent(&sighting, &grid) {
             return (Some(placed), None);
         }
         let is_echo = |before: &Sighting| {
             before.channel == sighting.channel && before.event == Some(self.last.event)
                 || sighting.time.seconds_since(before.time) < SIMULTANEOUS_S
         };
-        if placing.is_some_and(|placing| placing.event == self.last.event)
-            && parts.sightings.last().is_some_and(is_echo)
+        if association.is_some_and(|association| association.event == self.last.event)
+            && link.sightings.last().is_some_and(is_echo)
         {
             return (None, None);
         }
         // A packet that is neither on time nor on its channel has nothing to say for itself.
-        let placing = placing.filter(|placing| {
-            placing.event > self.last.event
-                && (is_on_time || !self.is_adrift && self.hopping.allows(placing.event, sighting.channel))
+        let association = association.filter(|association| {
+            association.event > self.last.event
+                && (is_on_time || !self.has_lost_samples && self.hopping.allows(association.event, sighting.channel))
         });
-        sighting.event = placing.map(|placing| placing.event);
-        parts.sightings.push(sighting);
-        match placing {
-            Some(placing) => self.take_event(&sighting, placing, parts),
-            None => self.timing_doubt.miss(sighting.time, sighting.is_damaged),
+        sighting.event = association.map(|association| association.event);
+        link.sightings.push(sighting);
+        match association {
+            Some(association) => self.take_event(&sighting, association, link),
+            None => self.timing_cusum.miss(sighting.time, sighting.is_damaged),
         }
-        let shift = self.watch(parts);
-        (placing.map(|placing| self.placed(placing, &timeline)), shift)
+        let shift = self.watch(link);
+        (association.map(|association| self.placed(association, &grid)), shift)
     }
 
-    fn placed(&self, Placing { event, opener, anchor, expected }: Placing, timeline: &Timeline) -> Placed {
+    fn placed(&self, Association { event, opener, anchor, expected }: Association, grid: &AnchorGrid) -> EventPlace {
         let next = match &self.subevents {
             Some(subevents) => expected.time.plus_seconds(subevents.spacing()),
-            None => timeline.expect(event + 1).time,
+            None => grid.expect(event + 1).time,
         };
-        Placed { opener, anchor, expected: expected.time, limit: next - GUARD }
+        EventPlace { opener, anchor, expected: expected.time, limit: next - GUARD }
     }
 
-    fn take_subevent(&mut self, sighting: &Sighting, timeline: &Timeline) -> Option<Placed> {
+    fn take_subevent(&mut self, sighting: &Sighting, grid: &AnchorGrid) -> Option<EventPlace> {
         self.subevents.take_if(|subevents| !subevents.has_room_for(sighting));
-        let subevents = self.subevents.as_mut().filter(|_| !self.is_adrift)?;
-        let (start, expected) = subevents.take(sighting, timeline)?;
+        let subevents = self.subevents.as_mut().filter(|_| !self.has_lost_samples)?;
+        let (start, expected) = subevents.take(sighting, grid)?;
         let opener = if start == sighting.time { Role::Central } else { Role::Peripheral };
         let limit = expected.plus_seconds(subevents.spacing()) - GUARD;
-        Some(Placed { opener: Some(opener), anchor: Some(start), expected, limit })
+        Some(EventPlace { opener: Some(opener), anchor: Some(start), expected, limit })
     }
 
-    fn take_event(&mut self, sighting: &Sighting, placing: Placing, parts: &mut Parts) {
-        let Placing { event, opener, anchor, expected } = placing;
+    fn take_event(&mut self, sighting: &Sighting, association: Association, link: &mut LinkView) {
+        let Association { event, opener, anchor, expected } = association;
         let gap = event - self.last.event;
-        self.last = Mark { event, time: anchor.unwrap_or(expected.time) };
+        self.last = EventMark { event, time: anchor.unwrap_or(expected.time) };
         self.events += 1;
         if let Some(anchor) = anchor {
-            self.timing.update(event, anchor, placing.is_surprising(), &mut parts.context.clocks);
+            self.timing.update(event, anchor, association.is_surprising(), &mut link.receiver.clocks);
         }
         if let Some(subevents) = &mut self.subevents {
             subevents.count(0);
         }
         // A step of just the reply's delay would make every central pass for the peripheral.
-        let is_belied = opener == Some(Role::Peripheral) && sighting.from_central > SURELY_CENTRAL;
-        let is_on_time = placing.is_on_time() && !is_belied;
+        let is_contradicted = opener == Some(Role::Peripheral) && sighting.from_central > SURELY_CENTRAL;
+        let is_on_time = association.is_on_time() && !is_contradicted;
         if is_on_time {
-            self.timing_doubt.fit();
+            self.timing_cusum.fit();
         } else {
-            self.timing_doubt.miss(sighting.time, is_belied || sighting.is_damaged || sighting.from_central < 0.5);
+            self.timing_cusum
+                .miss(sighting.time, is_contradicted || sighting.is_damaged || sighting.from_central < 0.5);
         }
-        if self.learn_hopping(sighting, parts) && is_on_time {
-            (self.last_fit, self.is_adrift) = (Mark { event, time: sighting.time }, false);
+        if self.learn_hopping(sighting, link) && is_on_time {
+            (self.last_fit, self.has_lost_samples) = (EventMark { event, time: sighting.time }, false);
             self.fits += 1;
-            self.notices.drop_belied(event);
-            parts.context.steps.note_fit(sighting.time);
+            self.pending.drop_contradicted(event);
+            link.receiver.steps.note_fit(sighting.time);
         }
         // A gap far longer than usual is what the start of subrating looks like.
         let is_sparse = || {
-            self.cadence.factor().is_none() && gap as f64 * self.hopping.outlook().share(sighting.listened) > LONG_GAP
+            self.subrating.factor().is_none()
+                && gap as f64 * self.hopping.predictor().share(sighting.listened) > LONG_GAP
         };
-        if !self.cadence.uses(event)
+        if !self.subrating.uses(event)
             || self.events.is_multiple_of(CADENCE_EVERY)
             || gap > LONG_GAP as i64 && is_sparse()
         {
-            self.revise_cadence(sighting.time, parts);
+            self.revise_cadence(sighting.time, link);
         }
     }
 
     /// Says whether the newest sighting was on its channel.
-    fn learn_hopping(&mut self, sighting: &Sighting, parts: &mut Parts) -> bool {
-        let is_calm = !self.is_troubled();
-        match self.hopping.learn(&parts.record(self.cadence), is_calm) {
-            Verdict::Explained => self.hopping_doubt.fit(),
-            Verdict::NewMap(since) => self.note_new_map(since, parts),
-            Verdict::Unexplained => {
+    fn learn_hopping(&mut self, sighting: &Sighting, link: &mut LinkView) -> bool {
+        let is_tracking = !self.is_failing();
+        match self.hopping.learn(&link.observations(self.subrating), is_tracking) {
+            HopOutcome::Explained => self.hopping_cusum.fit(),
+            HopOutcome::NewMap(since) => self.note_new_map(since, link),
+            HopOutcome::Unexplained => {
                 // A pattern knows nothing of a channel until it has been listened to for a cycle.
-                let cycle = CHANNELS as f64 * self.timing.timeline(&parts.context.clocks).period();
-                let watched = parts.context.listening.throughout(sighting.time.plus_seconds(-cycle));
-                if self.hopping.outlook().belief().is_some() || watched.contains(sighting.channel) {
-                    self.hopping_doubt.miss(sighting.time, sighting.is_damaged);
+                let cycle = CHANNELS as f64 * self.timing.grid(&link.receiver.clocks).period();
+                let watched = link.receiver.listening.throughout(sighting.time.plus_seconds(-cycle));
+                if self.hopping.predictor().posterior().is_some() || watched.contains(sighting.channel) {
+                    self.hopping_cusum.miss(sighting.time, sighting.is_damaged);
                 }
                 return false;
             }
@@ -238,28 +247,28 @@ impl Lock {
         true
     }
 
-    fn note_new_map(&mut self, since: i64, parts: &mut Parts) {
-        let time = self.timing.timeline(&parts.context.clocks).expect(since).time;
-        parts.history.push(time, ChangeKind::ChannelMap, false);
-        self.hopping_doubt.dispel();
+    fn note_new_map(&mut self, since: i64, link: &mut LinkView) {
+        let time = self.timing.grid(&link.receiver.clocks).expect(since).time;
+        link.history.push(time, ChangeKind::ChannelMap, false);
+        self.hopping_cusum.reset();
     }
 
-    fn revise_cadence(&mut self, time: Time, parts: &mut Parts) {
-        let before = self.cadence.factor();
-        self.cadence = self.cadence.revised(parts.sightings);
-        if self.cadence.factor() != before {
-            parts.history.push_subrate(time);
-            self.hopping.review(&parts.record(self.cadence));
+    fn revise_cadence(&mut self, time: Time, link: &mut LinkView) {
+        let before = self.subrating.factor();
+        self.subrating = self.subrating.revised(link.sightings);
+        if self.subrating.factor() != before {
+            link.history.push_subrate(time);
+            self.hopping.review(&link.observations(self.subrating));
         }
     }
 
     /// The receiver has lost an unknown number of samples.
-    pub fn set_adrift(&mut self) {
-        self.is_adrift = true;
+    pub fn note_lost_samples(&mut self) {
+        self.has_lost_samples = true;
     }
 
-    fn is_troubled(&self) -> bool {
-        self.is_adrift || self.timing_doubt.is_grave() || self.hopping_doubt.is_grave()
+    fn is_failing(&self) -> bool {
+        self.has_lost_samples || self.timing_cusum.has_alarm() || self.hopping_cusum.has_alarm()
     }
 
     pub fn has_subevents(&self) -> bool {
@@ -267,8 +276,8 @@ impl Lock {
     }
 }
 
-impl Parts<'_> {
-    fn record(&self, cadence: Cadence) -> Record<'_> {
-        Record { sightings: self.sightings, listened: self.context.listening.usual(), cadence }
+impl LinkView<'_> {
+    fn observations(&self, subrating: Subrating) -> HopObservations<'_> {
+        HopObservations { sightings: self.sightings, listened: self.receiver.listening.usual(), subrating }
     }
 }

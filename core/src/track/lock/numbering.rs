@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::ble::{Channel, ChannelSet};
-use crate::track::hopping::{CHANNELS, Outlook, log_sum};
+use crate::track::hopping::{CHANNELS, HopPredictor, log_sum};
 
 /// The share of sightings that are not on the channel foretold even so.
 const WRONG: f64 = 0.05;
@@ -16,18 +16,18 @@ const LEAD: f64 = 3.0;
 /// The one of the `offsets` that, added to the events `heard`, clearly puts them on their channels.
 /// `prior` gives the log of each offset's probability.
 pub(super) fn find(
-    outlook: &Outlook,
+    predictor: &HopPredictor,
     heard: &[(i64, Channel)],
     offsets: RangeInclusive<i64>,
     prior: impl Fn(i64) -> f64,
 ) -> Option<i64> {
     let gain =
-        |channel| ((1.0 - WRONG) / outlook.share(ChannelSet::from_iter([channel])).max(1.0 / CHANNELS as f64)).ln();
+        |channel| ((1.0 - WRONG) / predictor.share(ChannelSet::from_iter([channel])).max(1.0 / CHANNELS as f64)).ln();
     let gains: Vec<f64> = heard.iter().map(|&(_, channel)| gain(channel)).collect();
     let score = |offset: i64| {
         let (mut score, mut spare) = (0.0, heard.len() / ONE_WRONG_IN);
         for (&(event, channel), gain) in heard.iter().zip(&gains) {
-            if outlook.favours(event + offset, channel) {
+            if predictor.favours(event + offset, channel) {
                 score += gain;
             } else {
                 (score, spare) = (score + WRONG.ln(), spare.checked_sub(1)?);
@@ -36,7 +36,7 @@ pub(super) fn find(
         Some((score + prior(offset), offset))
     };
     // CSA#1 repeats, and any one cycle is as good as another.
-    let distinct = if outlook.is_csa2() { 1 << u16::BITS } else { CHANNELS };
+    let distinct = if predictor.is_csa2() { 1 << u16::BITS } else { CHANNELS };
     let mut scored: Vec<(f64, i64)> = offsets.take(distinct).filter_map(score).collect();
     scored.sort_by(|a, b| a.0.total_cmp(&b.0));
     let (best, offset) = scored.pop()?;

@@ -6,17 +6,17 @@
 
 use itertools::Itertools;
 
-use super::{Lock, Mark, Parts, numbering};
+use super::{EventMark, LinkView, Lock, numbering};
 use crate::ble::{Channel, ChannelSet};
 use crate::time::Time;
-use crate::track::acquisition::Search;
+use crate::track::acquisition::Acquisition;
 use crate::track::backoff::Backoff;
 use crate::track::connection::ChangeKind;
 use crate::track::hopping::CHANNELS;
 use crate::track::sighting::Sighting;
-use crate::track::steps::{LEAST_NOTABLE_S, Shift, TimeStep};
+use crate::track::steps::{AnchorStep, LEAST_NOTABLE_S, TimeStep};
 use crate::track::subevents::Subevents;
-use crate::track::timing::{Fit, Timeline, Timing, period};
+use crate::track::timing::{AnchorGrid, AnchorTracker, TimingFit, period};
 
 /// How many sightings a step is judged by.
 const STEP_WINDOW: usize = 12;
@@ -55,42 +55,42 @@ pub(super) struct Audit {
 
 impl Lock {
     /// Takes stock after a sighting.
-    pub(super) fn watch(&mut self, parts: &mut Parts) -> Option<Shift> {
-        if !self.is_troubled() {
+    pub(super) fn watch(&mut self, link: &mut LinkView) -> Option<AnchorStep> {
+        if !self.is_failing() {
             self.recovery = Backoff::default();
-            self.audit(parts);
+            self.audit(link);
             return None;
         }
         if !self.recovery.is_due() {
             return None;
         }
-        let timeline = self.timing.timeline(&parts.context.clocks);
-        let misfits = parts.sightings.first_after(self.last_fit.time);
-        if let Some((pivot, event)) = self.find_step(&parts.sightings[misfits..], &timeline) {
-            return self.take_own_step(pivot, event, misfits, parts);
+        let grid = self.timing.grid(&link.receiver.clocks);
+        let misfits = link.sightings.first_after(self.last_fit.time);
+        if let Some((pivot, event)) = self.find_step(&link.sightings[misfits..], &grid) {
+            return self.take_own_step(pivot, event, misfits, link);
         }
-        let onset = self.timing_doubt.onset().into_iter().chain(self.hopping_doubt.onset()).min()?;
-        let troubled = parts.sightings.partition_point(|sighting| sighting.time < onset);
-        let _ = self.try_subevents(parts) || self.try_interval(misfits, parts) || self.try_map(troubled, parts) || {
-            self.start_afresh(troubled, self.recovery.is_thorough(), parts)
+        let onset = self.timing_cusum.onset().into_iter().chain(self.hopping_cusum.onset()).min()?;
+        let first_miss = link.sightings.partition_point(|sighting| sighting.time < onset);
+        let _ = self.try_subevents(link) || self.try_interval(misfits, link) || self.try_map(first_miss, link) || {
+            self.reacquire(first_miss, self.recovery.is_thorough(), link)
         };
         None
     }
 
     /// The anchor and event of a sighting, if a step accounts for these.
-    fn find_step(&self, misfits: &[Sighting], timeline: &Timeline) -> Option<(Time, i64)> {
+    fn find_step(&self, misfits: &[Sighting], grid: &AnchorGrid) -> Option<(Time, i64)> {
         let subevents = self.subevents.as_ref().map_or(1, Subevents::len);
         let window = &misfits[misfits.len().saturating_sub(STEP_WINDOW * subevents)..];
         window.iter().rev().take(subevents).find_map(|pivot| {
             let anchor = pivot.likely_anchor();
-            let heard: Vec<_> = window.iter().filter_map(|sighting| on_grid(sighting, anchor, timeline)).collect();
+            let heard: Vec<_> = window.iter().filter_map(|sighting| on_grid(sighting, anchor, grid)).collect();
             if heard.len() < 2 || subevents == 1 && heard.len() * 4 < window.len() * 3 {
                 return None;
             }
-            let natural = timeline.nearest_event(anchor);
-            let expected = timeline.expect(natural);
+            let natural = grid.nearest_event(anchor);
+            let expected = grid.expect(natural);
             let is_whole = anchor.seconds_since(expected.time).abs() < tolerance(expected.variance);
-            let is_csa2 = self.hopping.outlook().is_csa2();
+            let is_csa2 = self.hopping.predictor().is_csa2();
             let earliest = (self.last_fit.event + 1 - heard[0].0).max(natural - if is_csa2 { NEAR_EVENTS } else { 1 });
             let latest = if heard.len() < ENOUGH_FOR_ANY_STEP { natural + NEAR_EVENTS } else { i64::MAX };
             // Short losses are the common ones.
@@ -98,18 +98,18 @@ impl Lock {
                 0.0 => -1.0,
                 events => -2.0 - 1.2 * events.ln() + if is_whole { WHOLE_PERIODS } else { 0.0 },
             };
-            Some((anchor, numbering::find(self.hopping.outlook(), &heard, earliest..=latest, prior)?))
+            Some((anchor, numbering::find(self.hopping.predictor(), &heard, earliest..=latest, prior)?))
         })
     }
 
-    fn take_own_step(&mut self, anchor: Time, event: i64, misfits: usize, parts: &mut Parts) -> Option<Shift> {
-        let expected = self.timing.timeline(&parts.context.clocks).expect(event);
-        let step = TimeStep { time: parts.sightings[misfits].time, seconds: anchor.seconds_since(expected.time) };
-        let is_unique = self.hopping.outlook().is_csa2();
-        let shift = Shift { step, variance: expected.variance, after: self.last_fit.time, is_unique };
-        self.timing.shift(step.seconds, STEP_VARIANCE, &mut parts.context.clocks);
-        self.timing.update(event, anchor, false, &mut parts.context.clocks);
-        self.resume(misfits, parts);
+    fn take_own_step(&mut self, anchor: Time, event: i64, misfits: usize, link: &mut LinkView) -> Option<AnchorStep> {
+        let expected = self.timing.grid(&link.receiver.clocks).expect(event);
+        let step = TimeStep { time: link.sightings[misfits].time, seconds: anchor.seconds_since(expected.time) };
+        let is_unique = self.hopping.predictor().is_csa2();
+        let shift = AnchorStep { step, variance: expected.variance, after: self.last_fit.time, is_unique };
+        self.timing.shift(step.seconds, STEP_VARIANCE, &mut link.receiver.clocks);
+        self.timing.update(event, anchor, false, &mut link.receiver.clocks);
+        self.resume(misfits, link);
         self.audit.step = (!is_unique).then_some(step.time);
         // After a long silence, the link may just be where it drifted to.
         // And a young lock may have judged its clock too steady, or begun on late packets.
@@ -119,156 +119,157 @@ impl Lock {
             return None;
         }
         if step.seconds.abs() > LEAST_NOTABLE_S {
-            parts.history.push(step.time, ChangeKind::TimeStep, false);
+            link.history.push(step.time, ChangeKind::TimeStep, false);
             self.announced_counter = None;
         }
         Some(shift)
     }
 
     /// Takes a step of the receiver's time that other links have shown, unless this one is past it.
-    pub fn take_step(&mut self, Shift { step, variance, .. }: Shift, parts: &mut Parts) {
+    pub fn take_step(&mut self, AnchorStep { step, variance, .. }: AnchorStep, link: &mut LinkView) {
         if self.last_fit.time < step.time {
-            self.timing.shift(step.seconds, variance, &mut parts.context.clocks);
-            self.resume(parts.sightings.first_after(self.last_fit.time), parts);
+            self.timing.shift(step.seconds, variance, &mut link.receiver.clocks);
+            self.resume(link.sightings.first_after(self.last_fit.time), link);
             self.last_fit.time = self.last_fit.time.max(step.time);
-            parts.history.push(step.time, ChangeKind::TimeStep, false);
+            link.history.push(step.time, ChangeKind::TimeStep, false);
         }
     }
 
     /// Numbers the sightings from index `start` on by the mended timeline, and puts the doubts aside.
-    fn resume(&mut self, start: usize, parts: &mut Parts) {
-        let timeline = self.timing.timeline(&parts.context.clocks);
-        let was_misled = parts.sightings[start..].iter().any(|sighting| sighting.event.is_some());
-        self.last = Mark { event: self.last_fit.event, time: timeline.expect(self.last_fit.event).time };
-        for sighting in &mut parts.sightings[start..] {
-            let placing = timeline.place(sighting).filter(|placing| placing.event > self.last.event);
-            sighting.event = placing.filter(|placing| placing.is_on_time()).map(|placing| placing.event);
+    fn resume(&mut self, start: usize, link: &mut LinkView) {
+        let grid = self.timing.grid(&link.receiver.clocks);
+        let was_misled = link.sightings[start..].iter().any(|sighting| sighting.event.is_some());
+        self.last = EventMark { event: self.last_fit.event, time: grid.expect(self.last_fit.event).time };
+        for sighting in &mut link.sightings[start..] {
+            let association = grid.place(sighting).filter(|association| association.event > self.last.event);
+            sighting.event =
+                association.filter(|association| association.is_on_time()).map(|association| association.event);
             // Events were lost with the samples, or the count between these sightings is unsure.
             sighting.listened = ChannelSet::EMPTY;
             if let Some(event) = sighting.event {
-                self.last = Mark { event, time: timeline.expect(event).time };
+                self.last = EventMark { event, time: grid.expect(event).time };
             }
-            self.last_fit = Mark { event: self.last.event, time: sighting.time };
+            self.last_fit = EventMark { event: self.last.event, time: sighting.time };
         }
         if was_misled {
-            self.hopping.review(&parts.record(self.cadence));
+            self.hopping.review(&link.observations(self.subrating));
         }
-        self.calm_down();
+        self.clear_alarms();
     }
 
-    fn calm_down(&mut self) {
-        self.timing_doubt.dispel();
-        self.hopping_doubt.dispel();
-        (self.is_adrift, self.recovery, self.audit.unaudited) = (false, Backoff::default(), 0);
+    fn clear_alarms(&mut self) {
+        self.timing_cusum.reset();
+        self.hopping_cusum.reset();
+        (self.has_lost_samples, self.recovery, self.audit.unaudited) = (false, Backoff::default(), 0);
     }
 
     /// Looks for a new period on which the old hopping runs on.
-    fn try_interval(&mut self, misfits: usize, parts: &mut Parts) -> bool {
-        let mut trial = parts.sightings[misfits..].to_vec();
-        let Some(guess) = period::find(&trial, parts.context.skew()) else { return false };
-        let old = self.timing.timeline(&parts.context.clocks);
-        if is_same_period(guess.period, old.period()) {
+    fn try_interval(&mut self, misfits: usize, link: &mut LinkView) -> bool {
+        let mut trial = link.sightings[misfits..].to_vec();
+        let Some(estimate) = period::find(&trial, link.receiver.skew()) else { return false };
+        let old = self.timing.grid(&link.receiver.clocks);
+        if is_same_period(estimate.period, old.period()) {
             return false;
         }
-        let fit = Fit::replay(&guess, &mut trial);
+        let fit = TimingFit::replay(&estimate, &mut trial);
         let heard: Vec<_> = trial.iter().filter_map(|sighting| Some((sighting.event?, sighting.channel))).collect();
-        let (first, since) = (heard[0].0, fit.timeline.expect(heard[0].0).time);
-        let between = (since.seconds_since(self.last_fit.time) / guess.period.min(old.period())).max(0.0) + 1.0;
+        let (first, since) = (heard[0].0, fit.grid.expect(heard[0].0).time);
+        let between = (since.seconds_since(self.last_fit.time) / estimate.period.min(old.period())).max(0.0) + 1.0;
         let earliest = self.last_fit.event + 1 - first;
         let (offsets, prior) = (earliest..=earliest + between as i64, -between.min(NEAR_EVENTS as f64).ln());
         let heard = &heard[heard.len().saturating_sub(STEP_WINDOW)..];
-        let Some(offset) = numbering::find(self.hopping.outlook(), heard, offsets, |_| prior) else { return false };
+        let Some(offset) = numbering::find(self.hopping.predictor(), heard, offsets, |_| prior) else { return false };
 
-        let timing = Timing::new(fit.renumbered(offset), &mut parts.context.clocks);
-        std::mem::replace(&mut self.timing, timing).release(&mut parts.context.clocks);
-        let was_announced = self.notices.retiming.take().is_some();
+        let timing = AnchorTracker::new(fit.renumbered(offset), &mut link.receiver.clocks);
+        std::mem::replace(&mut self.timing, timing).release(&mut link.receiver.clocks);
+        let was_announced = self.pending.update.take().is_some();
         (self.announced_interval, self.announced_counter, self.subevents) = (None, None, None);
-        self.resume(misfits, parts);
-        parts.history.push(since, ChangeKind::Interval, was_announced);
+        self.resume(misfits, link);
+        link.history.push(since, ChangeKind::Interval, was_announced);
         true
     }
 
-    fn try_map(&mut self, troubled: usize, parts: &mut Parts) -> bool {
-        let since = parts.sightings[troubled..].iter().find_map(|sighting| sighting.event);
-        let since = since.filter(|_| !self.timing_doubt.is_grave() && !self.is_adrift);
-        let since = since.filter(|&since| self.hopping.try_new_map(since, &parts.record(self.cadence)));
-        since.map(|since| self.note_new_map(since, parts)).is_some()
+    fn try_map(&mut self, first_miss: usize, link: &mut LinkView) -> bool {
+        let since = link.sightings[first_miss..].iter().find_map(|sighting| sighting.event);
+        let since = since.filter(|_| !self.timing_cusum.has_alarm() && !self.has_lost_samples);
+        let since = since.filter(|&since| self.hopping.try_new_map(since, &link.observations(self.subrating)));
+        since.map(|since| self.note_new_map(since, link)).is_some()
     }
 
     /// Replaces the lock by one found from the sightings from index `start` on.
-    fn start_afresh(&mut self, start: usize, is_thorough: bool, parts: &mut Parts) -> bool {
-        let mut trial = parts.sightings[start..].to_vec();
-        let hints = self.hopping.hints_for_afresh();
-        let search = Search { address: parts.address, hints: &hints, is_thorough, context: parts.context };
+    fn reacquire(&mut self, start: usize, is_thorough: bool, link: &mut LinkView) -> bool {
+        let mut trial = link.sightings[start..].to_vec();
+        let prior_maps = self.hopping.prior_maps_for_reacquisition();
+        let search =
+            Acquisition { address: link.address, prior_maps: &prior_maps, is_thorough, receiver: link.receiver };
         let Ok(found) = search.run(&mut trial) else { return false };
-        let (old, new) = (self.timing.timeline(&parts.context.clocks), found.fit.timeline);
+        let (old, new) = (self.timing.grid(&link.receiver.clocks), found.fit.grid);
         let Some(first) = trial.iter().find(|sighting| sighting.event.is_some()).copied() else { return false };
         let kind = if !is_same_period(new.period(), old.period()) {
             ChangeKind::Interval
-        } else if old.place(&first).is_some_and(|placing| placing.is_on_time()) {
+        } else if old.place(&first).is_some_and(|association| association.is_on_time()) {
             ChangeKind::ChannelMap
         } else {
             ChangeKind::TimeStep
         };
-        if self.fits < PROVEN_BY && parts.history.retract_lock() {
-            parts.history.push(trial[trial.len() - 1].time, ChangeKind::Locked, false);
+        if self.fits < PROVEN_BY && link.history.retract_lock() {
+            link.history.push(trial[trial.len() - 1].time, ChangeKind::Locked, false);
         } else {
-            parts.history.push(first.time, kind, false);
+            link.history.push(first.time, kind, false);
         }
-        parts.sightings.replace(trial);
-        std::mem::replace(self, Self::new(found, parts.sightings, parts.context)).release(&mut parts.context.clocks);
+        link.sightings.replace(trial);
+        std::mem::replace(self, Self::new(found, link.sightings, link.receiver)).release(&mut link.receiver.clocks);
         true
     }
 
-    fn try_subevents(&mut self, parts: &mut Parts) -> bool {
-        let timeline = self.timing.timeline(&parts.context.clocks);
-        let is_found =
-            self.find_subevents(&parts.sightings[parts.sightings.len().saturating_sub(AUDITED)..], &timeline);
+    fn try_subevents(&mut self, link: &mut LinkView) -> bool {
+        let grid = self.timing.grid(&link.receiver.clocks);
+        let is_found = self.find_subevents(&link.sightings[link.sightings.len().saturating_sub(AUDITED)..], &grid);
         if is_found {
-            self.calm_down();
+            self.clear_alarms();
         }
         is_found
     }
 
     /// Looks for subevents among the strays. They lie between anchors that still fit, as a step's do not.
-    pub(super) fn find_subevents(&mut self, sightings: &[Sighting], timeline: &Timeline) -> bool {
+    pub(super) fn find_subevents(&mut self, sightings: &[Sighting], grid: &AnchorGrid) -> bool {
         let sightings = &sightings[..sightings.partition_point(|sighting| sighting.time <= self.last_fit.time)];
         let strays: Vec<&Sighting> = sightings.iter().filter(|sighting| sighting.event.is_none()).collect();
         let anchors = sightings.len() - strays.len();
         // A connection's late packets are on the event's channel.
-        let has_hopped = |stray: &&&Sighting| !self.hopping.allows(timeline.event_at(stray.time), stray.channel);
-        if !self.hopping.outlook().is_csa2() || strays.iter().filter(has_hopped).count() * 3 < anchors {
+        let has_hopped = |stray: &&&Sighting| !self.hopping.allows(grid.event_at(stray.time), stray.channel);
+        if !self.hopping.predictor().is_csa2() || strays.iter().filter(has_hopped).count() * 3 < anchors {
             return false;
         }
         let times: Vec<Time> = strays.iter().map(|stray| stray.likely_anchor()).collect();
-        let Some(mut found) = Subevents::find(&times, anchors, timeline, self.subevents.as_ref()) else { return false };
+        let Some(mut found) = Subevents::find(&times, anchors, grid, self.subevents.as_ref()) else { return false };
         if sightings.last().is_some_and(|newest| !found.has_room_for(newest)) {
             return false;
         }
-        strays.iter().for_each(|stray| _ = found.take(stray, timeline));
+        strays.iter().for_each(|stray| _ = found.take(stray, grid));
         self.subevents = Some(found);
         true
     }
 
     /// Looks for a multiple of CSA#1's interval, which keeps every sighting in its slot.
-    fn try_multiple(&mut self, parts: &mut Parts) -> bool {
-        if self.hopping.outlook().is_csa2() || self.cadence.factor().is_some() {
+    fn try_multiple(&mut self, link: &mut LinkView) -> bool {
+        if self.hopping.predictor().is_csa2() || self.subrating.factor().is_some() {
             return false;
         }
         let Some(start) = self
             .audit
             .step
-            .map(|step| parts.sightings.partition_point(|sighting| sighting.time < step))
-            .filter(|start| parts.sightings.len() - start <= SKIPPING_GAPS)
+            .map(|step| link.sightings.partition_point(|sighting| sighting.time < step))
+            .filter(|start| link.sightings.len() - start <= SKIPPING_GAPS)
         else {
-            let start = parts.sightings.len().saturating_sub(SKIPPING_GAPS + 1);
-            return skips_cycles(&parts.sightings[start..], SKIPPING_GAPS) && self.start_afresh(start, false, parts);
+            let start = link.sightings.len().saturating_sub(SKIPPING_GAPS + 1);
+            return skips_cycles(&link.sightings[start..], SKIPPING_GAPS) && self.reacquire(start, false, link);
         };
-        skips_cycles(&parts.sightings[start..], SKIPPING_GAPS_AFTER_STEP) && self.start_afresh(start, false, parts)
+        skips_cycles(&link.sightings[start..], SKIPPING_GAPS_AFTER_STEP) && self.reacquire(start, false, link)
     }
 
-    fn audit(&mut self, parts: &mut Parts) {
-        if self.try_multiple(parts) {
+    fn audit(&mut self, link: &mut LinkView) {
+        if self.try_multiple(link) {
             return;
         }
         self.audit.unaudited += 1;
@@ -276,15 +277,15 @@ impl Lock {
             return;
         }
         self.audit.unaudited = 0;
-        let start = parts.sightings.len().saturating_sub(AUDITED);
-        let numbered = parts.sightings[start..].iter().filter(|sighting| sighting.event.is_some()).count();
+        let start = link.sightings.len().saturating_sub(AUDITED);
+        let numbered = link.sightings[start..].iter().filter(|sighting| sighting.event.is_some()).count();
         if numbered * 3 > AUDITED * 2 {
             self.audit.backoff = Backoff::default();
-        } else if self.audit.backoff.is_due() && !self.try_subevents(parts) {
-            let period = self.timing.timeline(&parts.context.clocks).period();
-            let guess = period::find(&parts.sightings[start..], parts.context.skew());
-            if self.subevents.is_none() && guess.is_some_and(|guess| guess.period < 0.75 * period) {
-                self.start_afresh(start, false, parts);
+        } else if self.audit.backoff.is_due() && !self.try_subevents(link) {
+            let period = self.timing.grid(&link.receiver.clocks).period();
+            let estimate = period::find(&link.sightings[start..], link.receiver.skew());
+            if self.subevents.is_none() && estimate.is_some_and(|estimate| estimate.period < 0.75 * period) {
+                self.reacquire(start, false, link);
             }
         }
     }
@@ -300,10 +301,10 @@ fn skips_cycles(sightings: &[Sighting], least_gaps: usize) -> bool {
 }
 
 /// A sighting's event, counted from the one at `anchor`, if it lies whole periods away.
-fn on_grid(sighting: &Sighting, anchor: Time, timeline: &Timeline) -> Option<(i64, Channel)> {
+fn on_grid(sighting: &Sighting, anchor: Time, grid: &AnchorGrid) -> Option<(i64, Channel)> {
     let gap = sighting.likely_anchor().seconds_since(anchor);
-    let events = (gap / timeline.period()).round();
-    let fits = (gap - events * timeline.period()).abs() < tolerance(timeline.gap_variance(gap));
+    let events = (gap / grid.period()).round();
+    let fits = (gap - events * grid.period()).abs() < tolerance(grid.gap_variance(gap));
     fits.then_some((events as i64, sighting.channel))
 }
 

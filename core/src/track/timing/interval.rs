@@ -18,7 +18,7 @@ const SHORTEST: Duration = Duration::from_micros(375);
 
 /// How a measured period compares with the intervals that the specification allows.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::track) struct Nominal {
+pub(in crate::track) struct NominalInterval {
     /// The likeliest interval.
     pub interval: Duration,
     pub probability: f64,
@@ -26,7 +26,7 @@ pub(in crate::track) struct Nominal {
     pub plausibility: f64,
 }
 
-impl Nominal {
+impl NominalInterval {
     /// For a `period` whose relative variance is `rate_variance`, on a clock that runs fast by `skew`.
     pub fn of(period: f64, rate_variance: f64, skew: f64) -> Self {
         let steps = |unit: Duration, reach: i64| {
@@ -76,7 +76,7 @@ mod tests {
     use super::*;
 
     fn micros(period: f64, skew: f64) -> u128 {
-        Nominal::of(period, 1e-12, skew).interval.as_micros()
+        NominalInterval::of(period, 1e-12, skew).interval.as_micros()
     }
 
     #[test]

@@ -1,20 +1,20 @@
 //! When a link's events happen: finding the period, and keeping time once it is found.
 
-mod ensemble;
+mod grid;
 pub(super) mod interval;
-mod member;
-mod noise;
+mod joint;
+mod link_clock;
 pub(super) mod period;
+mod series;
 pub(super) mod stream;
-mod timeline;
 
 use crate::clock::ClockNoise;
-pub(super) use ensemble::Clocks;
-use ensemble::Seat;
-use noise::Series;
-use period::Guess;
-pub(super) use timeline::Placing;
-pub(crate) use timeline::Timeline;
+pub(crate) use grid::AnchorGrid;
+pub(super) use grid::Association;
+pub(super) use joint::ClockBank;
+use joint::ClockSlot;
+use period::PeriodEstimate;
+use series::OffsetSeries;
 
 use super::sighting::Sighting;
 use crate::time::Time;
@@ -27,61 +27,62 @@ const FAR_STEADIER: f64 = 50.0;
 pub(super) const SURPRISING_SIGMAS: f64 = 6.0;
 
 /// A link's timeline while it stands alone, before it is trusted to inform the others.
-pub(super) struct Fit {
-    pub timeline: Timeline,
-    series: Series,
+pub(super) struct TimingFit {
+    pub grid: AnchorGrid,
+    series: OffsetSeries,
 }
 
-impl Fit {
+impl TimingFit {
     /// From one anchor of an event whose number and period were announced.
     pub fn announced(event: i64, anchor: Time, period: f64) -> Self {
-        let timeline = Timeline::through(event, anchor, period, UNKNOWN_RATE.powi(2), ClockNoise::UNKNOWN);
-        let mut series = Series::default();
-        series.push(anchor, timeline.offset_of(event, anchor));
-        Self { timeline, series }
+        let grid = AnchorGrid::through(event, anchor, period, UNKNOWN_RATE.powi(2), ClockNoise::UNKNOWN);
+        let mut series = OffsetSeries::default();
+        series.push(anchor, grid.offset_of(event, anchor));
+        Self { grid, series }
     }
 
     /// With `offset` added to the number of every event.
     pub fn renumbered(mut self, offset: i64) -> Self {
-        self.timeline.origin = self.timeline.origin.plus_seconds(-(offset as f64) * self.timeline.period);
+        self.grid.origin = self.grid.origin.plus_seconds(-(offset as f64) * self.grid.period);
         self
     }
 
     /// Numbers the sightings outwards from the guess's seed, as far as they keep to its period.
-    pub fn replay(guess: &Guess, sightings: &mut [Sighting]) -> Self {
-        let seed = sightings[guess.seed].likely_anchor();
-        let start = Timeline::through(0, seed, guess.period, guess.rate_variance, guess.noise);
+    pub fn replay(estimate: &PeriodEstimate, sightings: &mut [Sighting]) -> Self {
+        let seed = sightings[estimate.seed].likely_anchor();
+        let start = AnchorGrid::through(0, seed, estimate.period, estimate.rate_variance, estimate.noise);
         sightings.iter_mut().for_each(|sighting| sighting.event = None);
-        sightings[guess.seed].event = Some(0);
+        sightings[estimate.seed].event = Some(0);
 
-        let (earlier, later) = sightings.split_at_mut(guess.seed);
-        let mut anchors = number(start, earlier.iter_mut().rev(), guess.patience);
+        let (earlier, later) = sightings.split_at_mut(estimate.seed);
+        let mut anchors = number(start, earlier.iter_mut().rev(), estimate.patience);
         anchors.reverse();
         anchors.push((0, seed));
-        anchors.extend(number(start, later.iter_mut().skip(1), guess.patience));
+        anchors.extend(number(start, later.iter_mut().skip(1), estimate.patience));
 
-        let mut series = Series::default();
+        let mut series = OffsetSeries::default();
         for (event, anchor) in anchors {
             series.push(anchor, start.offset_of(event, anchor));
         }
-        let noise = series.fit(guess.noise);
-        Self { timeline: Timeline { drift: series.filter(noise).unwrap_or(start.drift), noise, ..start }, series }
+        let noise = series.fit(estimate.noise);
+        Self { grid: AnchorGrid { state: series.filter(noise).unwrap_or(start.state), noise, ..start }, series }
     }
 }
 
-/// Follows `timeline` away from event 0 until more than `patience` strays come in a row.
+/// Follows `grid` away from event 0 until more than `patience` strays come in a row.
 fn number<'a>(
-    mut timeline: Timeline,
+    mut grid: AnchorGrid,
     sightings: impl Iterator<Item = &'a mut Sighting>,
     patience: usize,
 ) -> Vec<(i64, Time)> {
     let (mut anchors, mut strays) = (Vec::<(i64, Time)>::new(), 0);
     for sighting in sightings {
         let last = anchors.last().map_or(0, |&(event, _)| event);
-        let placing = timeline.place(sighting).filter(|placing| placing.event != last && !placing.is_surprising());
-        if let Some(Placing { event, anchor: Some(anchor), .. }) = placing {
-            timeline.drift = timeline.drift.at(anchor, timeline.noise);
-            timeline.drift.update_robustly(timeline.offset_of(event, anchor), timeline.noise.jitter_variance);
+        let association =
+            grid.place(sighting).filter(|association| association.event != last && !association.is_surprising());
+        if let Some(Association { event, anchor: Some(anchor), .. }) = association {
+            grid.state = grid.state.at(anchor, grid.noise);
+            grid.state.update_robustly(grid.offset_of(event, anchor), grid.noise.jitter_variance);
             sighting.event = Some(event);
             anchors.push((event, anchor));
             strays = 0;
@@ -95,59 +96,59 @@ fn number<'a>(
 }
 
 /// A link's timeline, kept by a filter that it shares with other links.
-pub(super) struct Timing {
+pub(super) struct AnchorTracker {
     origin: Time,
     period: f64,
-    seat: Seat,
-    series: Series,
+    slot: ClockSlot,
+    series: OffsetSeries,
     noise: ClockNoise,
 }
 
-impl Timing {
-    pub fn new(Fit { timeline, series }: Fit, clocks: &mut Clocks) -> Self {
-        let seat = clocks.join(timeline.drift, timeline.noise, series.len());
-        Self { origin: timeline.origin, period: timeline.period, seat, series, noise: timeline.noise }
+impl AnchorTracker {
+    pub fn new(TimingFit { grid, series }: TimingFit, clocks: &mut ClockBank) -> Self {
+        let slot = clocks.join(grid.state, grid.noise, series.len());
+        Self { origin: grid.origin, period: grid.period, slot, series, noise: grid.noise }
     }
 
-    pub fn release(self, clocks: &mut Clocks) {
-        clocks.leave(self.seat);
+    pub fn release(self, clocks: &mut ClockBank) {
+        clocks.leave(self.slot);
     }
 
-    pub fn timeline(&self, clocks: &Clocks) -> Timeline {
-        let (drift, noise) = clocks.estimate(&self.seat);
-        Timeline { origin: self.origin, period: self.period, drift, noise }
+    pub fn grid(&self, clocks: &ClockBank) -> AnchorGrid {
+        let (state, noise) = clocks.estimate(&self.slot);
+        AnchorGrid { origin: self.origin, period: self.period, state, noise }
     }
 
     /// Takes the anchor of an event.
-    pub fn update(&mut self, event: i64, anchor: Time, is_surprising: bool, clocks: &mut Clocks) {
-        let offset = self.timeline(clocks).offset_of(event, anchor);
+    pub fn update(&mut self, event: i64, anchor: Time, is_surprising: bool, clocks: &mut ClockBank) {
+        let offset = self.grid(clocks).offset_of(event, anchor);
         self.series.push(anchor, offset);
         if self.series.is_due(is_surprising) {
             let before = self.noise;
             self.noise = self.series.fit(before);
             // The filter has taken late packets for anchors, and must forget them.
             if self.noise.gap_variance(0.1) * FAR_STEADIER < before.gap_variance(0.1)
-                && let Some(drift) = self.series.filter(self.noise)
+                && let Some(state) = self.series.filter(self.noise)
             {
-                return clocks.restart(&self.seat, drift, self.noise, self.series.len());
+                return clocks.restart(&self.slot, state, self.noise, self.series.len());
             }
-            clocks.set_noise(&self.seat, self.noise, self.series.len());
+            clocks.set_noise(&self.slot, self.noise, self.series.len());
         }
-        clocks.update(&self.seat, anchor, offset);
+        clocks.update(&self.slot, anchor, offset);
     }
 
     /// Moves all anchors by an amount that is known to within `variance`.
-    pub fn shift(&mut self, seconds: f64, variance: f64, clocks: &mut Clocks) {
+    pub fn shift(&mut self, seconds: f64, variance: f64, clocks: &mut ClockBank) {
         self.origin = self.origin.plus_seconds(seconds);
-        clocks.loosen(&self.seat, variance);
+        clocks.widen(&self.slot, variance);
         self.series.restart();
     }
 
     /// Goes over to `stretch` times the period, from this anchor on.
-    pub fn retime(&mut self, event: i64, anchor: Time, stretch: f64, clocks: &mut Clocks) {
-        let timeline = self.timeline(clocks);
-        let Timeline { origin, period, .. } = timeline.retimed(event, anchor, stretch);
+    pub fn retime(&mut self, event: i64, anchor: Time, stretch: f64, clocks: &mut ClockBank) {
+        let grid = self.grid(clocks);
+        let AnchorGrid { origin, period, .. } = grid.retimed(event, anchor, stretch);
         (self.origin, self.period) = (origin, period);
-        self.shift(0.0, timeline.expect(event).variance, clocks);
+        self.shift(0.0, grid.expect(event).variance, clocks);
     }
 }

@@ -8,7 +8,7 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::interval::{Nominal, normal};
+use super::interval::{NominalInterval, normal};
 use crate::ble::Channel;
 use crate::ble::control::{FINE_INTERVAL_UNITS, FINE_UNIT, INTERVAL_UNITS, UNIT};
 use crate::clock::ClockNoise;
@@ -39,7 +39,7 @@ const PATIENCE: usize = 3;
 
 /// A period to try.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::track) struct Guess {
+pub(in crate::track) struct PeriodEstimate {
     pub period: f64,
     /// The variance of the period as a share of itself.
     pub rate_variance: f64,
@@ -51,46 +51,49 @@ pub(in crate::track) struct Guess {
     pub probability: f64,
 }
 
-impl Guess {
+impl PeriodEstimate {
     pub fn divided(self, factor: u32) -> Self {
         Self { period: self.period / f64::from(factor), ..self }
     }
 }
 
 #[derive(Clone, Copy)]
-struct Gap {
+struct SightingGap {
     seconds: f64,
     /// The index of the sighting that ends it.
     end: usize,
 }
 
-struct Trial {
-    guess: Guess,
+struct PeriodTrial {
+    estimate: PeriodEstimate,
     score: f64,
     /// The events that all gaps span together. Trials that agree on it found the same period.
     events: f64,
 }
 
 /// The period of the latest sightings, if one stands out. The receiver's clock runs fast by `skew`.
-pub(in crate::track) fn find(sightings: &[Sighting], skew: f64) -> Option<Guess> {
+pub(in crate::track) fn find(sightings: &[Sighting], skew: f64) -> Option<PeriodEstimate> {
     readings(sightings, skew).next()
 }
 
 /// The same, and then the other period that the same gaps could stand for.
-pub(in crate::track) fn readings(sightings: &[Sighting], skew: f64) -> impl Iterator<Item = Guess> + use<> {
+pub(in crate::track) fn readings(sightings: &[Sighting], skew: f64) -> impl Iterator<Item = PeriodEstimate> + use<> {
     let found = common_divisor(sightings, skew);
-    let cycle = found.filter(|&(guess, share_heard)| is_csa1_cycle(guess, sightings, share_heard, skew));
+    let cycle = found.filter(|&(estimate, share_heard)| is_csa1_cycle(estimate, sightings, share_heard, skew));
     let whole = found.filter(|&(_, share_heard)| cycle.is_none() || share_heard <= MOST_HEARD);
-    cycle.map(|(guess, _)| guess.divided(Channel::DATA_COUNT as u32)).into_iter().chain(whole.map(|(guess, _)| guess))
+    cycle
+        .map(|(estimate, _)| estimate.divided(Channel::DATA_COUNT as u32))
+        .into_iter()
+        .chain(whole.map(|(estimate, _)| estimate))
 }
 
 /// The longest period that the gaps keep to, and the share of its events that were heard.
-fn common_divisor(sightings: &[Sighting], skew: f64) -> Option<(Guess, f64)> {
-    let gap = |end: usize| Gap {
+fn common_divisor(sightings: &[Sighting], skew: f64) -> Option<(PeriodEstimate, f64)> {
+    let gap = |end: usize| SightingGap {
         seconds: sightings[end].likely_anchor().seconds_since(sightings[end - 1].likely_anchor()),
         end,
     };
-    let mut gaps: Vec<Gap> =
+    let mut gaps: Vec<SightingGap> =
         (1..sightings.len()).rev().map(gap).filter(|gap| gap.seconds > SHORTEST_PERIOD_S).take(MAX_GAPS).collect();
     if gaps.len() < MIN_GAPS {
         return None;
@@ -101,12 +104,12 @@ fn common_divisor(sightings: &[Sighting], skew: f64) -> Option<(Guess, f64)> {
     let best = trials.iter().max_by(|a, b| a.score.total_cmp(&b.score))?;
     let rivals = trials.iter().filter(|trial| trial.events != best.events);
     let lead = best.score - rivals.map(|trial| trial.score).fold(0.0, f64::max);
-    let guess = Guess { probability: 1.0 / (1.0 + (-lead).exp()), ..best.guess };
+    let estimate = PeriodEstimate { probability: 1.0 / (1.0 + (-lead).exp()), ..best.estimate };
     let share_heard = gaps.len() as f64 / best.events;
-    (best.score > CONVINCING && lead > LEAD).then_some((guess, share_heard))
+    (best.score > CONVINCING && lead > LEAD).then_some((estimate, share_heard))
 }
 
-fn trials(gaps: &[Gap], skew: f64) -> Vec<Trial> {
+fn trials(gaps: &[SightingGap], skew: f64) -> Vec<PeriodTrial> {
     // The very shortest may be spoilt by a stray, which spoils two gaps.
     let mut references = vec![0, 1, 2.max(gaps.len() / 4)];
     references.dedup_by(|a, b| (gaps[*a].seconds - gaps[*b].seconds).powi(2) < ClockNoise::STEADY.jitter_variance);
@@ -121,12 +124,12 @@ fn trials(gaps: &[Gap], skew: f64) -> Vec<Trial> {
 }
 
 fn try_period(
-    gaps: &[Gap],
+    gaps: &[SightingGap],
     reference: usize,
     divisor: f64,
     (noise, prior): (ClockNoise, f64),
     skew: f64,
-) -> Option<Trial> {
+) -> Option<PeriodTrial> {
     // Gaps from different moments meet the rate as it was then, a few seconds' wander apart.
     let gap_variance = |gap: f64| noise.gap_variance(gap) + 3.0 * noise.rate_wander_variance * gap * gap;
     let first = gaps[reference];
@@ -151,22 +154,22 @@ fn try_period(
         }
     }
     let rate_variance = variance / (period * period) + 3.0 * noise.rate_wander_variance;
-    score += (Nominal::of(period, rate_variance, skew).plausibility / divisor).ln();
-    let guess = Guess { period, rate_variance, noise, seed, patience: PATIENCE, probability: 0.0 };
-    Some(Trial { guess, score, events })
+    score += (NominalInterval::of(period, rate_variance, skew).plausibility / divisor).ln();
+    let estimate = PeriodEstimate { period, rate_variance, noise, seed, patience: PATIENCE, probability: 0.0 };
+    Some(PeriodTrial { estimate, score, events })
 }
 
 /// Whether the period is CSA#1's cycle of 37 events, one of which is heard. No link sends most of its
 /// events on one channel; where fewer are heard, the interval must also fit closely.
-fn is_csa1_cycle(guess: Guess, sightings: &[Sighting], share_heard: f64, skew: f64) -> bool {
+fn is_csa1_cycle(estimate: PeriodEstimate, sightings: &[Sighting], share_heard: f64, skew: f64) -> bool {
     const NEARLY_ALL: f64 = 0.7;
     const SOME: f64 = 0.15;
     const ANY_CLOCK: f64 = 0.01;
     const GOOD_CLOCK: f64 = 700e-6;
 
     let recent = &sightings[sightings.len().saturating_sub(MAX_GAPS)..];
-    let on_channel = recent.iter().filter(|sighting| sighting.channel == sightings[guess.seed].channel).count();
-    let interval = guess.period / (1.0 + skew) / Channel::DATA_COUNT as f64;
+    let on_channel = recent.iter().filter(|sighting| sighting.channel == sightings[estimate.seed].channel).count();
+    let interval = estimate.period / (1.0 + skew) / Channel::DATA_COUNT as f64;
     let fits = |unit: Duration, counts: RangeInclusive<u32>, tolerance: f64| {
         let units = interval / unit.as_secs_f64();
         counts.contains(&(units.round() as u32)) && (units / units.round() - 1.0).abs() < tolerance

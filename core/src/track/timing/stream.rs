@@ -3,7 +3,7 @@
 //! Sightings of the same subevent are whole intervals apart, so they form a chain. The chain of first
 //! subevents is an ordinary CSA#2 link, and it is the hopping that tells which chain that is.
 
-use super::period::Guess;
+use super::period::PeriodEstimate;
 use crate::ble::control::{INTERVAL_UNITS, UNIT};
 use crate::clock::ClockNoise;
 use crate::time::Time;
@@ -21,7 +21,7 @@ const RATE: f64 = 100e-6;
 const LONGEST_UNITS: usize = *INTERVAL_UNITS.end() as usize;
 
 /// The chains that might be of first subevents, likeliest first.
-pub(in crate::track) fn guesses(sightings: &[Sighting], skew: f64) -> Vec<Guess> {
+pub(in crate::track) fn estimates(sightings: &[Sighting], skew: f64) -> Vec<PeriodEstimate> {
     let anchors: Vec<Time> = sightings.iter().map(Sighting::likely_anchor).collect();
     let unit = UNIT.as_secs_f64() * (1.0 + skew);
     let mut ranked = Vec::new();
@@ -29,7 +29,7 @@ pub(in crate::track) fn guesses(sightings: &[Sighting], skew: f64) -> Vec<Guess>
         ranked.extend(chains(&anchors, units as f64 * unit).into_iter().enumerate());
     }
     ranked.sort_by_key(|&(rank, _)| rank);
-    ranked.into_iter().map(|(_, guess)| guess).collect()
+    ranked.into_iter().map(|(_, estimate)| estimate).collect()
 }
 
 /// How many periods lie between two anchors, if it is a whole number.
@@ -60,7 +60,7 @@ fn likely_intervals(anchors: &[Time], unit: f64) -> Vec<usize> {
 }
 
 /// The chains with this period, those first that follow the longest pause within it.
-fn chains(anchors: &[Time], period: f64) -> Vec<Guess> {
+fn chains(anchors: &[Time], period: f64) -> Vec<PeriodEstimate> {
     let Some(&newest) = anchors.last() else { return Vec::new() };
     let mut is_taken = vec![false; anchors.len()];
     let mut found = Vec::new();
@@ -76,7 +76,7 @@ fn chains(anchors: &[Time], period: f64) -> Vec<Guess> {
         }
         if length >= MIN_CHAIN {
             let (span, noise) = (anchors[seed].seconds_since(oldest), ClockNoise::STEADY);
-            let guess = Guess {
+            let estimate = PeriodEstimate {
                 period: span / events as f64,
                 rate_variance: noise.gap_variance(span) / (span * span),
                 noise,
@@ -84,7 +84,7 @@ fn chains(anchors: &[Time], period: f64) -> Vec<Guess> {
                 patience: anchors.len(),
                 probability: 0.0,
             };
-            found.push((anchors[seed].seconds_since(newest).rem_euclid(period), guess));
+            found.push((anchors[seed].seconds_since(newest).rem_euclid(period), estimate));
         }
     }
     found.sort_by(|a, b| a.0.total_cmp(&b.0));

@@ -13,7 +13,7 @@ const CONVINCING: f64 = 17.0;
 const REFUTED: f64 = -8.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Cadence {
+pub(crate) struct Subrating {
     factor: i64,
     /// An event that is used.
     base: i64,
@@ -23,7 +23,7 @@ pub(crate) struct Cadence {
     announced_in: i64,
 }
 
-impl Cadence {
+impl Subrating {
     pub(super) const EVERY_EVENT: Self = Self { factor: 1, base: 0, continued: 0.0, announced_in: i64::MIN };
 
     pub(super) fn new(factor: u16, base: i64) -> Self {

@@ -3,8 +3,8 @@
 use std::ops::{Range, RangeBounds};
 
 use crate::ble::{Channel, ChannelSet};
-use crate::track::cadence::Cadence;
 use crate::track::sighting::Sighting;
+use crate::track::subrating::Subrating;
 
 /// How many events are weighed. On one channel, that shows each unused channel about twelve times.
 const WINDOW: usize = 448;
@@ -12,16 +12,16 @@ const WINDOW: usize = 448;
 const LONGEST_SILENCE: i64 = 400;
 
 #[derive(Clone, Copy)]
-pub(in crate::track) struct Record<'a> {
+pub(in crate::track) struct HopObservations<'a> {
     pub sightings: &'a [Sighting],
     /// The channels that the receiver listens to at present.
     pub listened: ChannelSet,
-    pub cadence: Cadence,
+    pub subrating: Subrating,
 }
 
 /// An event that was heard.
 #[derive(Clone, Debug)]
-pub(super) struct Heard {
+pub(super) struct HeardHop {
     pub event: i64,
     pub channel: Channel,
     pub is_damaged: bool,
@@ -30,16 +30,16 @@ pub(super) struct Heard {
     pub listened: ChannelSet,
 }
 
-impl Record<'_> {
+impl HopObservations<'_> {
     /// The latest of these events that were heard, oldest first.
-    pub(super) fn heard(&self, events: impl RangeBounds<i64>) -> Vec<Heard> {
-        let mut heard: Vec<Heard> = self.backwards(events).take(WINDOW).collect();
+    pub(super) fn heard(&self, events: impl RangeBounds<i64>) -> Vec<HeardHop> {
+        let mut heard: Vec<HeardHop> = self.backwards(events).take(WINDOW).collect();
         heard.reverse();
         heard
     }
 
     /// Those of these events that were heard, newest first.
-    pub(super) fn backwards(&self, events: impl RangeBounds<i64>) -> impl Iterator<Item = Heard> {
+    pub(super) fn backwards(&self, events: impl RangeBounds<i64>) -> impl Iterator<Item = HeardHop> {
         (0..self.sightings.len()).rev().filter_map(move |index| {
             let Sighting { event, channel, is_damaged, mut listened, .. } = self.sightings[index];
             let event = event.filter(|event| events.contains(event))?;
@@ -50,7 +50,7 @@ impl Record<'_> {
                 earlier.event
             });
             let before = before.filter(|before| events.contains(before) && event - before <= LONGEST_SILENCE);
-            Some(Heard {
+            Some(HeardHop {
                 event,
                 channel,
                 is_damaged,

@@ -2,24 +2,24 @@
 
 use std::collections::VecDeque;
 
-use super::listening::Listening;
-use super::steps::Steps;
-use super::timing::Clocks;
+use super::listening::ListeningLog;
+use super::steps::ReceiverSteps;
+use super::timing::ClockBank;
 use crate::statistics::lower_median;
 
 /// How many links' rates the skew is judged by.
 const RATES_KEPT: usize = 31;
 
 #[derive(Default)]
-pub(super) struct Context {
-    pub listening: Listening,
-    pub clocks: Clocks,
-    pub steps: Steps,
+pub(super) struct ReceiverState {
+    pub listening: ListeningLog,
+    pub clocks: ClockBank,
+    pub steps: ReceiverSteps,
     rates: VecDeque<f64>,
     skew: f64,
 }
 
-impl Context {
+impl ReceiverState {
     /// The share by which the receiver's clock runs fast.
     pub fn skew(&self) -> f64 {
         self.skew

@@ -3,11 +3,11 @@
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::evidence::Evidence;
-use super::lattice::{Lattice, Scores, Used};
+use super::forward::{ChannelScores, ForwardTable, UsedScore};
+use super::likelihood::MapLikelihood;
 use super::prior::{self, log_sum};
 use super::proposal;
-use super::rule::{Rule, index};
+use super::sequence::{HopSequence, index};
 use crate::ble::ChannelSet;
 
 const DRAWS: usize = 64;
@@ -15,14 +15,14 @@ const NEGLIGIBLE: f64 = 1e-4;
 
 /// A map that there is reason to expect, with its odds against all others.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::track) struct Hint {
+pub(in crate::track) struct PriorMap {
     pub map: ChannelSet,
     pub odds: f64,
 }
 
 #[derive(Debug)]
-pub(crate) struct Belief {
-    pub(in crate::track) rule: Rule,
+pub(crate) struct MapPosterior {
+    pub(in crate::track) sequence: HopSequence,
     /// With their probabilities, likeliest first. Never empty.
     pub(super) maps: Vec<(ChannelSet, f64)>,
     /// The probability of the first map, exactly.
@@ -37,7 +37,7 @@ pub(crate) struct Belief {
     pub(super) known: ChannelSet,
 }
 
-impl Belief {
+impl MapPosterior {
     /// Only a map that was announced and is yet to take effect.
     pub(in crate::track) fn announced(&self, map: ChannelSet) -> Self {
         Self { maps: vec![(map, 1.0)], certainty: 1.0, ..*self }
@@ -47,55 +47,60 @@ impl Belief {
         self.maps[0].0
     }
 
-    pub(super) fn infer(evidence: &Evidence, hints: &[Hint]) -> Self {
+    pub(super) fn infer(likelihood: &MapLikelihood, prior_maps: &[PriorMap]) -> Self {
         // The same evidence must give the same belief.
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
-        let favoured = || [Hint { map: ChannelSet::DATA, odds: prior::FULL }].into_iter().chain(hints.iter().copied());
-        let singles: Vec<_> = favoured().map(|hint| (hint.map, hint.odds.ln() + evidence.score(hint.map))).collect();
-        let families = families(evidence, &mut rng);
+        let favoured =
+            || [PriorMap { map: ChannelSet::DATA, odds: prior::FULL }].into_iter().chain(prior_maps.iter().copied());
+        let singles: Vec<_> = favoured()
+            .map(|prior_map| (prior_map.map, prior_map.odds.ln() + likelihood.score(prior_map.map)))
+            .collect();
+        let families = families(likelihood, &mut rng);
         let of_families = log_sum(families.iter().map(|(_, score)| *score));
         let total = log_sum(singles.iter().map(|(_, score)| *score).chain([of_families]));
 
         let mut maps: Vec<_> = singles.iter().map(|&(map, score)| (map, (score - total).exp())).collect();
         let (share, mut due) = ((of_families - total).exp(), 0.5);
-        for (lattice, score) in families.iter().filter(|_| share > NEGLIGIBLE) {
+        for (table, score) in families.iter().filter(|_| share > NEGLIGIBLE) {
             due += DRAWS as f64 * (score - of_families).exp();
             while due >= 1.0 {
-                maps.push((lattice.draw(&mut rng), share / DRAWS as f64));
+                maps.push((table.draw(&mut rng), share / DRAWS as f64));
                 due -= 1.0;
             }
         }
         let maps = merged(maps);
 
         let best = maps[0].0;
-        let odds = favoured().filter(|hint| hint.map == best).map(|hint| hint.odds.ln());
+        let odds = favoured().filter(|prior_map| prior_map.map == best).map(|prior_map| prior_map.odds.ln());
         let best_prior = log_sum(odds.chain((best != ChannelSet::DATA).then(|| prior::partial(best))));
         Self {
-            rule: evidence.rule,
+            sequence: likelihood.sequence,
             maps,
-            certainty: (best_prior + evidence.score(best) - total).exp().min(1.0),
-            score: total - hints.iter().map(|hint| hint.odds).sum::<f64>().ln_1p(),
-            explained: evidence.explained(best),
-            detection: evidence.detection,
-            known: evidence.known,
+            certainty: (best_prior + likelihood.score(best) - total).exp().min(1.0),
+            score: total - prior_maps.iter().map(|prior_map| prior_map.odds).sum::<f64>().ln_1p(),
+            explained: likelihood.explained(best),
+            detection: likelihood.detection,
+            known: likelihood.known,
         }
     }
 }
 
 /// The maps of each promising layout under each prior, with the log of their weight. A layout that
 /// was lucky to be found stands for others like it.
-fn families(evidence: &Evidence, rng: &mut Xoshiro256PlusPlus) -> Vec<(Lattice, f64)> {
+fn families(likelihood: &MapLikelihood, rng: &mut Xoshiro256PlusPlus) -> Vec<(ForwardTable, f64)> {
     let mut families = Vec::new();
-    for (layout, chance) in proposal::layouts(evidence, rng) {
-        let unused = evidence.unused_scores(&layout);
-        let scores =
-            |channel| Scores { used: Used::Anyhow(evidence.used_score(channel)), unused: unused[index(channel)] };
-        let channels: Vec<Scores> = ChannelSet::DATA.iter().map(scores).collect();
+    for (layout, chance) in proposal::layouts(likelihood, rng) {
+        let unused = likelihood.unused_scores(&layout);
+        let scores = |channel| ChannelScores {
+            used: UsedScore::Anyhow(likelihood.used_score(channel)),
+            unused: unused[index(channel)],
+        };
+        let channels: Vec<ChannelScores> = ChannelSet::DATA.iter().map(scores).collect();
         for (edge, prior) in [(1.0, prior::scattered(layout.size)), (prior::EDGE, prior::in_runs())] {
-            let lattice = Lattice::new(layout.size, edge, proposal::pin(&channels, &layout, evidence.known));
-            let score = lattice.total + prior - chance;
+            let table = ForwardTable::new(layout.size, edge, proposal::pin(&channels, &layout, likelihood.known));
+            let score = table.total + prior - chance;
             if score.is_finite() {
-                families.push((lattice, score));
+                families.push((table, score));
             }
         }
     }

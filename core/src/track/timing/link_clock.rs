@@ -4,7 +4,7 @@
 //! Links with equally unsteady sleep clocks look just like links heard on one unsteady receiver,
 //! until their errors are held against each other. So both are learned from those errors.
 
-use super::timeline::student;
+use super::grid::student;
 use crate::clock::ClockNoise;
 use crate::clock::{ClockState, OUTLIER_SQUARED};
 use crate::time::Time;
@@ -19,7 +19,7 @@ const MEMORY: f64 = 0.985;
 const CLEARLY_BETTER: f64 = 3.0;
 
 #[derive(Clone, Copy)]
-pub(super) struct Member {
+pub(super) struct LinkClock {
     /// The receiver's noise and the link's together, and how many samples that rests on.
     pub measured: ClockNoise,
     pub samples: usize,
@@ -33,7 +33,7 @@ pub(super) struct Member {
     pub gap: f64,
 }
 
-impl Member {
+impl LinkClock {
     pub fn new(alone: ClockState, measured: ClockNoise, samples: usize) -> Self {
         Self { measured, samples, alone, lead: 0.0, unexplained: 0.0, weight: 0.0, gap: 1.0 }
     }
@@ -60,7 +60,7 @@ impl Member {
         (self.lead > CLEARLY_BETTER).then_some((self.alone, self.measured))
     }
 
-    pub fn loosen(&mut self, variance: f64) {
+    pub fn widen(&mut self, variance: f64) {
         self.alone.offset_variance += variance;
     }
 

@@ -12,24 +12,24 @@ const THRESHOLD: f64 = 8.0;
 const CEILING: f64 = 14.0;
 
 #[derive(Clone, Copy)]
-pub(super) struct Doubt {
+pub(super) struct Cusum {
     level: f64,
     /// What a sighting that fits takes off the level.
-    relief: f64,
+    drift: f64,
     usual_misses: f64,
     /// The first miss that is still held against the link, and the usual share before it.
     onset: Option<(Time, f64)>,
 }
 
-impl Doubt {
+impl Cusum {
     /// After a step, a packet is on time only by a rare chance.
-    pub const OF_TIMING: Self = Self { level: 0.0, relief: 2.5, usual_misses: 0.004, onset: None };
+    pub const OF_TIMING: Self = Self { level: 0.0, drift: 2.5, usual_misses: 0.004, onset: None };
     /// After a new map, many events stay where they were; and packets leak in from other channels.
-    pub const OF_HOPPING: Self = Self { level: 0.0, relief: 0.7, usual_misses: 0.02, onset: None };
+    pub const OF_HOPPING: Self = Self { level: 0.0, drift: 0.7, usual_misses: 0.02, onset: None };
 
     pub fn fit(&mut self) {
         self.usual_misses -= LEARNING_RATE * self.usual_misses;
-        self.level = (self.level - self.relief).max(0.0);
+        self.level = (self.level - self.drift).max(0.0);
         self.onset = self.onset.filter(|_| self.level > 0.0);
     }
 
@@ -43,7 +43,7 @@ impl Doubt {
     }
 
     /// The misses have been accounted for.
-    pub fn dispel(&mut self) {
+    pub fn reset(&mut self) {
         self.usual_misses = self.onset.take().map_or(self.usual_misses, |(_, usual)| usual);
         self.level = 0.0;
     }
@@ -52,12 +52,12 @@ impl Doubt {
         self.onset.map(|(time, _)| time)
     }
 
-    pub fn is_grave(&self) -> bool {
+    pub fn has_alarm(&self) -> bool {
         self.level > THRESHOLD
     }
 
     /// The probability that nothing has changed.
-    pub fn trust(&self) -> f64 {
+    pub fn probability_unchanged(&self) -> f64 {
         1.0 / (1.0 + (self.level - THRESHOLD).exp())
     }
 }

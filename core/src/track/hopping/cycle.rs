@@ -1,9 +1,9 @@
 //! CSA#1's cycle as far as it is heard, for when the channels heard do not give away the hop increment.
 
-use super::record::Heard;
-use super::rule::{CHANNELS, index, slot};
+use super::observations::HeardHop;
+use super::sequence::{CHANNELS, index, slot};
 use crate::ble::Channel;
-use crate::track::cadence::Cadence;
+use crate::track::subrating::Subrating;
 
 /// Log odds that a slot is on its channel: at least and at most, so that it can change, and what a
 /// sighting adds. One sighting alone may be a leak, and is not believed.
@@ -16,21 +16,21 @@ const MAX_DETECTION: f32 = 0.8;
 const LEARNING_RATE: f32 = 0.03;
 
 #[derive(Clone, Debug)]
-pub(crate) struct Pattern {
+pub(crate) struct Csa1Cycle {
     slots: [Option<(Channel, f32)>; CHANNELS],
     /// The share of the believed slots' events that are heard.
     detection: f32,
 }
 
-impl Pattern {
-    pub(super) fn of(heard: &[Heard], cadence: Cadence) -> Self {
-        let mut pattern = Self { slots: [None; CHANNELS], detection: MAX_DETECTION };
-        heard.iter().for_each(|event| pattern.add(event, cadence));
-        pattern
+impl Csa1Cycle {
+    pub(super) fn of(heard: &[HeardHop], subrating: Subrating) -> Self {
+        let mut cycle = Self { slots: [None; CHANNELS], detection: MAX_DETECTION };
+        heard.iter().for_each(|event| cycle.add(event, subrating));
+        cycle
     }
 
-    pub(super) fn add(&mut self, heard: &Heard, cadence: Cadence) {
-        for missed in heard.silence.clone().filter(|&missed| cadence.uses(missed)) {
+    pub(super) fn add(&mut self, heard: &HeardHop, subrating: Subrating) {
+        for missed in heard.silence.clone().filter(|&missed| subrating.uses(missed)) {
             if self.slots[slot(missed)].is_some_and(|(channel, _)| heard.listened.contains(channel)) {
                 self.weigh(missed, false, (1.0 - self.detection()).ln() as f32);
             }
@@ -69,7 +69,7 @@ impl Pattern {
 }
 
 /// How much likelier the events are, in nats, if they repeat every 37 than if they fall at random.
-pub(super) fn periodicity(heard: &[Heard]) -> f64 {
+pub(super) fn periodicity(heard: &[HeardHop]) -> f64 {
     /// Cycles to look back over, and the probability of finding the event again within them.
     const LOOKS: [(i64, f64); 2] = [(1, 0.85), (4, 0.9)];
 
@@ -78,7 +78,7 @@ pub(super) fn periodicity(heard: &[Heard]) -> f64 {
     for event in heard {
         shares[index(event.channel)] += 1.0 / (last.event - first.event + 1) as f64;
     }
-    let score = |(cycles, again): (i64, f64), event: &Heard| {
+    let score = |(cycles, again): (i64, f64), event: &HeardHop| {
         let cycles = cycles.min((event.event - first.event) / CHANNELS as i64);
         let is_repeat = (1..=cycles).any(|back| {
             let earlier = heard.binary_search_by_key(&(event.event - back * CHANNELS as i64), |other| other.event);

@@ -54,7 +54,7 @@ fn has_rare_bits(header: Header) -> bool {
 }
 
 #[derive(Default)]
-pub(super) struct Traffic {
+pub(super) struct HeaderStatistics {
     /// How often the central's SN differs from its NESN. It seldom does, but a lost acknowledgement
     /// can turn that round for good.
     central_bits_differ: f32,
@@ -69,7 +69,7 @@ pub(super) struct Traffic {
     durations: VecDeque<Duration>,
 }
 
-impl Traffic {
+impl HeaderStatistics {
     /// Takes the first packet of an event.
     pub fn note_opening(&mut self, packet: &Packet) {
         let Some(header) = packet.header().filter(|_| !is_damaged(packet)) else { return };

@@ -16,7 +16,7 @@ pub(super) fn index(channel: Channel) -> usize {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Rule {
+pub(crate) enum HopSequence {
     /// Event 0 is `phase` events into the cycle.
     Csa1 { hop_increment: u8, phase: u8 },
     /// Event 0 has the counter `first_counter`.
@@ -25,29 +25,29 @@ pub(crate) enum Rule {
 
 /// What an event's channel is made from, whatever the map.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::track) struct Draw {
+pub(in crate::track) struct UnmappedHop {
     pub unmapped: Channel,
     /// CSA#2's `prn_e`.
     pub number: u16,
 }
 
-impl Rule {
+impl HopSequence {
     #[inline]
-    pub(in crate::track) fn draw(self, event: i64) -> Draw {
+    pub(in crate::track) fn draw(self, event: i64) -> UnmappedHop {
         match self {
             Self::Csa1 { hop_increment, phase } => {
-                Draw { unmapped: csa1_unmapped(slot(event) as u64 + u64::from(phase), hop_increment), number: 0 }
+                UnmappedHop { unmapped: csa1_unmapped(slot(event) as u64 + u64::from(phase), hop_increment), number: 0 }
             }
             Self::Csa2 { csa, first_counter } => {
                 let number = csa.prn_e(first_counter.wrapping_add(event as u16));
-                Draw { unmapped: Channel::data_modulo(number.into()), number }
+                UnmappedHop { unmapped: Channel::data_modulo(number.into()), number }
             }
         }
     }
 
     /// The rank that a draw is remapped to in a map of `size` channels.
     #[inline]
-    pub(super) fn rank(self, draw: Draw, size: usize) -> usize {
+    pub(super) fn rank(self, draw: UnmappedHop, size: usize) -> usize {
         match self {
             Self::Csa1 { .. } => index(draw.unmapped) % size,
             Self::Csa2 { .. } => Csa2::remap_rank(draw.number, size),

@@ -8,12 +8,12 @@ use std::ops::Range;
 
 use rand::Rng;
 
-use super::rule::CHANNELS;
+use super::sequence::CHANNELS;
 use crate::ble::ChannelSet;
 
 /// The score of one channel being used.
 #[derive(Clone)]
-pub(super) enum Used {
+pub(super) enum UsedScore {
     Anyhow(f64),
     OnlyAt(usize, f64),
     ByRank(Vec<f64>),
@@ -21,46 +21,46 @@ pub(super) enum Used {
 
 /// The scores of one channel, in nats.
 #[derive(Clone)]
-pub(super) struct Scores {
-    pub used: Used,
+pub(super) struct ChannelScores {
+    pub used: UsedScore,
     pub unused: f64,
 }
 
-impl Scores {
+impl ChannelScores {
     /// Leaves only one choice: used at `rank`, or unused.
     pub fn pinned(&self, rank: Option<u8>) -> Self {
         match rank.map(usize::from) {
-            Some(rank) => Self { used: Used::OnlyAt(rank, self.used_at(rank)), unused: f64::NEG_INFINITY },
-            None => Self { used: Used::Anyhow(f64::NEG_INFINITY), unused: self.unused },
+            Some(rank) => Self { used: UsedScore::OnlyAt(rank, self.used_at(rank)), unused: f64::NEG_INFINITY },
+            None => Self { used: UsedScore::Anyhow(f64::NEG_INFINITY), unused: self.unused },
         }
     }
 
     fn used_at(&self, rank: usize) -> f64 {
         match &self.used {
-            Used::Anyhow(score) => *score,
-            Used::OnlyAt(only, score) if *only == rank => *score,
-            Used::OnlyAt(..) => f64::NEG_INFINITY,
-            Used::ByRank(scores) => scores[rank],
+            UsedScore::Anyhow(score) => *score,
+            UsedScore::OnlyAt(only, score) if *only == rank => *score,
+            UsedScore::OnlyAt(..) => f64::NEG_INFINITY,
+            UsedScore::ByRank(scores) => scores[rank],
         }
     }
 
     /// The highest score at any of these ranks.
     fn top(&self, ranks: Range<usize>) -> f64 {
         let used = match &self.used {
-            Used::Anyhow(score) | Used::OnlyAt(_, score) => std::slice::from_ref(score),
-            Used::ByRank(scores) => &scores[ranks],
+            UsedScore::Anyhow(score) | UsedScore::OnlyAt(_, score) => std::slice::from_ref(score),
+            UsedScore::ByRank(scores) => &scores[ranks],
         };
         used.iter().copied().fold(self.unused.max(f64::MIN), f64::max)
     }
 }
 
 /// Turns scores into weights. Most scores recur, and exp would be most of the cost.
-struct Weights {
+struct ScoreWeights {
     top: f64,
     last: (f64, f64),
 }
 
-impl Weights {
+impl ScoreWeights {
     fn below(top: f64) -> Self {
         Self { top, last: (top, 1.0) }
     }
@@ -76,7 +76,7 @@ impl Weights {
     }
 }
 
-pub(super) struct Lattice {
+pub(super) struct ForwardTable {
     size: usize,
     /// The weight of a used channel beside an unused one.
     edge: f64,
@@ -86,34 +86,34 @@ pub(super) struct Lattice {
     pub total: f64,
 }
 
-impl Lattice {
-    pub fn new(size: usize, edge: f64, channels: impl Iterator<Item = impl Borrow<Scores>>) -> Self {
+impl ForwardTable {
+    pub fn new(size: usize, edge: f64, channels: impl Iterator<Item = impl Borrow<ChannelScores>>) -> Self {
         let spare = CHANNELS - size;
-        let mut lattice = Self { size, edge, cells: vec![[0.0; 2]; (size + 1) * (spare + 1)], total: 0.0 };
+        let mut table = Self { size, edge, cells: vec![[0.0; 2]; (size + 1) * (spare + 1)], total: 0.0 };
         // No edge is charged at the first channel.
-        lattice.cells[0] = [1.0 / (1.0 + edge); 2];
+        table.cells[0] = [1.0 / (1.0 + edge); 2];
         for (channel, scores) in channels.enumerate() {
             let (scores, lowest) = (scores.borrow(), channel.saturating_sub(spare));
-            let mut weights = Weights::below(scores.top(lowest..size.min(channel + 1)));
+            let mut weights = ScoreWeights::below(scores.top(lowest..size.min(channel + 1)));
             let unused = weights.of(scores.unused);
-            lattice.total += weights.top;
+            table.total += weights.top;
             for used in lowest..=channel.min(size) {
                 let at = used * (spare + 1) + channel - used;
-                let [after_unused, after_used] = lattice.cells[at];
+                let [after_unused, after_used] = table.cells[at];
                 if after_unused + after_used == 0.0 {
                     continue;
                 }
                 if channel - used < spare {
-                    lattice.cells[at + 1][0] = (after_unused + edge * after_used) * unused;
+                    table.cells[at + 1][0] = (after_unused + edge * after_used) * unused;
                 }
                 if used < size {
-                    lattice.cells[at + spare + 1][1] =
+                    table.cells[at + spare + 1][1] =
                         (after_used + edge * after_unused) * weights.of(scores.used_at(used));
                 }
             }
         }
-        lattice.total += lattice.cells[lattice.cells.len() - 1].iter().sum::<f64>().ln();
-        lattice
+        table.total += table.cells[table.cells.len() - 1].iter().sum::<f64>().ln();
+        table
     }
 
     /// A map, drawn in proportion to its weight. The total must be finite.
@@ -142,27 +142,27 @@ mod tests {
 
     use super::*;
 
-    fn free() -> Scores {
-        Scores { used: Used::Anyhow(0.0), unused: 0.0 }
+    fn free() -> ChannelScores {
+        ChannelScores { used: UsedScore::Anyhow(0.0), unused: 0.0 }
     }
 
     #[test]
     fn counts_the_maps_of_a_size() {
-        let lattice = Lattice::new(3, 1.0, std::iter::repeat_n(free(), CHANNELS));
-        assert!((lattice.total.exp() - 7770.0).abs() < 1e-6);
+        let table = ForwardTable::new(3, 1.0, std::iter::repeat_n(free(), CHANNELS));
+        assert!((table.total.exp() - 7770.0).abs() < 1e-6);
     }
 
     #[test]
     fn charges_for_each_edge() {
-        let lattice = Lattice::new(36, 0.1, std::iter::repeat_n(free(), CHANNELS));
-        assert!((lattice.total.exp() - (2.0 * 0.1 + 35.0 * 0.01)).abs() < 1e-12);
+        let table = ForwardTable::new(36, 0.1, std::iter::repeat_n(free(), CHANNELS));
+        assert!((table.total.exp() - (2.0 * 0.1 + 35.0 * 0.01)).abs() < 1e-12);
     }
 
     #[test]
     fn draws_only_maps_with_a_pinned_rank() {
         let channels = (0..CHANNELS).map(|channel| if channel == 22 { free().pinned(Some(4)) } else { free() });
-        let (lattice, mut rng) = (Lattice::new(9, 1.0, channels), Xoshiro256PlusPlus::seed_from_u64(1));
-        for map in (0..50).map(|_| lattice.draw(&mut rng)) {
+        let (table, mut rng) = (ForwardTable::new(9, 1.0, channels), Xoshiro256PlusPlus::seed_from_u64(1));
+        for map in (0..50).map(|_| table.draw(&mut rng)) {
             assert_eq!((map.len(), map.iter().nth(4).unwrap().index()), (9, 22));
         }
     }

@@ -6,15 +6,15 @@
 
 use std::ops::Range;
 
-use super::record::{Heard, Record};
-use super::rule::{CHANNELS, Draw, Rule, index};
+use super::observations::{HeardHop, HopObservations};
+use super::sequence::{CHANNELS, HopSequence, UnmappedHop, index};
 use crate::ble::{Channel, ChannelSet};
 
 /// The log odds against a sighting on the wrong channel, for a sound packet and for a damaged one.
 const GAIN: f64 = 6.0;
 const DAMAGED_GAIN: f64 = 3.0;
 /// The most that never hearing a channel counts against it, since it may be jammed.
-const DEAFNESS: f64 = -12.0;
+const JAMMED_SCORE: f64 = -12.0;
 /// Losses come in bursts, so no single miss is trusted more than this share of events heard allows.
 const DETECTION: std::ops::RangeInclusive<f64> = 0.1..=0.9;
 /// Events heard and missed that stand for what is assumed before any are counted.
@@ -22,8 +22,8 @@ const ASSUMED: (f64, f64) = (4.0, 1.0);
 /// Silent events are counted by their random number in so many bins.
 const BINS: usize = 256;
 
-pub(super) struct Remapped {
-    pub draw: Draw,
+pub(super) struct RemappedHop {
+    pub draw: UnmappedHop,
     pub channel: Channel,
     pub gain: f64,
 }
@@ -31,20 +31,20 @@ pub(super) struct Remapped {
 /// The size of a map, and the rank in it of each channel that the receiver can speak for. Given
 /// these, each channel's evidence is independent of the others'.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Layout {
+pub(super) struct RankLayout {
     pub size: usize,
     pub ranks: [Option<u8>; CHANNELS],
 }
 
-pub(super) struct Evidence {
-    pub rule: Rule,
+pub(super) struct MapLikelihood {
+    pub sequence: HopSequence,
     /// The channels that are listened to, and those together with the ones ever heard.
     pub listened: ChannelSet,
     pub known: ChannelSet,
     /// For each channel, the gain of the events heard on it without remapping.
     pub direct: [f64; CHANNELS],
     /// Sorted by the channel heard.
-    pub remapped: Vec<Remapped>,
+    pub remapped: Vec<RemappedHop>,
     /// The share of events on a listened channel that are heard, and the score of one that is not.
     pub detection: f64,
     pub miss: f64,
@@ -52,23 +52,23 @@ pub(super) struct Evidence {
     silent: Vec<[u32; BINS + 1]>,
 }
 
-impl Evidence {
-    pub fn gather(rule: Rule, heard: &[Heard], record: &Record) -> Self {
-        let listened = record.listened;
+impl MapLikelihood {
+    pub fn gather(sequence: HopSequence, heard: &[HeardHop], observations: &HopObservations) -> Self {
+        let listened = observations.listened;
         let (mut direct, mut remapped) = ([0.0; CHANNELS], Vec::new());
         let mut silent = vec![[0; BINS + 1]; CHANNELS];
         let mut hits = ASSUMED.0;
         for event in heard {
-            let (draw, gain) = (rule.draw(event.event), if event.is_damaged { DAMAGED_GAIN } else { GAIN });
+            let (draw, gain) = (sequence.draw(event.event), if event.is_damaged { DAMAGED_GAIN } else { GAIN });
             let was_watched = (listened - event.listened).is_empty();
             if draw.unmapped == event.channel {
                 direct[index(event.channel)] += gain;
                 hits += f64::from(was_watched && listened.contains(event.channel));
             } else {
-                remapped.push(Remapped { draw, channel: event.channel, gain });
+                remapped.push(RemappedHop { draw, channel: event.channel, gain });
             }
-            for missed in event.silence.clone().filter(|&missed| was_watched && record.cadence.uses(missed)) {
-                let draw = rule.draw(missed);
+            for missed in event.silence.clone().filter(|&missed| was_watched && observations.subrating.uses(missed)) {
+                let draw = sequence.draw(missed);
                 silent[index(draw.unmapped)][1 + ((usize::from(draw.number) * BINS) >> u16::BITS)] += 1;
             }
         }
@@ -81,18 +81,18 @@ impl Evidence {
         let misses: u32 = (used & listened).iter().map(|channel| silent[index(channel)][BINS]).sum();
         let detection = (hits / (hits + f64::from(misses) + ASSUMED.1)).clamp(*DETECTION.start(), *DETECTION.end());
         let (known, miss) = (listened | used, (1.0 - detection).ln());
-        Self { rule, listened, known, direct, remapped, detection, miss, silent }
+        Self { sequence, listened, known, direct, remapped, detection, miss, silent }
     }
 
     /// The score of the events that draw this channel, if it is used.
     pub fn used_score(&self, channel: Channel) -> f64 {
         let silent = if self.listened.contains(channel) { self.silent[index(channel)][BINS] } else { 0 };
         let (direct, missed) = (self.direct[index(channel)], self.miss * f64::from(silent));
-        if direct > 0.0 { direct + missed } else { missed.max(DEAFNESS) }
+        if direct > 0.0 { direct + missed } else { missed.max(JAMMED_SCORE) }
     }
 
     /// The score of the events that draw each channel, if it is unused.
-    pub fn unused_scores(&self, layout: &Layout) -> [f64; CHANNELS] {
+    pub fn unused_scores(&self, layout: &RankLayout) -> [f64; CHANNELS] {
         let mut scores = [0.0; CHANNELS];
         for event in self.remapped.iter().filter(|event| self.fits(event, layout)) {
             scores[index(event.draw.unmapped)] += event.gain;
@@ -112,27 +112,27 @@ impl Evidence {
         scores
     }
 
-    fn fits(&self, event: &Remapped, layout: &Layout) -> bool {
-        layout.ranks[index(event.channel)] == Some(self.rule.rank(event.draw, layout.size) as u8)
+    fn fits(&self, event: &RemappedHop, layout: &RankLayout) -> bool {
+        layout.ranks[index(event.channel)] == Some(self.sequence.rank(event.draw, layout.size) as u8)
     }
 
     /// For each unmapped channel, the silent events that remapping would send to these ranks.
     pub fn silent_at(&self, size: usize, ranks: Range<usize>) -> impl Iterator<Item = f64> {
         // Only bins wholly within the ranks' windows, so that the true map is never blamed.
         let (low, high) = ((ranks.start * BINS).div_ceil(size), ranks.end * BINS / size);
-        self.silent.iter().enumerate().map(move |(unmapped, counts)| match self.rule {
-            Rule::Csa1 { .. } if ranks.contains(&(unmapped % size)) => f64::from(counts[BINS]),
-            Rule::Csa1 { .. } => 0.0,
-            Rule::Csa2 { .. } => f64::from(counts[high] - counts[low]),
+        self.silent.iter().enumerate().map(move |(unmapped, counts)| match self.sequence {
+            HopSequence::Csa1 { .. } if ranks.contains(&(unmapped % size)) => f64::from(counts[BINS]),
+            HopSequence::Csa1 { .. } => 0.0,
+            HopSequence::Csa2 { .. } => f64::from(counts[high] - counts[low]),
         })
     }
 
-    pub fn layout(&self, map: ChannelSet) -> Layout {
+    pub fn layout(&self, map: ChannelSet) -> RankLayout {
         let mut ranks = [None; CHANNELS];
         for channel in (map & self.known).iter() {
             ranks[index(channel)] = Some(map.rank(channel) as u8);
         }
-        Layout { size: map.len(), ranks }
+        RankLayout { size: map.len(), ranks }
     }
 
     pub fn score(&self, map: ChannelSet) -> f64 {
@@ -145,7 +145,7 @@ impl Evidence {
     pub fn explained(&self, map: ChannelSet) -> f64 {
         let layout = self.layout(map);
         let direct = ChannelSet::DATA.iter().map(|channel| (self.direct[index(channel)], map.contains(channel)));
-        let fits = |event: &Remapped| !map.contains(event.draw.unmapped) && self.fits(event, &layout);
+        let fits = |event: &RemappedHop| !map.contains(event.draw.unmapped) && self.fits(event, &layout);
         let gains = direct.chain(self.remapped.iter().map(|event| (event.gain, fits(event))));
         let (explained, all) =
             gains.fold((0.0, 0.0), |(sum, all), (gain, fits)| (sum + gain * f64::from(fits), all + gain));

@@ -17,22 +17,22 @@ const LATEST_S: f64 = 2.5e-3;
 /// The variance of T_IFS.
 const REPLY_VARIANCE: f64 = 1e-6 * 1e-6;
 /// Events cannot be told apart once the standard deviation is this share of the period.
-const BLURRED: f64 = 0.2;
+const AMBIGUOUS: f64 = 0.2;
 /// No clock is this wrong. The bound keeps time running forwards whatever the input.
 const MAX_RATE: f64 = 0.05;
 
 /// A straight line of events, and the drift away from it.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Timeline {
+pub(crate) struct AnchorGrid {
     pub(super) origin: Time,
     pub(super) period: f64,
-    pub(super) drift: ClockState,
+    pub(super) state: ClockState,
     pub(super) noise: ClockNoise,
 }
 
 /// A predicted anchor point.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Expected {
+pub(crate) struct PredictedAnchor {
     pub time: Time,
     /// In s².
     pub variance: f64,
@@ -40,16 +40,16 @@ pub(crate) struct Expected {
 
 /// The likeliest account of a sighting.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::track) struct Placing {
+pub(in crate::track) struct Association {
     pub event: i64,
     /// The central at the anchor, the peripheral answering an empty packet, or `None` for a later packet.
     pub opener: Option<Role>,
     /// The anchor that follows from that.
     pub anchor: Option<Time>,
-    pub expected: Expected,
+    pub expected: PredictedAnchor,
 }
 
-impl Placing {
+impl Association {
     pub fn is_on_time(&self) -> bool {
         self.anchor.is_some() && !self.is_surprising()
     }
@@ -60,14 +60,14 @@ impl Placing {
     }
 }
 
-impl Timeline {
+impl AnchorGrid {
     pub(super) fn through(event: i64, anchor: Time, period: f64, rate_variance: f64, noise: ClockNoise) -> Self {
         let origin = anchor.plus_seconds(-(event as f64) * period);
-        Self { origin, period, drift: ClockState::first(anchor, 0.0, rate_variance, noise), noise }
+        Self { origin, period, state: ClockState::first(anchor, 0.0, rate_variance, noise), noise }
     }
 
     fn rate(&self) -> f64 {
-        self.drift.rate.clamp(-MAX_RATE, MAX_RATE)
+        self.state.rate.clamp(-MAX_RATE, MAX_RATE)
     }
 
     /// Seconds from one anchor to the next.
@@ -77,30 +77,30 @@ impl Timeline {
 
     /// The variance of the period as a share of itself.
     pub(in crate::track) fn rate_variance(&self) -> f64 {
-        self.drift.rate_variance
+        self.state.rate_variance
     }
 
     /// The variance of the time between two anchors.
     pub(in crate::track) fn gap_variance(&self, gap: f64) -> f64 {
-        self.noise.gap_variance(gap) + self.drift.rate_variance * gap * gap
+        self.noise.gap_variance(gap) + self.state.rate_variance * gap * gap
     }
 
     pub(super) fn offset_of(&self, event: i64, anchor: Time) -> f64 {
         anchor.seconds_since(self.origin) - event as f64 * self.period
     }
 
-    pub fn expect(&self, event: i64) -> Expected {
-        let ahead = self.drift.offset - self.offset_of(event, self.drift.time);
-        let time = self.drift.time.plus_seconds(ahead / (1.0 - self.rate()));
-        Expected {
+    pub fn expect(&self, event: i64) -> PredictedAnchor {
+        let ahead = self.state.offset - self.offset_of(event, self.state.time);
+        let time = self.state.time.plus_seconds(ahead / (1.0 - self.rate()));
+        PredictedAnchor {
             time,
-            variance: self.drift.at(time, self.noise).offset_variance.max(0.0) + self.noise.jitter_variance,
+            variance: self.state.at(time, self.noise).offset_variance.max(0.0) + self.noise.jitter_variance,
         }
     }
 
     /// The last event to start by `time`.
     pub fn event_at(&self, time: Time) -> i64 {
-        let offset = self.drift.offset + self.rate() * time.seconds_since(self.drift.time);
+        let offset = self.state.offset + self.rate() * time.seconds_since(self.state.time);
         ((time.seconds_since(self.origin) - offset) / self.period).floor() as i64
     }
 
@@ -109,25 +109,25 @@ impl Timeline {
     }
 
     /// With every anchor less sure by `variance`.
-    pub(in crate::track) fn blurred(mut self, variance: f64) -> Self {
-        self.drift.offset_variance += variance;
+    pub(in crate::track) fn widened(mut self, variance: f64) -> Self {
+        self.state.offset_variance += variance;
         self
     }
 
     /// On the same clock, with the period multiplied by `stretch` and `event` at `anchor`.
     pub(in crate::track) fn retimed(mut self, event: i64, anchor: Time, stretch: f64) -> Self {
         self.period *= stretch;
-        self.origin = anchor.plus_seconds(-(event as f64) * self.period - self.drift.at(anchor, self.noise).offset);
+        self.origin = anchor.plus_seconds(-(event as f64) * self.period - self.state.at(anchor, self.noise).offset);
         self
     }
 
     /// Whether the time of `event` is too unsure to tell it from its neighbours.
-    fn is_blurred(&self, expected: Expected) -> bool {
-        expected.variance > (BLURRED * self.period).powi(2)
+    fn is_ambiguous(&self, expected: PredictedAnchor) -> bool {
+        expected.variance > (AMBIGUOUS * self.period).powi(2)
     }
 
     /// Weighs the ways in which a sighting may have come about. `None` if it is most likely a stray.
-    pub(in crate::track) fn place(&self, sighting: &Sighting) -> Option<Placing> {
+    pub(in crate::track) fn place(&self, sighting: &Sighting) -> Option<Association> {
         let central = f64::from(sighting.from_central);
         let delay = sighting.reply_delay();
         let latest = (LATEST_S * sighting.phy.symbols_per_bit() as f64).min(self.period);
@@ -137,7 +137,7 @@ impl Timeline {
         let before = self.event_at(sighting.time);
         for event in [before, before.saturating_add(1)] {
             let expected = self.expect(event);
-            if self.is_blurred(expected) {
+            if self.is_ambiguous(expected) {
                 continue;
             }
             let after = sighting.time.seconds_since(expected.time);
@@ -153,7 +153,7 @@ impl Timeline {
             for (weight, opening) in accounts {
                 if weight > best.0 {
                     let (opener, anchor) = opening.unzip();
-                    best = (weight, Some(Placing { event, opener, anchor, expected }));
+                    best = (weight, Some(Association { event, opener, anchor, expected }));
                 }
             }
         }

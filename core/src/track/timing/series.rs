@@ -19,7 +19,7 @@ const LEAST: [f64; 3] = [0.25e-6 * 0.25e-6, 0.05e-6 * 0.05e-6, 0.02e-6 * 0.02e-6
 const MOST: [f64; 3] = [1e-3 * 1e-3, 3e-3 * 3e-3, 3e-3 * 3e-3];
 /// The cost of an e-fold in each variance. Sparse anchors on a wandering clock say little of jitter,
 /// and a needless jitter would keep links from helping each other.
-const RELUCTANCE: [f64; 3] = [0.3, 0.1, 0.1];
+const VARIANCE_PENALTY: [f64; 3] = [0.3, 0.1, 0.1];
 
 /// No packet follows another sooner than this, less a margin.
 const LEAST_LATE_S: f64 = 150e-6;
@@ -51,7 +51,7 @@ impl ClockNoise {
 }
 
 #[derive(Clone, Copy)]
-struct Sample {
+struct OffsetSample {
     time: Time,
     offset: f64,
     /// The offset bears no relation to the one before.
@@ -60,14 +60,14 @@ struct Sample {
 
 /// Past offsets, ever sparser with age, so that a few show both fast and slow noise.
 #[derive(Default)]
-pub(super) struct Series {
-    samples: Vec<Sample>,
+pub(super) struct OffsetSeries {
+    samples: Vec<OffsetSample>,
     restarts_next: bool,
     fitted: usize,
     unfitted: usize,
 }
 
-impl Series {
+impl OffsetSeries {
     pub fn len(&self) -> usize {
         self.samples.len()
     }
@@ -75,10 +75,13 @@ impl Series {
     pub fn push(&mut self, time: Time, offset: f64) {
         if self.samples.len() == SAMPLES_KEPT {
             let newer = self.samples.split_off(SAMPLES_KEPT / 2);
-            let merge = |pair: &[Sample]| Sample { is_restart: pair[0].is_restart || pair[1].is_restart, ..pair[1] };
+            let merge = |pair: &[OffsetSample]| OffsetSample {
+                is_restart: pair[0].is_restart || pair[1].is_restart,
+                ..pair[1]
+            };
             self.samples = self.samples.chunks_exact(2).map(merge).chain(newer).collect();
         }
-        self.samples.push(Sample { time, offset, is_restart: std::mem::take(&mut self.restarts_next) });
+        self.samples.push(OffsetSample { time, offset, is_restart: std::mem::take(&mut self.restarts_next) });
         self.unfitted += 1;
     }
 
@@ -130,7 +133,7 @@ impl Series {
     fn cost(&self, noise: ClockNoise) -> f64 {
         let mut total = 0.0;
         self.run(noise, |cost| total += cost);
-        total + noise.to_array().iter().zip(RELUCTANCE).map(|(variance, cost)| cost * variance.ln()).sum::<f64>()
+        total + noise.to_array().iter().zip(VARIANCE_PENALTY).map(|(variance, cost)| cost * variance.ln()).sum::<f64>()
     }
 
     /// Filters the samples, showing `see` the negative log of each one's likelihood.
@@ -139,26 +142,26 @@ impl Series {
     /// sample is left out. One that is far too early shows that the filter has followed late ones.
     fn run(&self, noise: ClockNoise, mut see: impl FnMut(f64)) -> Option<ClockState> {
         let (first, rest) = self.samples.split_first()?;
-        let (mut drift, mut late) = (ClockState::first(first.time, first.offset, FREE_RATE, noise), 0);
+        let (mut state, mut late) = (ClockState::first(first.time, first.offset, FREE_RATE, noise), 0);
         for sample in rest {
-            drift = drift.at(sample.time, noise);
+            state = state.at(sample.time, noise);
             if sample.is_restart {
-                drift.offset_variance += FREE_OFFSET;
+                state.offset_variance += FREE_OFFSET;
             }
-            let (error, variance) = (sample.offset - drift.offset, drift.offset_variance + noise.jitter_variance);
+            let (error, variance) = (sample.offset - state.offset, state.offset_variance + noise.jitter_variance);
             let is_far = error.abs() > LEAST_LATE_S && error * error > SURPRISING_SIGMAS.powi(2) * variance;
             late = if is_far && error > 0.0 { late + 1 } else { 0 };
             if !is_far {
                 see(surprisal(error, variance));
-                drift.update_robustly(sample.offset, noise.jitter_variance);
+                state.update_robustly(sample.offset, noise.jitter_variance);
             } else if (1..=MAX_LATE_IN_A_ROW).contains(&late) {
                 see(-LATE_DENSITY.ln());
             } else {
                 see(-ASTRAY_DENSITY.ln());
-                (drift, late) = (ClockState::first(sample.time, sample.offset, FREE_RATE, noise), 0);
+                (state, late) = (ClockState::first(sample.time, sample.offset, FREE_RATE, noise), 0);
             }
         }
-        Some(drift)
+        Some(state)
     }
 }
 
@@ -180,7 +183,7 @@ mod tests {
 
     fn fit(jitter: f64, wander: f64) -> ClockNoise {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
-        let (mut series, mut walk) = (Series::default(), 0.0);
+        let (mut series, mut walk) = (OffsetSeries::default(), 0.0);
         for step in 0..1000 {
             walk += wander * 0.1f64.sqrt() * rng.sample::<f64, _>(StandardNormal);
             let offset = walk + jitter * rng.sample::<f64, _>(StandardNormal);

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::traffic::is_answer;
+use super::headers::is_answer;
 use crate::ble::{Channel, Header};
 use crate::packet::Packet;
 use crate::time::Time;
@@ -10,7 +10,7 @@ use crate::time::Time;
 /// The longest silence within an event on an uncoded PHY: a packet of full length that was missed.
 const LONGEST_PAUSE: Duration = Duration::from_micros(2500);
 
-pub(super) struct Burst {
+pub(super) struct OpenEvent {
     /// The first packet, without its payload.
     pub first: Packet,
     pub packets: u32,
@@ -23,13 +23,13 @@ pub(super) struct Burst {
     pub is_damaged: bool,
 }
 
-impl Burst {
+impl OpenEvent {
     pub fn open(packet: &Packet, is_damaged: bool) -> Self {
         let pdu = packet.pdu.iter().take(Header::MIN_LEN).copied().collect();
         let (start, first) = (packet.time, Packet { pdu, ..*packet });
-        let mut burst = Self { first, packets: 0, start, end: start, limit: Time::MAX, is_damaged: false };
-        burst.add(packet, is_damaged);
-        burst
+        let mut open_event = Self { first, packets: 0, start, end: start, limit: Time::MAX, is_damaged: false };
+        open_event.add(packet, is_damaged);
+        open_event
     }
 
     pub fn takes(&self, time: Time, channel: Channel) -> bool {

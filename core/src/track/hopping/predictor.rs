@@ -1,0 +1,103 @@
+//! The channel of any event, as well as it is known.
+
+use std::sync::Arc;
+
+use super::cycle::Csa1Cycle;
+use super::posterior::MapPosterior;
+use super::sequence::{CHANNELS, HopSequence};
+use crate::ble::{Channel, ChannelSet};
+
+/// The probability from which CSA#1 is forecast on channels that are not heard.
+const NO_GUESS: f64 = 0.97;
+
+#[derive(Clone, Debug)]
+pub(crate) enum HopPredictor {
+    /// CSA#1 on the channels heard.
+    Cycle(Arc<Csa1Cycle>),
+    /// Either algorithm on all channels.
+    Mapped(Arc<MapPosterior>),
+}
+
+impl HopPredictor {
+    /// Shows `see` each account of a subevent's channel with its probability. Channels may recur.
+    pub fn for_each_channel(&self, event: i64, subevent: usize, mut see: impl FnMut(Channel, f64)) {
+        match self {
+            Self::Cycle(cycle) => cycle.channel(event).into_iter().for_each(|(channel, odds)| see(channel, odds)),
+            Self::Mapped(posterior) => {
+                for &(map, probability) in &posterior.maps {
+                    if let Some(channel) = posterior.sequence.subevent_channel(event, subevent, map) {
+                        see(channel, probability);
+                    }
+                }
+            }
+        }
+    }
+
+    /// The probability that an event is on one of these channels.
+    pub(in crate::track) fn probability(&self, event: i64, channels: ChannelSet) -> f64 {
+        let mut total = 0.0;
+        self.for_each_channel(event, 0, |channel, probability| {
+            total += probability * f64::from(channels.contains(channel))
+        });
+        total
+    }
+
+    /// Whether the likeliest account puts an event on this channel.
+    pub(in crate::track) fn favours(&self, event: i64, channel: Channel) -> bool {
+        match self {
+            Self::Cycle(cycle) => cycle.channel(event).is_some_and(|(own, odds)| own == channel && odds > 0.5),
+            Self::Mapped(posterior) => posterior.sequence.channel(event, posterior.likeliest()) == channel,
+        }
+    }
+
+    /// The share of all events that the likeliest account puts on these channels.
+    pub(in crate::track) fn share(&self, channels: ChannelSet) -> f64 {
+        let per_cycle = |events: usize| events as f64 / CHANNELS as f64;
+        match self {
+            Self::Cycle(cycle) => per_cycle(cycle.believed().filter(|&own| channels.contains(own)).count()),
+            Self::Mapped(posterior) if self.is_csa2() => {
+                (posterior.likeliest() & channels).len() as f64 / posterior.likeliest().len() as f64
+            }
+            Self::Mapped(posterior) => {
+                let cycle = (0..CHANNELS as i64).map(|event| posterior.sequence.channel(event, posterior.likeliest()));
+                per_cycle(cycle.filter(|&own| channels.contains(own)).count())
+            }
+        }
+    }
+
+    /// The channels on which every access can be foretold.
+    pub(in crate::track) fn foretellable(&self, listened: ChannelSet) -> ChannelSet {
+        match self {
+            Self::Cycle(_) => listened,
+            Self::Mapped(posterior) if self.is_csa2() || posterior.certainty >= NO_GUESS => ChannelSet::DATA,
+            Self::Mapped(posterior) => posterior.known,
+        }
+    }
+
+    /// Whether an access with this probability rests on the prior alone. CSA#1 repeats, so if its first
+    /// cycles have not shown whether an unheard channel is used, no amount of listening will.
+    pub fn is_guess(&self, channel: Channel, probability: f64) -> bool {
+        probability < NO_GUESS
+            && !self.is_csa2()
+            && self.posterior().is_some_and(|posterior| !posterior.known.contains(channel))
+    }
+
+    /// The share of events on a listened channel that are heard.
+    pub(in crate::track) fn detection(&self) -> f64 {
+        match self {
+            Self::Cycle(cycle) => cycle.detection(),
+            Self::Mapped(posterior) => posterior.detection,
+        }
+    }
+
+    pub(in crate::track) fn posterior(&self) -> Option<&MapPosterior> {
+        match self {
+            Self::Cycle(_) => None,
+            Self::Mapped(posterior) => Some(posterior),
+        }
+    }
+
+    pub(in crate::track) fn is_csa2(&self) -> bool {
+        self.posterior().is_some_and(|posterior| matches!(posterior.sequence, HopSequence::Csa2 { .. }))
+    }
+}
