@@ -24,6 +24,8 @@ const CONNECTION_UPDATE_IND: u8 = 0x00;
 const CHANNEL_MAP_IND: u8 = 0x01;
 const PHY_UPDATE_IND: u8 = 0x18;
 const SUBRATE_IND: u8 = 0x27;
+const FRAME_SPACE_REQ: u8 = 0x3B;
+const FRAME_SPACE_RSP: u8 = 0x3C;
 const CONNECTION_RATE_IND: u8 = 0x3F;
 /// LL_TERMINATE_IND, "remote user terminated connection".
 pub(super) const TERMINATE: [u8; 2] = [0x02, 0x13];
@@ -34,7 +36,7 @@ const WINDOW_SIZE: u8 = 1;
 /// The longest supervision timeout, 32 s, which suits every interval.
 const TIMEOUT: u16 = 3200;
 /// The sleep clock accuracy code for 50 ppm.
-const CLOCK_ACCURACY: u8 = 5;
+pub(super) const CLOCK_ACCURACY: u8 = 5;
 /// The hop increment in a request for CSA#2, which ignores it.
 const UNUSED_HOP_INCREMENT: u8 = 7;
 const MIC_LEN: usize = 4;
@@ -76,7 +78,7 @@ pub(super) fn set_up(link: &SimulatedLink, channel: Channel, random: &mut Random
         ));
     }
     let window_offset = draw_window_offset(epoch.interval, random);
-    let phy = if channel.is_data() { epoch.phy } else { Phy::Le1M };
+    let phy = if channel.is_data() { epoch.phys[0] } else { Phy::Le1M };
     let [initiator, advertiser] = link.radios.map(|radio| Sender::advertising(phy, channel, radio));
     let (offer, request, response) = set_up_pdus(link, channel, window_offset, random);
     let offer = advertiser.send(epoch.first_anchor, offer);
@@ -122,34 +124,48 @@ fn set_up_pdus(
 
 /// LL_SUBRATE_IND for `epoch`.
 pub(super) fn subrate(link: &SimulatedLink, epoch: &Epoch) -> Vec<u8> {
-    let base = epoch.first_event - link.age(epoch.first_event) % u64::from(epoch.subrate);
-    [vec![SUBRATE_IND], words(&[epoch.subrate, base as u16, link.plan.latency, 0, TIMEOUT])].concat()
+    let base = epoch.first_event - epoch.age(epoch.first_event) % u64::from(epoch.subrate);
+    [vec![SUBRATE_IND], words(&[epoch.subrate, base as u16, link.plan.latency, epoch.continuation, TIMEOUT])].concat()
 }
 
-/// The control payloads that lead from `old` to `new`.
-pub(super) fn updates(link: &SimulatedLink, old: &Epoch, new: &Epoch, window_offset: Duration) -> Vec<Vec<u8>> {
+/// LL_FRAME_SPACE_REQ and its response, for T_IFS in both directions on every PHY.
+pub(super) fn frame_space(space: Duration) -> [Vec<u8>; 2] {
+    const PHYS_AND_TYPES: [u8; 3] = [0b111, 0b11, 0];
+    let micros = words(&[space.as_micros() as u16]);
+    [
+        [&[FRAME_SPACE_REQ][..], &micros, &micros, &PHYS_AND_TYPES].concat(),
+        [&[FRAME_SPACE_RSP][..], &micros, &PHYS_AND_TYPES].concat(),
+    ]
+}
+
+/// The control payloads that lead from `old` to `new` at its instant.
+pub(super) fn updates(
+    link: &SimulatedLink,
+    old: &Epoch,
+    new: &Epoch,
+    window_offset: Duration,
+    by_rate_ind: bool,
+) -> Vec<Vec<u8>> {
     let instant = new.first_event as u16;
     let mut payloads = Vec::new();
     if new.map != old.map {
         payloads.push([vec![CHANNEL_MAP_IND], map_bytes(new.map), words(&[instant])].concat());
     }
-    if new.interval != old.interval && is_usual(new.interval) {
-        payloads.push([vec![CONNECTION_UPDATE_IND], timing(link, new, window_offset), words(&[instant])].concat());
-    } else if new.interval != old.interval {
+    if new.is_update && by_rate_ind {
         let [offset, interval] = [window_offset, new.interval].map(|duration| count(duration, SHORT_INTERVAL_UNIT));
-        let fields = [offset, interval, instant, new.subrate, link.plan.latency, 0, TIMEOUT];
+        let fields = [offset, interval, instant, new.subrate, link.plan.latency, new.continuation, TIMEOUT];
         payloads.push([vec![CONNECTION_RATE_IND], words(&fields)].concat());
+    } else if new.is_update {
+        payloads.push([vec![CONNECTION_UPDATE_IND], timing(link, new, window_offset), words(&[instant])].concat());
     }
-    if new.phy != old.phy {
-        let mask = match new.phy {
+    if new.phys != old.phys {
+        let [central, peripheral] = [0, 1].map(|side| match new.phys[side] {
+            unchanged if unchanged == old.phys[side] => 0,
             Phy::Le1M => 1,
             Phy::Le2M => 2,
             _ => 4,
-        };
-        payloads.push([vec![PHY_UPDATE_IND, mask, mask], words(&[instant])].concat());
-    }
-    if new.subrate != old.subrate {
-        payloads.push(subrate(link, new));
+        });
+        payloads.push([vec![PHY_UPDATE_IND, central, peripheral], words(&[instant])].concat());
     }
     payloads
 }

@@ -1,6 +1,7 @@
-//! A link with all its values drawn: when and where each of its events happens.
+//! A link with all its values drawn: when each of its events is due.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::draw::Seed;
@@ -14,20 +15,66 @@ use crate::time::Time;
 pub(super) struct Epoch {
     /// Events are numbered like the event counter, but without wrap.
     pub first_event: u64,
+    /// Numbers just before `first_event` that no event has, since the anchors slipped backwards.
+    pub numbers_skipped: u64,
     pub first_anchor: Time,
     pub interval: Duration,
+    pub clock_ppm: f64,
     pub map: ChannelSet,
-    pub phy: Phy,
+    /// The central's or broadcaster's, and the peripheral's.
+    pub phys: [Phy; 2],
+    pub frame_space: Duration,
     pub subrate: u16,
+    pub continuation: u16,
+    /// The event that subrating and latency count from.
+    pub base_event: u64,
+    /// It begins at the instant of a connection update. That event and the one before are used whatever the subrating.
+    pub is_update: bool,
+    /// Whether the central's first packet has SN != NESN.
+    pub is_flipped: bool,
 }
 
-/// An event that takes place.
+impl Epoch {
+    /// The true time between events.
+    pub fn period_s(&self) -> f64 {
+        self.interval.as_secs_f64() / (1.0 + self.clock_ppm * 1e-6)
+    }
+
+    /// Without jitter.
+    pub fn anchor(&self, event: u64) -> Time {
+        self.first_anchor.plus_seconds(event.saturating_sub(self.first_event) as f64 * self.period_s())
+    }
+
+    /// Events since the base.
+    pub fn age(&self, event: u64) -> u64 {
+        event.saturating_sub(self.base_event)
+    }
+
+    pub fn is_on_beat(&self, event: u64) -> bool {
+        self.age(event).is_multiple_of(self.subrate.into())
+    }
+}
+
+/// An event that is due.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct ScheduledEvent<'a> {
     pub number: u64,
     /// Without jitter.
     pub anchor: Time,
     pub epoch: &'a Epoch,
+    /// Whether the peripheral attends.
+    pub is_answered: bool,
+    /// Odd or even as the number of complete exchanges before it, which gives SN and NESN.
+    pub earlier_exchanges: u64,
+}
+
+/// The control payloads of one event.
+#[derive(Clone, Debug)]
+pub(super) enum Announcement {
+    /// From the central, or from a broadcaster.
+    Indication(Vec<u8>),
+    /// From the peripheral.
+    Response(Vec<u8>),
 }
 
 #[derive(Clone, Debug)]
@@ -38,7 +85,6 @@ pub(super) struct SimulatedLink {
     pub crc_init: CrcInit,
     /// Present on CSA#1 alone.
     pub hop_increment: Option<u8>,
-    pub clock_ppm: f64,
     /// The central's and the peripheral's.
     pub radios: [Radio; 2],
     /// The payload of every packet, where they are all alike.
@@ -48,42 +94,45 @@ pub(super) struct SimulatedLink {
     /// The first event that does not take place.
     pub end_event: u64,
     pub set_up: Vec<Emission>,
-    /// The control payloads with which the central opens some events.
-    pub announcements: BTreeMap<u64, Vec<u8>>,
+    pub announcements: BTreeMap<u64, Announcement>,
+    /// For a broadcast stream, or the train with its BIGInfo: the group as one link, on its seed address.
+    pub group: Option<Arc<Self>>,
+    /// Which of its group's streams it is, from 1. Otherwise 0.
+    pub stream: u8,
 }
 
 impl SimulatedLink {
-    /// The true time between events.
-    pub fn period_s(&self, epoch: &Epoch) -> f64 {
-        epoch.interval.as_secs_f64() / (1.0 + self.clock_ppm * 1e-6)
-    }
-
-    pub fn anchor(&self, epoch: &Epoch, event: u64) -> Time {
-        epoch.first_anchor.plus_seconds((event - epoch.first_event) as f64 * self.period_s(epoch))
-    }
-
     /// Events from one that the peripheral attends to the next.
     pub fn stride(&self, epoch: &Epoch) -> u64 {
         u64::from(epoch.subrate) * (u64::from(self.plan.latency) + 1)
     }
 
-    /// Events since the first, which is the base for subrating and latency.
-    pub fn age(&self, event: u64) -> u64 {
-        event.saturating_sub(self.epochs[0].first_event)
-    }
-
     pub fn last_attended(&self, epoch: &Epoch, event: u64) -> u64 {
-        self.epochs[0].first_event + self.age(event) / self.stride(epoch) * self.stride(epoch)
+        epoch.base_event + epoch.age(event) / self.stride(epoch) * self.stride(epoch)
     }
 
-    /// The events around `view`'s time, on any channel.
-    pub fn events(&self, view: AirWindow) -> impl Iterator<Item = ScheduledEvent<'_>> + Send {
-        self.epochs.iter().enumerate().flat_map(move |(position, epoch)| {
-            let end = self.epochs.get(position + 1).map_or(u64::MAX, |next| next.first_event).min(self.end_event);
-            let slots = view.slots(epoch.first_anchor, self.period_s(epoch));
-            (epoch.first_event + slots.start..end.min(epoch.first_event + slots.end))
-                .filter(|&number| self.age(number).is_multiple_of(epoch.subrate.into()))
-                .map(|number| ScheduledEvent { number, anchor: self.anchor(epoch, number), epoch })
+    pub fn epoch_of(&self, event: u64) -> &Epoch {
+        &self.epochs[self.epochs.partition_point(|epoch| epoch.first_event <= event).saturating_sub(1)]
+    }
+
+    /// Every event around `view`'s time, used or not.
+    pub fn due(&self, view: AirWindow) -> impl Iterator<Item = ScheduledEvent<'_>> + Send {
+        // One epoch more, since an epoch's last event may reach into the next.
+        let first = self.epochs.partition_point(|epoch| epoch.first_anchor <= view.from).saturating_sub(2);
+        let epochs = self.epochs.iter().enumerate().skip(first);
+        epochs.take_while(move |(_, epoch)| epoch.first_anchor <= view.until).flat_map(move |(position, epoch)| {
+            let next = self.epochs.get(position + 1);
+            let end = next.map_or(u64::MAX, |next| next.first_event - next.numbers_skipped).min(self.end_event);
+            let (slots, stride) = (view.slots(epoch.first_anchor, epoch.period_s()), self.stride(epoch));
+            (epoch.first_event + slots.start..end.min(epoch.first_event + slots.end)).map(move |number| {
+                ScheduledEvent {
+                    number,
+                    anchor: epoch.anchor(number),
+                    epoch,
+                    is_answered: epoch.age(number).is_multiple_of(stride),
+                    earlier_exchanges: epoch.age(number).div_ceil(stride),
+                }
+            })
         })
     }
 }

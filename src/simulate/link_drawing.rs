@@ -1,130 +1,147 @@
-//! From a plan to a link: every value drawn, and every change scheduled and announced.
+//! From a plan to its links, with every value drawn.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use rand::Rng;
 use rand::seq::IndexedRandom;
 
+use super::big::{stream_address, stream_crc_init};
 use super::draw::{Random, Seed};
-use super::link::{Epoch, SimulatedLink};
-use super::plan::{ChangePlan, INTERVAL_UNIT, LinkPlan, draw_interval};
-use super::{control, exchange, impossible};
-use crate::ble::{AccessAddress, Channel, CrcInit};
+use super::link::{Announcement, Epoch, SimulatedLink};
+use super::periodic::{self, AUXILIARY_FRAME_SPACE};
+use super::plan::{ChangePlan, INTERVAL_UNIT, LinkPlan, MapPlan, draw_interval};
+use super::{changes, control, impossible, timing};
+use crate::ble::{AccessAddress, Channel, CrcInit, Phy};
 use crate::error::Result;
 use crate::time::Time;
 use crate::track::LinkKind;
 
-/// A change is announced at least this many of the peripheral's events before its instant.
-const NOTICE_EVENTS: u64 = 6;
-
-impl SimulatedLink {
-    /// The link that `plan` asks for or, for a broadcast group, each of its streams.
-    pub fn draw_group(plan: &LinkPlan, seed: Seed) -> Result<Vec<Self>> {
-        let link = Self::draw(plan, seed)?;
-        exchange::check_fit(&link)?;
-        if plan.kind != LinkKind::Bis {
-            return Ok(vec![link]);
-        }
-        Ok((1..=plan.streams).map(|number| link.broadcast_stream(number)).collect())
+/// The link that `plan` asks for or, for a broadcast group, each of its streams and any train with its BIGInfo.
+pub(super) fn draw_links(plan: &LinkPlan, seed: Seed) -> Result<Vec<SimulatedLink>> {
+    let link = draw_link(plan, seed)?;
+    if plan.kind == LinkKind::PeriodicAdvertising {
+        periodic::check_fit(&link)?;
+    } else {
+        timing::check_fit(&link)?;
     }
-
-    fn draw(plan: &LinkPlan, seed: Seed) -> Result<Self> {
-        let random = &mut seed.named("parameters").random();
-        let interval = draw_interval(&plan.interval_s, random);
-        let phase = interval.mul_f64(random.random());
-        let first = Epoch {
-            first_event: plan.counter.draw_whole(random),
-            first_anchor: plan.start.unwrap_or(Time::ZERO + phase),
-            interval,
-            map: plan.map.draw(plan.including, random),
-            phy: plan.phys.choose(random).copied().unwrap_or_default(),
-            subrate: plan.subrate,
-        };
-        let mut link = Self {
-            plan: plan.clone(),
-            seed,
-            address: plan.address.unwrap_or_else(|| draw_address(plan, &mut seed.named("address").random())),
-            crc_init: plan.crc_init.unwrap_or(CrcInit::new(random.random())),
-            hop_increment: draw_hop_increment(plan, random)?,
-            clock_ppm: plan.clock_ppm.draw(random),
-            radios: [plan.radio.draw(random), plan.radio.draw(random)],
-            payload_len: plan.payload_len.draw_whole(random) as usize,
-            epochs: vec![first],
-            end_event: u64::MAX,
-            set_up: Vec::new(),
-            announcements: BTreeMap::new(),
-        };
-        if let Some(channel) = plan.set_up_on {
-            link.open_on(channel, random)?;
-        }
-        for change in &plan.changes {
-            link.change(change, random);
-        }
-        Ok(link)
+    if plan.kind != LinkKind::Bis {
+        return Ok(vec![link]);
     }
+    let group = Arc::new(link);
+    let streams = (1..=plan.streams).map(|number| Ok(broadcast_stream(&group, number)));
+    streams.chain(plan.train_interval.map(|interval| train_of(&group, interval))).collect()
+}
 
-    fn open_on(&mut self, channel: Channel, random: &mut Random) -> Result<()> {
-        let (set_up, first_anchor) = control::set_up(self, channel, random)?;
-        self.set_up = set_up;
-        self.epochs[0] = Epoch { first_event: 0, first_anchor, ..self.epochs[0] };
-        if self.plan.subrate > 1 {
-            self.announcements.insert(0, control::subrate(self, &self.epochs[0]));
-        }
-        Ok(())
+fn draw_link(plan: &LinkPlan, seed: Seed) -> Result<SimulatedLink> {
+    let random = &mut seed.named("parameters").random();
+    let interval = draw_interval(&plan.interval_s, random);
+    let phase = interval.mul_f64(random.random());
+    let (first_event, map) = (plan.counter.draw_whole(random), plan.map.draw(plan.including, random));
+    let phy = plan.phys.choose(random).copied().unwrap_or_default();
+    let crc_init = plan.crc_init.unwrap_or(CrcInit::new(random.random()));
+    let hop_increment = draw_hop_increment(plan, random)?;
+    let first = Epoch {
+        first_event,
+        numbers_skipped: 0,
+        first_anchor: plan.start.unwrap_or(Time::ZERO + phase),
+        interval,
+        clock_ppm: plan.clock_ppm.draw(random),
+        map,
+        phys: [phy, plan.peripheral_phy.unwrap_or(phy)],
+        frame_space: plan.frame_space,
+        subrate: plan.subrate,
+        continuation: plan.continuation,
+        base_event: first_event,
+        is_update: false,
+        is_flipped: plan.flip,
+    };
+    let mut link = SimulatedLink {
+        plan: plan.clone(),
+        seed,
+        address: plan.address.unwrap_or_else(|| draw_address(plan, &mut seed.named("address").random())),
+        crc_init,
+        hop_increment,
+        radios: [plan.radio.draw(random), plan.radio.draw(random)],
+        payload_len: plan.payload_len.draw_whole(random) as usize,
+        epochs: vec![first],
+        end_event: u64::MAX,
+        set_up: Vec::new(),
+        announcements: BTreeMap::new(),
+        group: None,
+        stream: 0,
+    };
+    if let Some(channel) = plan.set_up_on {
+        open_on(&mut link, channel, random)?;
     }
+    changes::apply_all(&mut link, random)?;
+    if link.epochs.iter().any(|epoch| epoch.continuation >= epoch.subrate) {
+        return Err(impossible("continuation must be less than subrate", "raise subrate, or lower continuation"));
+    }
+    Ok(link)
+}
 
-    fn change(&mut self, change: &ChangePlan, random: &mut Random) {
-        let old = self.epochs[self.epochs.len() - 1];
-        let passed = (change.at.seconds_since(old.first_anchor) / self.period_s(&old)).ceil() as u64;
-        let instant = old.first_event + passed.max(1);
-        if change.end {
-            self.end_event = self.end_event.min(instant);
-            if change.announced {
-                self.announcements.insert(self.last_attended(&old, instant - 1), control::TERMINATE.to_vec());
-            }
-            return;
-        }
-        let mut new = Epoch {
-            first_event: instant,
-            first_anchor: self.anchor(&old, instant),
-            interval: change.interval_s.as_ref().map_or(old.interval, |plan| draw_interval(plan, random)),
-            map: change.map.as_ref().map_or(old.map, |plan| plan.draw(self.plan.including, random)),
-            phy: change.phy.unwrap_or(old.phy),
-            subrate: change.subrate.unwrap_or(old.subrate),
-        };
-        let mut window_offset = Duration::ZERO;
-        if new.interval != old.interval {
-            window_offset = control::draw_window_offset(new.interval, random);
-            let into_window = if control::is_usual(new.interval) { random.random() } else { 0.0 };
-            new.first_anchor = new.first_anchor + window_offset + INTERVAL_UNIT.mul_f64(into_window);
-        }
-        self.epochs.push(new);
-        for payload in control::updates(self, &old, &new, window_offset) {
-            self.announce(&old, instant, if change.announced { payload } else { control::encrypted(&payload, random) });
-        }
+fn open_on(link: &mut SimulatedLink, channel: Channel, random: &mut Random) -> Result<()> {
+    let (set_up, first_anchor) = control::set_up(link, channel, random)?;
+    link.set_up = set_up;
+    link.epochs[0] = Epoch { first_event: 0, base_event: 0, first_anchor, ..link.epochs[0] };
+    if link.plan.subrate > 1 {
+        link.announcements.insert(0, Announcement::Indication(control::subrate(link, &link.epochs[0])));
     }
+    Ok(())
+}
 
-    fn announce(&mut self, epoch: &Epoch, instant: u64, payload: Vec<u8>) {
-        let stride = self.stride(epoch);
-        let earliest = self.last_attended(epoch, instant.saturating_sub(NOTICE_EVENTS * stride));
-        let mut events = (earliest..instant).step_by(stride as usize);
-        if let Some(event) = events.find(|event| !self.announcements.contains_key(event)) {
-            self.announcements.insert(event, payload);
-        }
+fn broadcast_stream(group: &Arc<SimulatedLink>, number: u8) -> SimulatedLink {
+    let mut stream = SimulatedLink {
+        seed: group.seed.named("stream").child(number.into()),
+        address: stream_address(group.address, number),
+        crc_init: stream_crc_init(group.crc_init, number),
+        group: Some(group.clone()),
+        stream: number,
+        ..SimulatedLink::clone(group)
+    };
+    for epoch in &mut stream.epochs {
+        epoch.first_anchor = epoch.first_anchor + timing::stream_spacing(group, epoch) * u32::from(number - 1);
     }
+    stream
+}
 
-    fn broadcast_stream(&self, number: u8) -> Self {
-        let mut stream = self.clone();
-        stream.seed = self.seed.named("stream").child(number.into());
-        stream.address = stream_address(self.address, number);
-        stream.crc_init = CrcInit::new(self.crc_init.value() & !0xFF | u32::from(number));
-        for epoch in &mut stream.epochs {
-            let earlier_subevents = u32::from(number - 1) * u32::from(self.plan.subevents);
-            epoch.first_anchor = epoch.first_anchor + exchange::subevent_spacing(self, epoch) * earlier_subevents;
-        }
-        stream
+/// The periodic train of a group. It has the same clock and radio, and sends between the group's events.
+fn train_of(group: &Arc<SimulatedLink>, interval: Duration) -> Result<SimulatedLink> {
+    let first = &group.epochs[0];
+    let is_multiple = |unit: Duration, of: Duration| of.as_nanos().is_multiple_of(unit.as_nanos());
+    if !is_multiple(INTERVAL_UNIT, first.interval) || !is_multiple(first.interval, interval) {
+        let remedy = "make interval a multiple of 1.25ms, and train a multiple of interval";
+        return Err(impossible("BIGInfo cannot state that interval, or the train would run into the streams", remedy));
     }
+    let own_change = |change: &ChangePlan| ChangePlan {
+        at: change.at,
+        every_s: change.every_s.clone(),
+        until: change.until,
+        map: change.train_map.clone(),
+        announced: true,
+        ..ChangePlan::default()
+    };
+    let lead = timing::group_time(group, first) + AUXILIARY_FRAME_SPACE;
+    let plan = LinkPlan {
+        interval_s: interval.as_secs_f64().into(),
+        map: MapPlan::Exactly(first.map),
+        phys: vec![if first.phys[0].is_coded() { Phy::CodedS8 } else { first.phys[0] }],
+        clock_ppm: first.clock_ppm.into(),
+        jitter: group.plan.jitter,
+        start: Some(first.first_anchor + lead),
+        is_advertised: group.plan.is_advertised,
+        changes: group.plan.changes.iter().filter(|change| change.train_map.is_some()).map(own_change).collect(),
+        ..LinkPlan::of_kind(LinkKind::PeriodicAdvertising)
+    };
+    let train = SimulatedLink {
+        group: Some(group.clone()),
+        radios: group.radios,
+        ..draw_link(&plan, group.seed.named("train"))?
+    };
+    timing::check_room(first, lead + periodic::event_time(&train, &train.epochs[0]), first.interval)?;
+    Ok(train)
 }
 
 fn draw_hop_increment(plan: &LinkPlan, random: &mut Random) -> Result<Option<u8>> {
@@ -143,25 +160,5 @@ fn draw_address(plan: &LinkPlan, random: &mut Random) -> AccessAddress {
         if address.is_allowed_for_coded_link() && (plan.kind != LinkKind::Bis || streams_allowed()) {
             return address;
         }
-    }
-}
-
-/// The address of a broadcast group's stream: the group's seed with a diversifier in its top bits.
-fn stream_address(seed: AccessAddress, number: u8) -> AccessAddress {
-    /// The bits of the address that each bit of the diversifier flips.
-    const FLIPS: [u32; 7] = [0xFC00_0000, 0x0280_0000, 1 << 17, 1 << 18, 1 << 20, 1 << 21, 1 << 24];
-    let diversifier = 35 * u32::from(number) + 42;
-    let flips = FLIPS.iter().enumerate().filter(|(bit, _)| diversifier >> bit & 1 == 1);
-    AccessAddress::new(flips.fold(seed.value(), |address, (_, flip)| address ^ flip))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn stream_addresses_match_the_known_vector() {
-        let addresses = [0, 1, 2, 3].map(|number| stream_address(AccessAddress::new(0x78E5_2493), number).value());
-        assert_eq!(addresses, [0x7A41_2493, 0x85E3_2493, 0x79D5_2493, 0x8675_2493]);
     }
 }

@@ -12,19 +12,27 @@
 //! ```
 
 mod background;
+mod big;
+mod bits;
+mod changes;
 mod clock;
+mod connection;
 mod control;
 mod draw;
 mod emission;
 mod exchange;
+mod export;
 mod link;
 mod link_drawing;
+mod periodic;
 mod plan;
 mod render;
 mod scene;
+mod schedule;
 mod sensor;
 #[cfg(test)]
 mod tests;
+mod timing;
 mod train;
 mod truth;
 pub(crate) mod ubertooth;
@@ -34,6 +42,7 @@ pub(crate) use background::Background;
 pub(crate) use clock::{SensorClock, TimeJump};
 pub(crate) use draw::Draw;
 pub(crate) use emission::RadioPlan;
+pub(crate) use export::{ExportFaults, WildStamp};
 pub(crate) use plan::{ChangePlan, LinkPlan, MapPlan};
 pub(crate) use render::{FrontEnd, Renderer};
 pub(crate) use scene::Scene;

@@ -9,6 +9,7 @@ use super::draw::Seed;
 use super::emission::{AirWindow, Emission, Emissions};
 use super::exchange;
 use super::link::SimulatedLink;
+use super::link_drawing::draw_links;
 use super::plan::LinkPlan;
 use super::train::{Train, TrainPlan};
 use crate::error::{Error, ErrorKind, Result};
@@ -37,7 +38,19 @@ impl Scene {
     /// Adds one link or, for a broadcast group, each of its streams.
     pub fn add_links(&mut self, plan: &LinkPlan) -> Result<()> {
         self.check_room()?;
-        self.links.extend(SimulatedLink::draw_group(plan, self.seed.named("link").child(self.links.len() as u64))?);
+        let seed = self.seed.named("link").child(self.links.len() as u64);
+        let sibling = (plan.central.name.as_ref())
+            .and_then(|name| self.links.iter().find(|link| link.plan.central.name.as_ref() == Some(name)));
+        let links = match sibling {
+            None => draw_links(plan, seed)?,
+            Some(sibling) => {
+                let mut links =
+                    draw_links(&LinkPlan { clock_ppm: sibling.epochs[0].clock_ppm.into(), ..plan.clone() }, seed)?;
+                links[0].radios[0] = sibling.radios[0];
+                links
+            }
+        };
+        self.links.extend(links);
         Ok(())
     }
 
@@ -67,7 +80,7 @@ impl Scene {
     /// The bursts in `view`, in order of time.
     pub(super) fn emissions(&self, view: AirWindow) -> impl Iterator<Item = Emission> + Send {
         let seed = self.seed.named("background");
-        let links = self.links.iter().map(|link| exchange::emissions(link, view));
+        let links = self.links.iter().map(|link| exchange::emissions(link, &self.links, view));
         let trains = self.trains.iter().map(|train| train.emissions(view));
         let background = self.background.iter().zip(0..).map(|(source, n)| source.emissions(seed.child(n), view) as _);
         merge(links.chain(trains).chain(background).collect())

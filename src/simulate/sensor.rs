@@ -10,6 +10,7 @@ use super::background::LONGEST_BURST;
 use super::clock::SensorClock;
 use super::draw::{Random, Seed};
 use super::emission::{AirWindow, Content, Emission};
+use super::export::ExportFaults;
 use super::scene::Scene;
 use crate::ble::{Channel, ChannelSet, whitening};
 use crate::observation::Observation;
@@ -41,6 +42,7 @@ pub(crate) struct Sensor {
     /// How much more noise it has than the levels of the scene assume.
     pub noise_db: f64,
     pub faults: Faults,
+    pub export: ExportFaults,
 }
 
 /// A packet as it truly was.
@@ -54,7 +56,14 @@ pub(crate) struct Sent {
 impl Sensor {
     /// A faultless sensor on the scene's own clock.
     pub fn new(channels: ChannelSet, duration: Duration) -> Self {
-        Self { channels, duration, clock: SensorClock::default(), noise_db: 0.0, faults: Faults::default() }
+        Self {
+            channels,
+            duration,
+            clock: SensorClock::default(),
+            noise_db: 0.0,
+            faults: Faults::default(),
+            export: ExportFaults::default(),
+        }
     }
 
     /// What its clock reads when it stops.
@@ -130,11 +139,12 @@ impl Sensor {
     pub fn packets(&self, scene: &Scene) -> impl Iterator<Item = Packet> {
         let mut random = self.seed(scene).named("bit errors").random();
         let mut latest = self.clock.origin;
-        self.caught(scene).map(move |packet| {
+        let packets = self.caught(scene).map(move |packet| {
             let jitter_s = random.sample::<f64, _>(StandardNormal) * self.faults.jitter.as_secs_f64();
             latest = latest.max(packet.time.plus_seconds(jitter_s));
             with_bit_errors(packet.at(latest), self.faults.bit_errors, &mut random)
-        })
+        });
+        self.export.apply(packets, self.seed(scene).named("export").random())
     }
 
     /// Its packets as a whole stream, from start to end.

@@ -5,10 +5,11 @@ use std::time::Duration;
 use rand::Rng;
 
 use super::background::{LONGEST_LEGACY_PAYLOAD, advertisement};
+use super::connection::LLID_DATA;
 use super::control::DEVICE_ADDRESS_LEN;
 use super::draw::{self, Draw, Seed};
 use super::emission::{AirWindow, Emission, Emissions, RadioPlan, Sender, pdu};
-use super::exchange::{LLID_DATA, extended_advertisement};
+use super::periodic::extended_advertisement;
 use crate::ble::{AccessAddress, Channel, CrcInit, Header, Phy};
 use crate::time::Time;
 

@@ -5,9 +5,10 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::emission::AirWindow;
-use super::exchange::Subevent;
+use super::exchange::{Stay, stays};
 use super::link::{Epoch, ScheduledEvent, SimulatedLink};
 use super::scene::Scene;
+use super::schedule;
 use super::sensor::Sensor;
 use crate::ble::{AccessAddress, ChannelSet, CrcInit, Phy};
 use crate::forecast::Access;
@@ -41,6 +42,9 @@ pub(crate) struct TrueLink {
     pub hop_increment: Option<u8>,
     pub crc_init: CrcInit,
     pub phy: Phy,
+    pub peripheral_phy: Phy,
+    pub frame_space_us: u64,
+    pub continuation: u16,
     pub latency: u16,
     pub subrate: u16,
     pub subevents: u8,
@@ -58,7 +62,7 @@ impl Truth {
             start_s: sensor.clock.origin,
             end_s: sensor.end(),
             clock_ppm: sensor.clock.ppm,
-            connections: scene.links.iter().filter_map(|link| TrueLink::new(link, sensor)).collect(),
+            connections: scene.links.iter().filter_map(|link| TrueLink::new(link, scene, sensor)).collect(),
         }
     }
 
@@ -70,44 +74,43 @@ impl Truth {
             until: sensor.clock.latest(until),
             channels: ChannelSet::ALL,
         };
-        let events = scene.links.iter().flat_map(|link| link.events(view).map(move |event| (link, event)));
+        let events = scene
+            .links
+            .iter()
+            .flat_map(|link| schedule::events(link, &scene.links, view).map(move |event| (link, event)));
         let mut accesses: Vec<Access> = events
-            .flat_map(|(link, event)| Subevent::all(link, event))
-            .filter_map(|subevent| access(&subevent, sensor))
-            .filter(|access| from < access.time && access.time <= until)
+            .flat_map(|(link, event)| stays(link, &event, ChannelSet::ALL))
+            .filter_map(|stay| access(&stay, sensor))
+            .filter(|access| !access.access_address.is_advertising() && from < access.time && access.time <= until)
             .collect();
         accesses.sort_by_key(|access| access.time);
         accesses
     }
 }
 
-fn access(subevent: &Subevent, sensor: &Sensor) -> Option<Access> {
-    let packets = subevent.packets();
-    let (first, last) = (packets.first()?, packets.last()?);
+fn access(stay: &Stay, sensor: &Sensor) -> Option<Access> {
+    let (first, last) = (stay.packets.first()?, stay.packets.last()?);
     let duration = Duration::from_secs_f64(last.end().seconds_since(first.time));
-    Some(Access::certain(
-        sensor.clock.read(first.time)?,
-        duration,
-        Duration::ZERO,
-        subevent.channel,
-        subevent.link.address,
-    ))
+    Some(Access::certain(sensor.clock.read(first.time)?, duration, Duration::ZERO, stay.channel, stay.address))
 }
 
 impl TrueLink {
-    fn new(link: &SimulatedLink, sensor: &Sensor) -> Option<Self> {
-        let (event, last_event_s) = last_event(link, sensor)?;
-        let Epoch { interval, map, phy, subrate, .. } = *event.epoch;
+    fn new(link: &SimulatedLink, scene: &Scene, sensor: &Sensor) -> Option<Self> {
+        let (event, last_event_s) = last_event(link, scene, sensor)?;
+        let Epoch { interval, map, phys: [phy, peripheral_phy], subrate, continuation, frame_space, .. } = *event.epoch;
         Some(Self {
             access_address: link.address,
             kind: link.plan.kind,
             csa: if link.hop_increment.is_some() { 1 } else { 2 },
             interval_ms: interval.as_micros() as f64 / 1e3,
-            measured_interval_ms: link.period_s(event.epoch) * sensor.clock.rate() * 1e3,
+            measured_interval_ms: event.epoch.period_s() * sensor.clock.rate() * 1e3,
             channel_map: map,
             hop_increment: link.hop_increment,
             crc_init: link.crc_init,
             phy,
+            peripheral_phy,
+            frame_space_us: frame_space.as_micros() as u64,
+            continuation,
             latency: link.plan.latency,
             subrate,
             subevents: link.plan.subevents,
@@ -119,11 +122,12 @@ impl TrueLink {
 }
 
 /// Looks back from the sensor's end over ever longer spans, so that a long scene is not walked whole.
-fn last_event<'a>(link: &'a SimulatedLink, sensor: &Sensor) -> Option<(ScheduledEvent<'a>, Time)> {
+fn last_event<'a>(link: &'a SimulatedLink, scene: &'a Scene, sensor: &Sensor) -> Option<(ScheduledEvent<'a>, Time)> {
     let until = sensor.clock.latest(sensor.end());
     let mut span = Duration::from_secs(1);
     loop {
-        let events = link.events(AirWindow { from: until - span, until, channels: ChannelSet::ALL });
+        let events =
+            schedule::events(link, &scene.links, AirWindow { from: until - span, until, channels: ChannelSet::ALL });
         let timed = events.filter_map(|event| Some((event, sensor.clock.read(event.anchor)?)));
         let last = timed.filter(|&(_, time)| (sensor.clock.origin..=sensor.end()).contains(&time)).last();
         if last.is_some() || until - span < sensor.clock.start {

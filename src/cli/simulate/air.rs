@@ -1,17 +1,12 @@
 //! The options that say what is on the air.
 
-use super::value::{DECIBELS, PPM, PROBABILITY, Parsed, SCENE_TIME, ValueRange, each_setting, named, unknown_key};
-use crate::ble::{Channel, ChannelSet, Phy};
+use super::link::{link, set_radio};
+use super::value::{COUNT, DECIBELS, PAYLOAD_LEN, Parsed, SCENE_TIME, ValueRange, each_setting, named, unknown_key};
 use crate::error::{Error, ErrorKind, Result};
-use crate::simulate::{Background, ChangePlan, Draw, LinkPlan, MapPlan, RadioPlan, Scene, TrainPlan};
+use crate::simulate::{Background, Draw, LinkPlan, RadioPlan, Scene, TrainPlan};
 use crate::track::LinkKind;
 
-const COUNT: ValueRange = ValueRange::whole(0, 100_000);
 const BURSTS_PER_SECOND: ValueRange = ValueRange::plain(0.0, 100_000.0);
-const INTERVAL: ValueRange = ValueRange::seconds(375e-6, 4.0);
-const PAYLOAD_LEN: ValueRange = ValueRange::whole(0, 255);
-const SUBRATE: ValueRange = ValueRange::whole(1, 500);
-const FREQUENCY_ERROR: ValueRange = ValueRange::hertz(-500e3, 500e3);
 
 /// What a scene holds if nothing is asked for.
 const DEFAULT_CONNECTIONS: u32 = 4;
@@ -112,103 +107,6 @@ impl AirArgs {
 
 fn refusal(option: &str, text: &str, cause: String) -> Error {
     Error::new(ErrorKind::Usage, cause, "correct that setting").about(format!("--{option} {text}"))
-}
-
-/// How many links `text` asks for, and their plan.
-fn link(text: &str, mut plan: LinkPlan) -> Parsed<(u32, LinkPlan)> {
-    let mut count = 1;
-    each_setting(text, |key, value| {
-        let kind = plan.kind;
-        match (key, plan.changes.last_mut()) {
-            ("at", _) => plan.changes.push(ChangePlan { at: SCENE_TIME.time(value)?, ..ChangePlan::default() }),
-            (_, Some(change)) => set_change(change, kind, key, value)?,
-            ("count", None) => count = COUNT.number(value)? as u32,
-            (_, None) => set_link(&mut plan, key, value)?,
-        }
-        Ok(())
-    })?;
-    if count > 1 && plan.address.is_some() {
-        return Err("several links cannot have one address".into());
-    }
-    plan.changes.sort_by_key(|change| change.at);
-    Ok((count, plan))
-}
-
-fn set_link(plan: &mut LinkPlan, key: &str, value: &str) -> Parsed<()> {
-    let connection = plan.kind == LinkKind::Connection;
-    let isochronous = matches!(plan.kind, LinkKind::Cis | LinkKind::Bis);
-    match key {
-        "address" => plan.address = Some(named(value)?),
-        "crc-init" => plan.crc_init = Some(named(value)?),
-        "csa" => plan.csa = Some(ValueRange::whole(1, 2).number(value)? as u8),
-        "interval" => plan.interval_s = INTERVAL.draw(value)?,
-        "map" => plan.map = map(value)?,
-        "including" => plan.including = value.split('/').map(data_channel).collect::<Parsed<_>>()?,
-        "phy" => plan.phys = value.split('/').map(named).collect::<Parsed<_>>()?,
-        "payload" => plan.payload_len = PAYLOAD_LEN.draw(value)?,
-        "counter" => plan.counter = ValueRange::whole(0, u16::MAX.into()).draw(value)?,
-        "ppm" => plan.clock_ppm = PPM.draw(value)?,
-        "jitter" => plan.jitter = ValueRange::seconds(0.0, 16e-6).duration(value)?,
-        "start" => plan.start = Some(SCENE_TIME.time(value)?),
-        "hop" if connection => plan.hop_increment = ValueRange::whole(5, 16).draw(value)?,
-        "busy" if connection => plan.busy = PROBABILITY.number(value)?,
-        "latency" if connection => plan.latency = ValueRange::whole(0, 499).number(value)? as u16,
-        "subrate" if connection => plan.subrate = SUBRATE.number(value)? as u16,
-        "cte" if connection => plan.tone = ValueRange::seconds(16e-6, 160e-6).duration(value)?,
-        "setup" if connection => plan.set_up_on = Some(named(value)?),
-        "subevents" if isochronous => plan.subevents = ValueRange::whole(1, 31).number(value)? as u8,
-        "spacing" if isochronous => plan.subevent_spacing = Some(ValueRange::seconds(0.0, 1.0).duration(value)?),
-        "streams" if plan.kind == LinkKind::Bis => plan.streams = ValueRange::whole(1, 31).number(value)? as u8,
-        _ => set_radio(&mut plan.radio, key, value)?,
-    }
-    Ok(())
-}
-
-fn set_change(change: &mut ChangePlan, kind: LinkKind, key: &str, value: &str) -> Parsed<()> {
-    let connection = kind == LinkKind::Connection;
-    match (key, value) {
-        ("map", _) => change.map = Some(map(value)?),
-        ("end", "") => change.end = true,
-        ("interval", _) if connection => change.interval_s = Some(INTERVAL.draw(value)?),
-        ("phy", _) if connection => change.phy = Some(named::<Phy>(value)?),
-        ("subrate", _) if connection => change.subrate = Some(SUBRATE.number(value)? as u16),
-        ("announced", "") if connection => change.announced = true,
-        _ => {
-            return Err(
-                "after at= only map and end may follow or, for a connection, interval, phy, subrate and announced"
-                    .into(),
-            );
-        }
-    }
-    Ok(())
-}
-
-fn set_radio(radio: &mut RadioPlan, key: &str, value: &str) -> Parsed<()> {
-    match key {
-        "level" => radio.level_db = DECIBELS.draw(value)?,
-        "offset" => radio.offset_hz = FREQUENCY_ERROR.draw(value)?,
-        "drift" => radio.drift_hz = FREQUENCY_ERROR.draw(value)?,
-        "index" => radio.index = ValueRange::plain(0.1, 1.0).draw(value)?,
-        "symbol-ppm" => radio.symbol_ppm = PPM.draw(value)?,
-        _ => return unknown_key(),
-    }
-    Ok(())
-}
-
-fn data_channel(text: &str) -> Parsed<Channel> {
-    Some(named::<Channel>(text)?).filter(|channel| channel.is_data()).ok_or(format!("{text} is not a data channel"))
-}
-
-/// Ten hex digits, or a number of channels.
-fn map(text: &str) -> Parsed<MapPlan> {
-    if text.len() != 10 || text.contains(['.', '/']) {
-        return ValueRange::whole(2, 37).draw(text).map(MapPlan::Used);
-    }
-    let map: ChannelSet = named(text)?;
-    if map.len() < 2 || !(map - ChannelSet::DATA).is_empty() {
-        return Err("a map holds at least two channels, all below 37".into());
-    }
-    Ok(MapPlan::Exactly(map))
 }
 
 fn train(text: &str, radio: &RadioPlan) -> Parsed<TrainPlan> {

@@ -9,7 +9,7 @@ use crate::cli::quantity;
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::SampleFormat;
 use crate::samples::Tuning;
-use crate::simulate::{Faults, FrontEnd, Scene, Sensor, SensorClock, TimeJump, ubertooth};
+use crate::simulate::{ExportFaults, Faults, FrontEnd, Scene, Sensor, SensorClock, TimeJump, WildStamp, ubertooth};
 use crate::time::Time;
 
 const DEFAULT_DURATION: Duration = Duration::from_secs(3);
@@ -96,6 +96,18 @@ pub(super) struct ListArgs {
     /// The share of packets 8 MHz away that leak in, garbled
     #[arg(long, value_name = "SHARE", value_parser = |text: &str| PROBABILITY.number(text))]
     leak: Option<f64>,
+    /// Stamp packets when a host handles their block of samples, which is this long, such as 16ms
+    #[arg(long, value_name = "TIME", value_parser = |text: &str| ValueRange::seconds(1e-6, 1.0).duration(text))]
+    host_stamps: Option<Duration>,
+    /// Stamp one packet wrongly, such as at=10s,size=700s; may be repeated
+    #[arg(long, value_name = "SETTINGS", value_parser = wild_stamp)]
+    wild_stamp: Vec<WildStamp>,
+    /// Leave out empty packets, as an export through a display filter does
+    #[arg(long)]
+    filtered: bool,
+    /// The share of advertisements that are listed under a shifted or damaged address
+    #[arg(long, value_name = "SHARE", value_parser = |text: &str| PROBABILITY.number(text))]
+    phantoms: Option<f64>,
     /// The share of a dump's blocks that are lost
     #[arg(long, value_name = "SHARE", value_parser = |text: &str| PROBABILITY.number(text))]
     pub block_loss: Option<f64>,
@@ -107,20 +119,39 @@ pub(super) struct ListArgs {
 fn step(text: &str) -> Parsed<TimeJump> {
     /// The air that a step skips is simulated all the same, which for hours of it looks like a hang.
     const SIZE: ValueRange = ValueRange::seconds(-600.0, 600.0);
+    time_and_size(text, SIZE).map(|(at, size_s)| TimeJump { at, size_s })
+}
+
+fn wild_stamp(text: &str) -> Parsed<WildStamp> {
+    time_and_size(text, ValueRange::seconds(-1e9, 1e9)).map(|(at, size_s)| WildStamp { at, size_s })
+}
+
+fn time_and_size(text: &str, sizes: ValueRange) -> Parsed<(Time, f64)> {
     let (mut at, mut size_s) = (None, None);
     each_setting(text, |key, value| {
         match key {
             "at" => at = Some(SCENE_TIME.time(value)?),
-            "size" => size_s = Some(SIZE.number(value)?),
+            "size" => size_s = Some(sizes.number(value)?),
             _ => return unknown_key(),
         }
         Ok(())
     })?;
-    at.zip(size_s).map(|(at, size_s)| TimeJump { at, size_s }).ok_or("give both, as in at=2s,size=-6.5ms".into())
+    at.zip(size_s).ok_or("give both, as in at=2s,size=-6.5ms".into())
 }
 
 fn misfit(cause: &str, remedy: &str) -> Error {
     Error::new(ErrorKind::Usage, cause, remedy)
+}
+
+impl ListArgs {
+    fn export(&self) -> ExportFaults {
+        ExportFaults {
+            host_block: self.host_stamps,
+            is_filtered: self.filtered,
+            phantoms: self.phantoms.unwrap_or_default(),
+            wild_stamps: self.wild_stamp.clone(),
+        }
+    }
 }
 
 impl SensorArgs {
@@ -150,7 +181,13 @@ impl SensorArgs {
         };
         let [loss, bit_errors, leak] = [list.loss, list.bit_errors, list.leak].map(Option::unwrap_or_default);
         let faults = Faults { loss, bit_errors, leak, jitter: list.jitter.unwrap_or_default() };
-        Ok(Sensor { clock, faults, noise_db: self.noise, ..Sensor::new(self.channels(product)?, duration) })
+        Ok(Sensor {
+            clock,
+            faults,
+            export: list.export(),
+            noise_db: self.noise,
+            ..Sensor::new(self.channels(product)?, duration)
+        })
     }
 
     fn channels(&self, product: Product) -> Result<ChannelSet> {
@@ -178,6 +215,8 @@ impl SensorArgs {
             "--block-loss is for an Ubertooth dump"
         } else if self.list.jitter.is_some() && is_dump {
             "a dump has no packet timestamps for --jitter"
+        } else if self.list.export() != ExportFaults::default() && product != Product::List {
+            "--host-stamps, --wild-stamp, --filtered and --phantoms are for a list of packets"
         } else if self.list.late_stamps && product != Product::Pcap {
             "--late-stamps is for a .pcap file"
         } else {

@@ -1,6 +1,7 @@
 //! `hopcast simulate`.
 
 mod air;
+mod link;
 mod listener;
 mod value;
 mod write;
@@ -20,10 +21,14 @@ const SETTINGS_AND_EXAMPLES: &str = "\
 SETTINGS are key=value, separated by commas. Most numbers may be a range, 5..16, or a choice, 5/7.
   Any link      count address crc-init csa interval phy payload counter ppm jitter start
                 map (ten hex digits, or a number of channels) including (channels in every map)
-  --connection  hop busy latency subrate cte
+  --connection  hop busy latency subrate continuation cte peripheral-phy frame-space flip
+                reserved-bit skip transfer transfer-every fill central priority slot
                 setup (the channel of its CONNECT_IND or AUX_CONNECT_REQ)
-  --cis, --bis  subevents spacing, and for --bis streams
-  Changes       at=TIME, then any of map interval phy subrate end announced
+  --periodic    chain advertised; for PAwR subevents spacing slots slot-delay slot-spacing responses
+  --cis, --bis  subevents spacing; for --bis streams interleaved train advertised encrypted
+  Changes       at=TIME, then any of map drop restore toggle ppm slip end announced every until
+                for a connection: interval rate-ind subrate continuation frame-space flip
+                phy central-phy peripheral-phy; for --bis: train-map
   --train       count channel phy payload address start gap
   Transmitters  level offset drift index symbol-ppm, for links and trains
 

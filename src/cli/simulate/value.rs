@@ -29,6 +29,8 @@ enum Unit {
     Seconds,
 }
 
+pub(super) const COUNT: ValueRange = ValueRange::whole(0, 100_000);
+pub(super) const PAYLOAD_LEN: ValueRange = ValueRange::whole(0, 255);
 pub(super) const PROBABILITY: ValueRange = ValueRange::plain(0.0, 1.0);
 pub(super) const DECIBELS: ValueRange = ValueRange::plain(-120.0, 120.0);
 pub(super) const PPM: ValueRange = ValueRange::plain(-10_000.0, 10_000.0);

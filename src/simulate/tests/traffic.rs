@@ -77,7 +77,10 @@ fn announced_changes_take_effect_at_their_instant() {
     let map: ChannelSet = "0000000300".parse().unwrap();
     let change = |seconds, change| ChangePlan { at: at(seconds), announced: true, ..change };
     let changes = vec![
-        change(0.195, ChangePlan { map: Some(MapPlan::Exactly(map)), phy: Some(Phy::Le2M), ..ChangePlan::default() }),
+        change(
+            0.195,
+            ChangePlan { map: Some(MapPlan::Exactly(map)), phys: [Some(Phy::Le2M); 2], ..ChangePlan::default() },
+        ),
         change(0.395, ChangePlan { interval_s: Some(20e-3.into()), ..ChangePlan::default() }),
         change(0.8, ChangePlan { end: true, ..ChangePlan::default() }),
     ];
