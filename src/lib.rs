@@ -54,6 +54,9 @@ mod compare;
 mod evaluate;
 
 #[cfg(feature = "cli")]
+mod export_check;
+
+#[cfg(feature = "cli")]
 mod fusion;
 
 #[cfg(feature = "cli")]

@@ -32,6 +32,6 @@ pub(super) fn run(args: AnalyzeArgs) -> Result<()> {
     args.results.check()?;
     let (sources, observations) = args.settings.open_all(&args.inputs)?;
     let mut outputs = args.results.create(Subject::Connections, &sources)?;
-    results::track(observations, &mut outputs)?;
+    results::track(observations, &sources, &mut outputs)?;
     outputs.finish()
 }

@@ -40,7 +40,7 @@ pub(super) fn run(args: DecodeArgs) -> Result<()> {
     let sources = [capture.description().clone()];
     let mut outputs = args.results.create(Subject::Packets, &sources)?;
     if args.results.needs_connections() {
-        results::track(capture, &mut outputs)?;
+        results::track(capture, &sources, &mut outputs)?;
     } else {
         for observation in capture {
             outputs.observe(&observation?)?;

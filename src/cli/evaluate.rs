@@ -7,6 +7,7 @@ use super::input::{INPUT_HELP, InputArgs};
 use super::quantity;
 use crate::error::Result;
 use crate::evaluate::{EvaluationSettings, Method, evaluate};
+use crate::export_check::ExportCheck;
 use crate::output::file::{print, print_json};
 use crate::output::report::{AnalysisPage, Form, ReportFiles, evaluation, shown_to};
 
@@ -56,7 +57,8 @@ pub(super) fn run(args: EvaluateArgs) -> Result<()> {
     let mut files = ReportFiles::create(&args.output, &[Form::Html, Form::Svg, Form::Json], &input.files)?;
     let mut page = files.wants(Form::Html).then(|| AnalysisPage::new(&input.name));
     let settings = EvaluationSettings { method: args.method, train: args.train, lead: args.lead };
-    let result = evaluate(shown_to(&mut page, capture), settings).map_err(|error| error.about(&input.name))?;
+    let check = ExportCheck::new(std::slice::from_ref(&input));
+    let result = evaluate(shown_to(&mut page, capture), settings, check).map_err(|error| error.about(&input.name))?;
     if let Some(page) = page {
         files.put(Form::Html, &evaluation::html(&result, page))?;
     }

@@ -75,7 +75,7 @@ pub(super) fn run(args: PredictArgs) -> Result<()> {
     let (sources, observations) = args.settings.open_all(&args.inputs)?;
     let subject = if args.free.is_some() { Subject::Windows } else { Subject::Accesses };
     let mut outputs = args.results.create(subject, &sources)?;
-    let (tracker, connections) = results::track(observations, &mut outputs)?;
+    let (tracker, connections) = results::track(observations, &sources, &mut outputs)?;
     if let Some(band) = args.free {
         let search = FreeSearch::new(band).at_least(args.at_least).risk(args.risk);
         for blind_spot in search.blind_spots(&connections, tracker.channels_listened()) {

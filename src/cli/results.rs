@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use crate::error::Result;
+use crate::export_check::ExportCheck;
 use crate::input::Description;
 use crate::observation::Observation;
 use crate::output::file::Mode;
@@ -48,15 +49,18 @@ impl ResultArgs {
 /// Tracks to the end of the input, and tells `outputs` of everything found.
 pub(super) fn track(
     observations: impl Iterator<Item = Result<Observation>>,
+    sources: &[Description],
     outputs: &mut Outputs,
 ) -> Result<(Tracker, Vec<Connection>)> {
-    let mut tracker = Tracker::new();
+    let (mut tracker, mut check) = (Tracker::new(), ExportCheck::new(sources));
     for observation in observations {
         let observation = observation?;
         tracker.observe(&observation);
+        check.observe(&observation);
         outputs.observe(&observation)?;
     }
     let connections = tracker.connections();
+    check.warn(&connections);
     outputs.connections(tracker.now(), &connections)?;
     Ok((tracker, connections))
 }

@@ -12,10 +12,11 @@ use serde::Serialize;
 pub(crate) use score::{Errors, Evaluation, Score};
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::export_check::ExportCheck;
 use crate::forecast::{Access, forecast};
 use crate::observation::Observation;
 use crate::time::Time;
-use crate::track::Tracker;
+use crate::track::{Connection, Tracker};
 use forecast_log::ForecastLog;
 use paper::PaperMethod;
 
@@ -51,6 +52,11 @@ trait Forecaster {
 
     /// The accesses in the `horizon` after `from`, and how many links had to be looked at.
     fn forecast(&mut self, from: Time, horizon: Duration) -> (Vec<Access>, usize);
+
+    /// What it knows of the links, if it says.
+    fn connections(&mut self) -> Vec<Connection> {
+        Vec::new()
+    }
 }
 
 impl Forecaster for Tracker {
@@ -62,12 +68,17 @@ impl Forecaster for Tracker {
         let connections = self.connections();
         (forecast(&connections, from, horizon).collect(), connections.len())
     }
+
+    fn connections(&mut self) -> Vec<Connection> {
+        Tracker::connections(self)
+    }
 }
 
 /// Replays `observations` to a method, asking it all along what comes next, and scores the answers.
 pub(crate) fn evaluate(
     observations: impl Iterator<Item = Result<Observation>>,
     settings: EvaluationSettings,
+    mut check: ExportCheck,
 ) -> Result<Evaluation> {
     let train = settings.train.unwrap_or(USUAL_TRAINING);
     let mut forecaster: Box<dyn Forecaster> = match settings.method {
@@ -76,12 +87,15 @@ pub(crate) fn evaluate(
     };
     let mut log = ForecastLog::new(settings.lead);
     for observation in observations {
-        log.replay(&observation?, forecaster.as_mut());
+        let observation = observation?;
+        check.observe(&observation);
+        log.replay(&observation, forecaster.as_mut());
         if log.entries() > MOST_ENTRIES {
             let cause = format!("it gives more than {MOST_ENTRIES} packets and predictions, the most that are scored");
             return Err(Error::new(ErrorKind::Limit, cause, "evaluate a part of it, or fewer --channels"));
         }
     }
+    check.warn(&forecaster.connections());
     let (coverage, links) = log.settle();
     let length_s = coverage.end().seconds_since(coverage.start());
     let train = if length_s > train.as_secs_f64() {

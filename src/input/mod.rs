@@ -40,8 +40,8 @@ pub(crate) type Items<T> = Box<dyn Iterator<Item = Result<T>> + Send>;
 pub(crate) struct Input {
     pub description: Description,
     pub source: Source,
-    /// It is a list without a packet, as a failed export leaves.
-    is_empty: bool,
+    /// What was found amiss in opening it.
+    warnings: Vec<String>,
 }
 
 /// What an input holds.
@@ -75,7 +75,7 @@ impl Input {
         Self {
             description: Description { format: format.to_string(), ..Description::default() },
             source,
-            is_empty: false,
+            warnings: Vec::new(),
         }
     }
 }
@@ -87,9 +87,7 @@ pub(crate) fn open(path: &Path, options: &CaptureOptions) -> Result<Input> {
     if !matches!(input.source, Source::Samples(_)) && options.is_about_iq() {
         log::warn!("{name}: it holds no IQ, so --rate, --center and --swap-iq are ignored");
     }
-    if input.is_empty {
-        log::warn!("{name}: it holds no packets");
-    }
+    input.warnings.drain(..).for_each(|warning| log::warn!("{name}: {warning}"));
     input.description.files.push(stream::file_behind(path));
     input.description.name = name;
     Ok(input)

@@ -4,6 +4,7 @@ mod captures;
 mod dataset;
 mod evaluate;
 mod examples;
+mod exports;
 mod free;
 mod pages;
 

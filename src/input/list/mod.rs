@@ -12,6 +12,7 @@ mod length_mask;
 mod objects;
 mod sorter;
 mod spill;
+mod wild_stamps;
 
 use std::fmt::Display;
 
@@ -23,6 +24,7 @@ use crate::packet::Packet;
 use crate::time::Time;
 use crc_inits::CrcInitVotes;
 use sorter::Sorter;
+use wild_stamps::WildStampFilter;
 
 const MAX_MARKS: usize = 1_000_000;
 
@@ -30,6 +32,7 @@ const MAX_MARKS: usize = 1_000_000;
 #[derive(Default)]
 pub(super) struct Collector {
     sorter: Sorter,
+    wild_stamps: WildStampFilter,
     crc_inits: CrcInitVotes,
     channels: ChannelSet,
     marks: Vec<Observation>,
@@ -39,7 +42,7 @@ impl Collector {
     pub fn push(&mut self, packet: Packet) -> Result<()> {
         self.channels.insert(packet.channel);
         self.crc_inits.count(&packet);
-        self.sorter.push(packet)
+        self.wild_stamps.push(packet, |packet| self.sorter.push(packet))
     }
 
     /// Adds an observation other than a packet.
@@ -52,10 +55,12 @@ impl Collector {
     }
 
     pub fn finish(self) -> Result<PacketList> {
-        let Self { sorter, crc_inits, channels, mut marks } = self;
+        let Self { mut sorter, wild_stamps, crc_inits, channels, mut marks } = self;
+        let (held_back, warnings) = wild_stamps.finish();
+        held_back.into_iter().try_for_each(|packet| sorter.push(packet))?;
         marks.sort_by_key(Observation::time);
         let count = sorter.count();
-        let list = PacketList { packets: sorter.finish()?, channels, marks, count };
+        let list = PacketList { packets: sorter.finish()?, channels, marks, count, warnings };
         let crc_inits = crc_inits.agreed();
         Ok(list.amend(move |packet| crc_inits.check(packet)))
     }
@@ -67,6 +72,7 @@ pub(super) struct PacketList {
     channels: ChannelSet,
     marks: Vec<Observation>,
     count: u64,
+    warnings: Vec<String>,
 }
 
 impl PacketList {
@@ -98,6 +104,8 @@ impl PacketList {
     pub fn into_input(self, format: impl Display, options: &CaptureOptions) -> Input {
         let states_listening = self.marks.iter().any(|mark| matches!(mark, Observation::Listening(..)));
         let mut heard = (!states_listening).then_some(options.channels.unwrap_or(self.channels));
+        let mut warnings = self.warnings;
+        warnings.extend((self.count == 0).then(|| "it holds no packets".to_owned()));
         let progress = options.progress.clone();
         progress.set_length(self.count);
         progress.reset();
@@ -123,6 +131,6 @@ impl PacketList {
             latest = latest.max(next.as_ref().ok().map(Observation::time));
             Some(next)
         });
-        Input { is_empty: self.count == 0, ..Input::new(format, Source::Packets(Box::new(observations))) }
+        Input { warnings, ..Input::new(format, Source::Packets(Box::new(observations))) }
     }
 }
