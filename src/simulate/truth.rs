@@ -42,9 +42,6 @@ pub(crate) struct TrueLink {
     pub hop_increment: Option<u8>,
     pub crc_init: CrcInit,
     pub phy: Phy,
-    pub peripheral_phy: Phy,
-    pub frame_space_us: u64,
-    pub continuation: u16,
     pub latency: u16,
     pub subrate: u16,
     pub subevents: u8,
@@ -97,7 +94,7 @@ fn access(stay: &Stay, sensor: &Sensor) -> Option<Access> {
 impl TrueLink {
     fn new(link: &SimulatedLink, scene: &Scene, sensor: &Sensor) -> Option<Self> {
         let (event, last_event_s) = last_event(link, scene, sensor)?;
-        let Epoch { interval, map, phys: [phy, peripheral_phy], subrate, continuation, frame_space, .. } = *event.epoch;
+        let Epoch { interval, map, phys: [phy, _], subrate, .. } = *event.epoch;
         Some(Self {
             access_address: link.address,
             kind: link.plan.kind,
@@ -108,9 +105,6 @@ impl TrueLink {
             hop_increment: link.hop_increment,
             crc_init: link.crc_init,
             phy,
-            peripheral_phy,
-            frame_space_us: frame_space.as_micros() as u64,
-            continuation,
             latency: link.plan.latency,
             subrate,
             subevents: link.plan.subevents,
