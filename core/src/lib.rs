@@ -34,6 +34,7 @@ pub mod eviction;
 pub mod statistics;
 #[doc(hidden)]
 pub mod time;
+mod units;
 
 #[doc(hidden)]
 pub mod ble;
@@ -65,13 +66,13 @@ pub use {
     burst::{Burst, RadioKind, WifiModulation},
     error::{Error, ErrorKind, Result},
     forecast::free::{Band, BlindSpot, FreeSearch, FreeWindow},
-    forecast::{Access, forecast},
+    forecast::{Access, BandForecast, ChannelUse, Emitter, Slot, Survey, forecast},
     observation::Observation,
     packet::{CrcStatus, Packet, Role},
     receiver::{Receiver, SamplePart},
     samples::Tuning,
     time::Time,
-    track::{Algorithm, Change, ChangeKind, Confidence, Connection, LinkKind, LinkState, Tracker},
+    track::{Algorithm, Change, ChangeKind, Confidence, Connection, LinkKind, LinkState, Network, Tracker},
 };
 
 pub use num_complex::Complex;

@@ -43,6 +43,18 @@ pub fn robust_sigma(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     median(values.into_iter().map(f64::abs)).map(|median| median / MEDIAN_ABSOLUTE_NORMAL)
 }
 
+/// The probability that a standard normal variable is below `z`, to 1e-7 (Abramowitz and Stegun, 26.2.17).
+pub fn normal_cdf(z: f64) -> f64 {
+    if z.abs() > 6.0 {
+        return if z > 0.0 { 1.0 } else { 0.0 };
+    }
+    let t = 1.0 / (1.0 + 0.231_641_9 * z.abs());
+    let terms = [1.330_274_429, -1.821_255_978, 1.781_477_937, -0.356_563_782, 0.319_381_530];
+    let density = (-z * z / 2.0).exp() / std::f64::consts::TAU.sqrt();
+    let tail = density * terms.iter().fold(0.0, |sum, term| (sum + term) * t);
+    if z > 0.0 { 1.0 - tail } else { tail }
+}
+
 /// `part` over `whole`.
 pub fn share(part: usize, whole: usize) -> Option<f64> {
     (whole > 0).then(|| part as f64 / whole as f64)
@@ -112,6 +124,13 @@ mod tests {
             (Some(1.0), Some(0.0), Some(4))
         );
         assert_eq!((mean([]), median::<f32>([]), share(0, 0)), (None, None, None));
+    }
+
+    #[test]
+    fn the_normal_distribution_agrees_with_its_tables() {
+        for (z, below) in [(0.0, 0.5), (1.0, 0.841_344_7), (-1.96, 0.024_997_9), (-9.0, 0.0)] {
+            assert!((normal_cdf(z) - below).abs() < 2e-7, "{z}");
+        }
     }
 
     #[test]

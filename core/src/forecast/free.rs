@@ -6,7 +6,7 @@ mod blind_spot;
 use std::collections::HashMap;
 use std::time::Duration;
 
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 
 pub use band::Band;
 pub use blind_spot::BlindSpot;
@@ -15,6 +15,7 @@ use super::{Access, forecast_down_to};
 use crate::ble::ChannelSet;
 use crate::time::Time;
 use crate::track::Connection;
+use crate::units::{as_seconds, six_decimals_or_null};
 
 /// Accesses this far outside the horizon are looked at too, since their guards may reach into it.
 const REACH: Duration = Duration::from_millis(20);
@@ -34,10 +35,10 @@ pub struct FreeWindow {
     /// The probability that none of the accesses that were too unlikely to close it falls in it.
     /// It leaves out the [`BlindSpot`]s, and the risk taken at each edge.
     pub probability: f64,
-}
-
-fn as_seconds<S: Serializer>(duration: &Duration, serializer: S) -> Result<S::Ok, S::Error> {
-    (Time::ZERO + *duration).serialize(serializer)
+    /// The probability that no radio at all touches it. It is given by
+    /// [`BandForecast::windows`](crate::BandForecast::windows), where the input can tell.
+    #[serde(serialize_with = "six_decimals_or_null")]
+    pub overall_probability: Option<f64>,
 }
 
 impl FreeWindow {
@@ -87,6 +88,10 @@ impl FreeSearch {
     /// taken to last as long as the longest of their link's last hundred events.
     pub fn risk(self, risk: f64) -> Self {
         Self { risk: risk.max(Self::LEAST_RISK), ..self }
+    }
+
+    pub(super) fn band(&self) -> Band {
+        self.band
     }
 
     /// The clear windows in the `horizon` after `from`, in order of time.
@@ -142,7 +147,12 @@ impl FreeSearch {
         let later = &unlikely[unlikely.partition_point(|access| access.time < open)..];
         let inside = later.iter().take_while(|access| access.time < close);
         let probability = inside.map(|access| 1.0 - access.probability).product();
-        (open < close && duration >= self.least_length).then_some(FreeWindow { time: open, duration, probability })
+        (open < close && duration >= self.least_length).then_some(FreeWindow {
+            time: open,
+            duration,
+            probability,
+            overall_probability: None,
+        })
     }
 }
 

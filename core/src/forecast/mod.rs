@@ -1,11 +1,19 @@
 //! From connections to their coming accesses.
 
+mod foreseen;
 pub mod free;
 mod link;
+mod load;
+mod slots;
+mod survey;
 
 use std::time::Duration;
 
 use itertools::Itertools;
+
+pub use foreseen::Foreseen;
+pub use slots::{BandForecast, Slot};
+pub use survey::{ChannelUse, Emitter, Survey};
 
 use crate::ble::{AccessAddress, Channel};
 use crate::time::Time;

@@ -8,6 +8,7 @@ mod acquisition;
 mod backoff;
 mod connection;
 mod cusum;
+pub(crate) mod emitters;
 mod headers;
 mod history;
 mod hopping;
@@ -30,6 +31,8 @@ mod timing;
 use std::time::Duration;
 
 pub use connection::{Algorithm, Change, ChangeKind, Confidence, Connection, LinkKind, LinkState};
+use emitters::EmitterTracker;
+pub use emitters::{MOST_TRAINS, Network};
 use links::LinkTable;
 use lock::EventPlace;
 use receiver_state::ReceiverState;
@@ -90,6 +93,7 @@ pub struct Tracker {
     receiver: ReceiverState,
     heard_event: Option<HeardEvent>,
     next_sweep: Option<Time>,
+    pub(crate) emitters: EmitterTracker,
 }
 
 impl Tracker {
@@ -101,6 +105,7 @@ impl Tracker {
     /// Takes the next observation.
     pub fn observe(&mut self, observation: &Observation) {
         (self.now, self.heard_event) = (observation.time(), None);
+        self.emitters.observe(observation);
         match observation {
             Observation::Packet(packet) => self.hear(packet),
             Observation::Listening(time, channels) => self.receiver.listening.declare(*time, *channels),

@@ -5,12 +5,10 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use crate::ble::{Channel, ChannelSet};
+use crate::burst::Extent;
 use crate::error::{Error, ErrorKind, Result};
+use crate::track::Network;
 
-/// LE 2M fills its channel, so every access is taken to.
-const BLE_WIDTH_HZ: f64 = 2e6;
-const IEEE_802_15_4_WIDTH_HZ: f64 = 2e6;
-const WIFI_WIDTH_HZ: f64 = 20e6;
 const FORMS: &str = "write ble:22, 802.15.4:15, wifi:6 or a range such as 2410M-2420M";
 
 /// A range of frequencies, usually a channel of some 2.4 GHz network.
@@ -26,20 +24,19 @@ pub struct Band {
 impl Band {
     /// A BLE channel.
     pub fn ble(channel: Channel) -> Self {
-        Self::around(channel.frequency_hz(), BLE_WIDTH_HZ)
+        Self::over(Extent::of_channel(channel))
     }
 
     /// An IEEE 802.15.4 (Zigbee, Thread, WirelessHART) channel, 11 to 26.
     pub fn ieee_802_15_4(channel: u8) -> Result<Self> {
         check_number("802.15.4", channel, 11..=26)?;
-        Ok(Self::around(2405e6 + 5e6 * f64::from(channel - 11), IEEE_802_15_4_WIDTH_HZ))
+        Ok(Self::over(Network::Ieee802154.extent(channel)))
     }
 
     /// A 20 MHz Wi-Fi channel, 1 to 14.
     pub fn wifi(channel: u8) -> Result<Self> {
         check_number("Wi-Fi", channel, 1..=14)?;
-        let centre_hz = if channel == 14 { 2484e6 } else { 2407e6 + 5e6 * f64::from(channel) };
-        Ok(Self::around(centre_hz, WIFI_WIDTH_HZ))
+        Ok(Self::over(Network::Wifi.extent(channel)))
     }
 
     /// Any range that touches a BLE channel.
@@ -54,12 +51,16 @@ impl Band {
 
     /// The BLE channels that overlap it.
     pub fn channels(self) -> ChannelSet {
-        let overlaps = |other: Self| other.low_hz < self.high_hz && self.low_hz < other.high_hz;
-        Channel::all().filter(|&channel| overlaps(Self::ble(channel))).collect()
+        self.extent().channels()
     }
 
-    fn around(centre_hz: f64, width_hz: f64) -> Self {
-        Self { low_hz: centre_hz - width_hz / 2.0, high_hz: centre_hz + width_hz / 2.0 }
+    #[doc(hidden)]
+    pub fn extent(self) -> Extent {
+        Extent { low_hz: self.low_hz, high_hz: self.high_hz }
+    }
+
+    fn over(Extent { low_hz, high_hz }: Extent) -> Self {
+        Self { low_hz, high_hz }
     }
 }
 
