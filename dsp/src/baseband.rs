@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use crate::decimator::Decimator;
 use crate::filter::LowPass;
 use crate::mixer::{ChannelSelection, Mixer};
 use crate::planar::Planar;
@@ -40,10 +41,12 @@ impl SymbolRate {
 /// Reusable buffers for one channel from one moment on.
 pub struct Baseband {
     selection: ChannelSelection,
+    is_rough: bool,
     wide: Planar,
     narrow: Planar,
     halving: Vec<f32>,
     mixer: Mixer,
+    decimator: Decimator,
     unfiltered: Planar,
     /// The even and the odd samples of one part.
     phases: Planar,
@@ -53,10 +56,12 @@ impl Default for Baseband {
     fn default() -> Self {
         Self {
             selection: ChannelSelection::default(),
+            is_rough: false,
             wide: Planar::default(),
             narrow: Planar::default(),
             halving: HALVING.symmetric(),
             mixer: Mixer::default(),
+            decimator: Decimator::default(),
             unfiltered: Planar::default(),
             phases: Planar::default(),
         }
@@ -69,6 +74,12 @@ impl Baseband {
         self.selection = ChannelSelection { origin, frequency, dc, gain };
         self.wide.set_len(0);
         self.narrow.set_len(0);
+        self.is_rough = false;
+    }
+
+    /// Right after [`select`](Self::select), lets it save time by rejecting other channels by 35 dB only.
+    pub fn filter_roughly(&mut self) {
+        self.is_rough = self.wide.len() == 0;
     }
 
     /// The selected channel, for one symbol rate.
@@ -91,8 +102,14 @@ struct BasebandSignal<'a> {
 
 impl BasebandSignal<'_> {
     fn extend_wide(&mut self, len: usize) {
-        let Baseband { selection, mixer, wide, .. } = &mut *self.baseband;
-        self.resampler.extend(self.store, *selection, mixer, wide, len);
+        let Baseband { selection, mixer, decimator, wide, is_rough, .. } = &mut *self.baseband;
+        match &self.resampler.decimation {
+            _ if len <= wide.len() => {}
+            Some(filters) if self.store.holds_integers() => {
+                decimator.extend(&filters[usize::from(*is_rough)], self.store, *selection, wide, len)
+            }
+            _ => self.resampler.extend(self.store, *selection, mixer, wide, len),
+        }
     }
 
     fn extend_narrow(&mut self, len: usize) {

@@ -1,7 +1,12 @@
-//! Finds known symbols in a burst, whatever its carrier offset.
+//! A differential correlator: finds known symbols in a burst, whatever its carrier offset (CFO).
 //!
-//! It works on the phase turned over each symbol, `x[n + 1] · conj(x[n − 1])`, in which an offset
-//! is only a constant rotation. The result is a candidate for the demodulator to confirm.
+//! ```text
+//! t[n]     = x[n + 2] · conj(x[n])                        the phase turned over a symbol
+//! score[n] = |Σ s[k] · t[n + 2k]|² / Σ |t[n + 2k]|²       s: the symbols less their mean, at unit energy
+//! ```
+//!
+//! An offset only rotates every `t` alike. It assumes an SNR above about 0 dB, below which the product loses quickly.
+//! The result is a candidate for the demodulator to confirm.
 
 use num_complex::Complex32;
 
@@ -120,11 +125,31 @@ impl Correlator {
         })
     }
 
+    /// Of the scores that reach `threshold` in size, the earliest that is within a tenth of the largest. An alternation
+    /// peaks at every symbol as it slides into the window, and this is where it first fills it.
+    pub fn first_full_peak(&self, threshold: f32) -> Option<CorrelationPeak> {
+        // Sizes order as their bits do.
+        let largest = f32::from_bits(self.scores.iter().map(|score| score.abs().to_bits()).max()?);
+        let least = threshold.max(0.9 * largest);
+        let index = self.scores.iter().position(|score| score.abs() >= least)?;
+        Some(CorrelationPeak { position: (self.first + index as isize) as f64, score: self.scores[index] })
+    }
+
     /// The carrier offset, in turns per sample, of `symbols` alternating symbols at `position`.
     pub fn offset_of_alternation(&self, position: f64, symbols: usize) -> f64 {
         let first = (position.round() as isize - self.first) as usize;
         let sum: Complex32 = (0..symbols).map(|symbol| self.turns.get(first + 2 * symbol)).sum();
         f64::from(sum.arg()) / (2.0 * std::f64::consts::TAU)
+    }
+
+    /// Where a symbol starts near `position`, within a run of `symbols` alternating ones. The turns swing as a sine
+    /// with a period of two symbols, whose phase this measures.
+    pub fn timing_of_alternation(&self, position: f64, symbols: usize) -> f64 {
+        // The outer symbols may have a neighbour that does not alternate.
+        let first = (position.round() as isize - self.first) as usize + 2;
+        let sum = |phase: usize| (1..symbols / 2).map(|pair| self.turns.get(first + phase + 4 * (pair - 1))).sum();
+        let [a, b, c, d]: [Complex32; 4] = [0, 1, 2, 3].map(sum);
+        position.round() + f64::from(((b * d.conj()).arg() / (a * c.conj()).arg()).atan() * std::f32::consts::FRAC_2_PI)
     }
 
     fn sum_energies(&mut self, symbols: usize) {
@@ -243,6 +268,7 @@ mod tests {
             correlator.correlate_alternation(8);
             let peak = correlator.peaks(0.3).next().unwrap();
             assert!((peak.position - 40.0).abs() < 0.3 && peak.score < -0.4, "{peak:?}");
+            assert!((correlator.timing_of_alternation(peak.position, 8) - 40.0).abs() < 0.06);
             assert!((correlator.offset_of_alternation(peak.position, 8) - 0.07).abs() < 0.01);
         });
     }

@@ -1,4 +1,9 @@
-//! Finds where bursts begin and end on each channel, so that nothing else is demodulated.
+//! An energy detector with a constant false-alarm rate (CFAR): finds where bursts begin and end on each channel, so that
+//! nothing else is demodulated.
+//!
+//! A cell's power is the mean of four independent samples of the channel. Under white noise the mean of `n` cells
+//! therefore scatters by `1 / (2√n)` of the noise floor, and each threshold is a ratio to that floor. The ratios were
+//! tuned on simulated packets and noise.
 
 use crate::channelizer::Envelopes;
 use crate::edges::{Edge, EdgeFinder, EdgeRule};
@@ -18,19 +23,27 @@ const FINE: EdgeRule = EdgeRule {
     steadiness: 0.835,
     clean_steadiness: 0.88,
     long_window: 14,
+    lasting_over_floor: 0.0,
 };
 
-/// Windows of 280 µs, for long bursts that are too faint for the fine scale.
+/// Windows of 280 and 400 µs, for long bursts that are too faint for the fine scale. Noise alone passes about once in
+/// 20,000 cells; a packet at −4 dB nearly always.
 const COARSE: EdgeRule = EdgeRule {
-    before: 3,
-    over_floor: 1.33,
+    before: 6,
+    over_floor: 1.18,
     at_most_over_floor: 8.0,
-    over_before: 1.25,
+    over_before: 1.12,
     over_last: f32::INFINITY,
     steadiness: 0.76,
     clean_steadiness: 0.76,
     long_window: 10,
+    lasting_over_floor: 1.21,
 };
+
+/// A burst is its neighbour's leak if it is this much weaker, and starts and ends within this many cells of it. LE 2M
+/// leaks at about −17 dB.
+const LEAK_RATIO: f32 = 25.0;
+const LEAK_CELLS: i64 = 2;
 
 /// The start of something that may be a packet.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -47,6 +60,16 @@ pub struct Onset {
     pub floor: f32,
     /// Found only at the coarse scale, so `start` and `end` are eight times less sure.
     pub faint: bool,
+    /// Nothing of like power was on its channel just before it, or beside it as it began.
+    pub is_alone: bool,
+}
+
+impl Onset {
+    fn is_leak_of(&self, other: &Self) -> bool {
+        other.power > LEAK_RATIO * self.power
+            && other.channel.abs_diff(self.channel) == 1
+            && (other.start - self.start).abs().max((other.end - self.end).abs()) <= LEAK_CELLS
+    }
 }
 
 struct DetectorScale {
@@ -67,6 +90,7 @@ pub struct EnergyDetector {
     /// One channel's coarse powers.
     spans: Vec<f32>,
     repeated_floors: Vec<f32>,
+    ended: Vec<Onset>,
 }
 
 impl EnergyDetector {
@@ -85,6 +109,7 @@ impl EnergyDetector {
             coarse_cells: Envelopes::default(),
             spans: Vec::new(),
             repeated_floors: Vec::new(),
+            ended: Vec::new(),
         }
     }
 
@@ -104,16 +129,25 @@ impl EnergyDetector {
                 let overdue = (self.cells_seen - start > self.longest_burst).then_some(self.cells_seen);
                 let end = scale.edges.end_of(edge, floor).map(|cell| cell * scale.coarseness).or(overdue);
                 let faint = scale.coarseness > 1;
-                onsets.extend(end.map(|end| Onset {
+                self.ended.extend(end.map(|end| Onset {
                     channel: edge.channel,
                     start,
                     end,
                     power: edge.power,
                     floor,
                     faint,
+                    is_alone: edge.is_alone,
                 }));
                 end.is_none()
             });
+            // They are in order of their start.
+            for (index, onset) in self.ended.iter().enumerate() {
+                let is_near = |other: &&Onset| (other.start - onset.start).abs() <= LEAK_CELLS;
+                let (earlier, later) = self.ended.split_at(index);
+                let mut near = earlier.iter().rev().take_while(is_near).chain(later.iter().take_while(is_near));
+                onsets.extend((!near.any(|other| onset.is_leak_of(other))).then_some(onset));
+            }
+            self.ended.clear();
         }
     }
 

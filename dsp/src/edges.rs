@@ -1,4 +1,8 @@
-//! Rising and falling edges of constant-envelope bursts, at one scale of time.
+//! Rising and falling edges of bursts, at one scale of time: a ratio test on two moving averages of the power.
+//!
+//! An edge is a local maximum of `after − before` at which `after` exceeds both the noise floor and `before` by set
+//! ratios. It assumes that a packet's envelope is constant, or else that the packet is strong and alone on its channel
+//! and the two beside it, as with echoes.
 
 use crate::channelizer::Envelopes;
 use crate::simd::*;
@@ -29,6 +33,9 @@ pub(crate) struct EdgeRule {
     pub clean_steadiness: f32,
     /// Cells in a second window that may show steadiness, for weak bursts that are long enough.
     pub long_window: usize,
+    /// Least ratio to the noise floor over that window. Each half of it must have half that excess, which a short
+    /// burst does not.
+    pub lasting_over_floor: f32,
 }
 
 /// Noise does not rise this far beyond a rule's ratios, so the floor need not be known yet.
@@ -37,12 +44,33 @@ const UNMISTAKABLE: f32 = 4.0;
 /// From this ratio to the cells before, an edge is clean.
 const CLEAN: f32 = 12.0;
 
+/// From this ratio to the cells before, whatever was there does not matter to an equaliser.
+const ALONE: f32 = 6.0;
+
+/// A lasting burst starts from less than this ratio to the noise floor.
+const QUIET: f32 = 1.3;
+/// In a lasting burst no cell has this many times the mean power. That is four standard deviations at the coarse scale.
+const UNEVEN: f32 = 1.7;
+
+/// An edge is the splatter of its neighbour's if that rises this much further, 23 dB, in the same cell. A receiver need
+/// only bear 17 dB there.
+const SPLATTER: f32 = 200.0;
+
+/// An echo can cancel a packet's preamble, so that its edge comes this many cells late.
+const FADED_CELLS: usize = 4;
+
+/// A burst is narrow if the channels beside it have less than this share of its power. LE 2M gives them 0.02, or ten
+/// times that if an echo cancels its middle; Wi-Fi gives at least one of them 1.
+const NARROW: f32 = 0.3;
+
 /// A rising edge.
 #[derive(Clone, Copy)]
 pub(crate) struct Edge {
     pub channel: usize,
     pub cell: i64,
     pub power: f32,
+    /// Whether nothing else of like power is near.
+    pub is_alone: bool,
     /// The mean power just before it.
     before: f32,
 }
@@ -95,9 +123,16 @@ impl EdgeFinder {
                 continue;
             }
             for at in (0..rises.len()).filter(|&lane| rises[lane] > 0.0).map(|lane| from + chunk * 4 * LANES + lane) {
-                if self.is_strongest(at) && self.is_steady(at) {
-                    let (power, before) = (self.mean(&self.cells.power, at, AFTER), self.power_before(at));
-                    found(Edge { channel: at % channels, cell: self.first + (at / channels) as i64, power, before });
+                let channel = at % channels;
+                if !self.is_strongest(at) || !self.lasts(at, floors[channel]) || self.is_splatter(at, channel) {
+                    continue;
+                }
+                let (power, before) = (self.mean(&self.cells.power, at, AFTER), self.power_before(at));
+                let is_clean = power > CLEAN * before;
+                let earlier = self.power_before(at - FADED_CELLS * channels);
+                let is_alone = power > ALONE * before.min(earlier) && self.is_narrow(at, channel, power);
+                if is_alone || self.is_steady(at, is_clean) {
+                    found(Edge { channel, cell: self.first + (at / channels) as i64, power, is_alone, before });
                 }
             }
         }
@@ -129,10 +164,33 @@ impl EdgeFinder {
             .all(|step| self.rise[at - step] < self.rise[at] && self.rise[at + step] <= self.rise[at])
     }
 
-    fn is_steady(&self, at: usize) -> bool {
+    fn lasts(&self, at: usize, floor: f32) -> bool {
+        let (half, least) = (self.rule.long_window / 2, self.rule.lasting_over_floor);
+        let halves = || [1, 1 + half].map(|cell| self.mean(&self.cells.power, at + cell * self.channels, half) / floor);
+        let peak =
+            || (1..=2 * half).map(|cell| self.cells.power[at + cell * self.channels] / floor).fold(0.0, f32::max);
+        let is_even = |[a, b]: [f32; 2]| 2.0 * a.min(b) >= 1.0 + least && 2.0 * peak() <= UNEVEN * (a + b);
+        least == 0.0
+            || self.power_before(at) < QUIET * floor
+                && matches!(halves(), [a, b] if a + b >= 2.0 * least && is_even([a, b]))
+    }
+
+    /// The same cell of the channels on both sides.
+    fn beside(&self, at: usize, channel: usize) -> impl Iterator<Item = usize> {
+        [(channel > 0).then(|| at - 1), (channel + 1 < self.channels).then(|| at + 1)].into_iter().flatten()
+    }
+
+    fn is_splatter(&self, at: usize, channel: usize) -> bool {
+        self.beside(at, channel).any(|beside| self.rise[beside] > SPLATTER * self.rise[at])
+    }
+
+    fn is_narrow(&self, at: usize, channel: usize, power: f32) -> bool {
+        self.beside(at, channel).all(|at| self.mean(&self.cells.power, at, AFTER) < NARROW * power)
+    }
+
+    fn is_steady(&self, at: usize, is_clean: bool) -> bool {
         // The edge's own cell is only partly filled.
         let next = at + self.channels;
-        let is_clean = self.mean(&self.cells.power, at, AFTER) > CLEAN * self.power_before(at);
         let least = if is_clean { self.rule.clean_steadiness } else { self.rule.steadiness };
         [(at, AFTER), (next, AFTER), (next, self.rule.long_window)].into_iter().any(|(at, cells)| {
             self.mean(&self.cells.amplitude, at, cells).powi(2) > least * self.mean(&self.cells.power, at, cells)
@@ -160,5 +218,62 @@ fn rises<S: Simd>(simd: S, power: &[f32], floors: &[f32], channels: usize, rule:
         let too_strong = after.simd_gt(floor * rule.at_most_over_floor);
         let is_edge = after.simd_gt(bar.max(clear_of_noise)) & !too_strong;
         store(is_edge.select(after - bar * (1.0 / rule.over_before), splat(simd, 0.0)), rise, at);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{noise, on_every_level};
+
+    /// Loose enough for noise to meet it often, and with no test of the envelope.
+    const RULE: EdgeRule = EdgeRule {
+        before: 5,
+        over_floor: 1.3,
+        at_most_over_floor: 2.2,
+        over_before: 1.5,
+        over_last: 4.0,
+        steadiness: 0.0,
+        clean_steadiness: 0.0,
+        long_window: 14,
+        lasting_over_floor: 0.0,
+    };
+
+    /// The cells of one channel's edges, straight from the definition.
+    fn plain_edges(power: &[f32], floor: f32) -> Vec<i64> {
+        let at = |cell: i64| usize::try_from(cell).map_or(0.0, |cell| power[cell]);
+        let mean = |first: i64, len: usize| (first..).take(len).map(at).sum::<f32>() / len as f32;
+        let rise = |cell: i64| {
+            let (after, before) = (mean(cell, AFTER), mean(cell - RULE.before as i64, RULE.before));
+            let bar = (RULE.over_before * before).min(RULE.over_last * at(cell - 1));
+            let is_clear = after > RULE.over_floor * floor || after > UNMISTAKABLE * bar;
+            let is_edge = after > bar && is_clear && after <= RULE.at_most_over_floor * floor;
+            if is_edge { after - bar / RULE.over_before } else { 0.0 }
+        };
+        let is_peak = |&cell: &i64| {
+            (1..=NEIGHBOURHOOD as i64).all(|step| rise(cell - step) < rise(cell) && rise(cell + step) <= rise(cell))
+        };
+        (0..(power.len() - RULE.long_window - 1) as i64).filter(is_peak).collect()
+    }
+
+    #[test]
+    fn matches_its_plain_twin_however_the_cells_arrive() {
+        for (channels, cells_per_push) in [(1, 600), (3, 40), (10, 24), (40, 200)] {
+            let power: Vec<f32> = noise(1, 600 * channels).iter().map(|sample| sample.norm_sqr()).collect();
+            let floors: Vec<f32> = (0..channels).map(|channel| 1.0 - channel as f32 / 200.0).collect();
+            on_every_level(|| {
+                let (mut finder, mut found) = (EdgeFinder::new(RULE, channels), vec![Vec::new(); channels]);
+                for cells in power.chunks(cells_per_push * channels) {
+                    let cells = Envelopes { power: cells.to_vec(), amplitude: cells.to_vec() };
+                    finder.push(&cells, &floors.repeat(LANES), |edge| found[edge.channel].push(edge.cell));
+                }
+                for (channel, found) in found.iter_mut().enumerate() {
+                    let own: Vec<f32> = power[channel..].iter().copied().step_by(channels).collect();
+                    found.retain(|&cell| cell >= 0);
+                    assert!(found.len() > 10);
+                    assert_eq!(*found, plain_edges(&own, floors[channel]), "{channel} of {channels}");
+                }
+            });
+        }
     }
 }

@@ -1,7 +1,12 @@
-//! Each channel's own noise level, so that there is no squelch to set.
+//! Each channel's own noise level, so that there is no squelch to set: a running mean of the power, censored of what
+//! lies above it. It assumes that the channel is quiet for an eighth of the time, at least once in 20 ms.
 
 /// A span this much above the floor holds a signal.
 const QUIET_RATIO: f32 = 1.5;
+/// So does a group of spans this much above it, which is two and a half standard deviations. Without that, packets
+/// below the noise would raise the floor and hide each other.
+const QUIET_GROUP_RATIO: f32 = 1.15;
+const GROUP: usize = 8;
 /// The mean of the noise is about this much above its quietest span in a batch.
 const MEAN_OVER_LEAST: f32 = 1.5;
 /// Spans that the running mean remembers.
@@ -35,13 +40,14 @@ impl NoiseFloor {
         if MEAN_OVER_LEAST * least < self.power / 2.0 || self.busy_spans > BUSY_SPANS_LIMIT {
             *self = Self { power: MEAN_OVER_LEAST * least, ..Self::default() };
         }
-        let (limit, total) = (QUIET_RATIO * self.power, spans.len());
-        // Side by side, so that no addition waits for the one before.
-        let mut sums = [0.0; 8];
-        for spans in spans.chunks(sums.len()) {
-            sums.iter_mut().zip(spans).for_each(|(sum, &power)| *sum += if power <= limit { power } else { 0.0 });
+        let (limit, total, mut sum, mut quiet) = (QUIET_RATIO * self.power, spans.len(), 0.0, 0.0);
+        for spans in spans.as_chunks::<GROUP>().0 {
+            let own_sum: f32 = spans.iter().map(|&power| if power <= limit { power } else { 0.0 }).sum();
+            let own_quiet = spans.iter().filter(|&&power| power <= limit).count() as f32;
+            if own_sum <= QUIET_GROUP_RATIO * self.power * own_quiet || self.spans_averaged == 0.0 {
+                (sum, quiet) = (sum + own_sum, quiet + own_quiet);
+            }
         }
-        let (sum, quiet) = (sums.iter().sum::<f32>(), spans.iter().filter(|&&power| power <= limit).count() as f32);
         // A few quiet spans are no more than the low tail of a raised floor.
         self.busy_spans = if quiet * 8.0 < total as f32 { self.busy_spans + total } else { 0 };
         if quiet > 0.0 {

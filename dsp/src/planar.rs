@@ -47,6 +47,11 @@ impl Planar {
         store(phasors.im, &mut self.im, at);
     }
 
+    pub(crate) fn extend_from(&mut self, source: &Self) {
+        self.re.append(source.len()).copy_from_slice(&source.re);
+        self.im.append(source.len()).copy_from_slice(&source.im);
+    }
+
     /// Becomes `len` samples of `source` from `first`, with zeros where it has none.
     pub(crate) fn copy_padded(&mut self, source: &Self, first: isize, len: usize) {
         let [from, to] = [first, first + len as isize].map(|index| index.clamp(0, source.len() as isize) as usize);
@@ -72,6 +77,12 @@ pub(crate) struct PlanarSlices<'a> {
 }
 
 impl PlanarSlices<'_> {
+    /// Those from number `first` on.
+    #[inline(always)]
+    pub fn from(self, first: usize) -> Self {
+        Self { re: &self.re[first..], im: &self.im[first..] }
+    }
+
     #[inline(always)]
     pub fn load<S: Simd>(self, simd: S, at: usize) -> Phasors<S> {
         Phasors { re: load(simd, self.re, at), im: load(simd, self.im, at) }

@@ -1,6 +1,7 @@
 //! One channel out of the wide band: the mixer, then a polyphase resampler to 4 MS/s.
 
 use crate::buffer::AlignedBuffer;
+use crate::decimator::DecimationFilter;
 use crate::filter::LowPass;
 use crate::mixer::{ChannelSelection, MOST_OUTPUTS, Mixer};
 use crate::planar::{Planar, PlanarSlices};
@@ -14,8 +15,8 @@ const LEAST_HALVED_RATE_HZ: f64 = 14e6;
 pub(crate) const OUTPUT_RATE_HZ: f64 = 4e6;
 
 /// Flat to 1.2 MHz, and 54 dB down wherever something would fold onto that.
-const WINDOW_S: f64 = 2e-6;
-const KAISER_BETA: f64 = 5.0;
+pub(crate) const WINDOW_S: f64 = 2e-6;
+pub(crate) const KAISER_BETA: f64 = 5.0;
 
 /// The filter's phases are this close, which keeps the jitter of a strong neighbour 54 dB down.
 const PHASE_STEP_S: f64 = 0.25e-9;
@@ -33,6 +34,8 @@ pub struct Resampler {
     phases: usize,
     /// Phase after phase, the last a whole sample later than the first.
     bank: AlignedBuffer<f32>,
+    /// The quicker way for integer samples, where the rate allows it: the full filter and the rough one.
+    pub(crate) decimation: Option<[DecimationFilter; 2]>,
 }
 
 impl Resampler {
@@ -47,7 +50,7 @@ impl Resampler {
         for phase in 0..=phases {
             bank.append(taps).copy_from_slice(&design.centred_at((taps / 2 - 1) as f64 + phase as f64 / phases as f64));
         }
-        Self { halvings, ratio, taps, phases, bank }
+        Self { halvings, ratio, taps, phases, bank, decimation: DecimationFilter::both(rate_hz) }
     }
 
     /// Appends outputs until there are at least `len`.
@@ -99,8 +102,7 @@ fn resample_with<S: Simd, const VECTORS: usize>(
     let (mut position, step) = ((fraction * ONE) as u64, (filter.ratio * ONE) as u64);
     let (bank, im_in) = (filter.bank.as_chunks::<LANES>().0.as_chunks::<VECTORS>().0, &input.im[..input.re.len()]);
     for (re_out, im_out) in re_out.chunks_exact_mut(4).zip(im_out.chunks_exact_mut(4)) {
-        // The lower half of each sums to an output's real part, and the upper half to its imaginary part.
-        let mut terms = [splat(simd, 0.0); 4];
+        let mut terms = [Phasors::zero(simd); 4];
         for terms in &mut terms {
             let (whole, len) = ((position >> 32) as usize, VECTORS * LANES);
             let phase = ((u64::from(position as u32) * filter.phases as u64 + (1 << 31)) >> 32) as usize;
@@ -113,14 +115,10 @@ fn resample_with<S: Simd, const VECTORS: usize>(
                 sum.re = taps.mul_add(load(simd, re, at), sum.re);
                 sum.im = taps.mul_add(load(simd, im, at), sum.im);
             }
-            let ((re_low, re_high), (im_low, im_high)) = (sum.re.split(), sum.im.split());
-            *terms = (re_low + re_high).combine(im_low + im_high);
+            *terms = sum;
             position += step;
         }
-        let (re, im) = add_pairs(add_pairs(terms[0], terms[1]), add_pairs(terms[2], terms[3])).split();
-        let ((re_low, re_high), (im_low, im_high)) = (re.split(), im.split());
-        (re_low + re_high).store_slice(re_out);
-        (im_low + im_high).store_slice(im_out);
+        store_totals(terms, re_out, im_out);
     }
 }
 

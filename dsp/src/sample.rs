@@ -1,8 +1,10 @@
 //! Samples as radios give them. They become floats only inside the filters' own small buffers.
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
+use fearless_simd::i8x64;
 use num_complex::{Complex, Complex32};
 
+use crate::integer::FULL_SCALE;
 use crate::simd::*;
 
 /// Beyond this a float is no measurement, and its square would overflow.
@@ -13,6 +15,39 @@ pub trait SampleStore {
     /// Fills `output` with the samples from number `first` on, less `dc`, at a full scale of 1.
     /// Samples that do not exist read as zero.
     fn read(&self, first: i64, dc: Complex32, output: &mut [Complex32]);
+
+    /// Whether [`read_integers`](Self::read_integers) can be used.
+    fn holds_integers(&self) -> bool {
+        false
+    }
+
+    /// Fills `output` with the samples from number `first` on, at a full scale of 32768. They keep their DC, so those
+    /// that do not exist read as [`dc_as_integers`].
+    fn read_integers(&self, _first: i64, dc: Complex32, output: &mut [Complex<i16>]) {
+        output.fill(dc_as_integers(dc));
+    }
+}
+
+/// The integer sample that is nearest to silence.
+pub fn dc_as_integers(dc: Complex32) -> Complex<i16> {
+    Complex::new((dc.re * FULL_SCALE).round() as i16, (dc.im * FULL_SCALE).round() as i16)
+}
+
+/// Brings 8-bit samples to the full scale of 16.
+pub fn widen(input: &[Complex<i8>], output: &mut [Complex<i16>]) {
+    vectorized!(widen_parts(cast_slice(input), cast_slice_mut(output)));
+}
+
+#[simd]
+fn widen_parts<S: Simd>(simd: S, input: &[i8], output: &mut [i16]) {
+    let ((inputs, input_rest), (outputs, output_rest)) = (input.as_chunks::<GROUP>(), output.as_chunks_mut::<GROUP>());
+    for (input, output) in inputs.iter().zip(outputs) {
+        prefetch_beyond(input);
+        let (low, high) = i8x64::load_array_ref(simd, input).widen();
+        (low << 8).store_slice(&mut output[..GROUP / 2]);
+        (high << 8).store_slice(&mut output[GROUP / 2..]);
+    }
+    output_rest.iter_mut().zip(input_rest).for_each(|(output, &input)| *output = i16::from(input) << 8);
 }
 
 /// The type of I and of Q.
@@ -90,6 +125,9 @@ mod tests {
             i8::convert(&input, Complex32::new(0.5, -0.25), &mut output);
             i16::convert(&words, Complex32::new(0.5, -0.25), &mut of_words);
             assert_eq!(output, of_words);
+            let mut widened = [Complex::ZERO; 77];
+            widen(&input, &mut widened);
+            assert_eq!(widened[..], words);
             for (i, output) in output.iter().enumerate() {
                 assert_eq!(*output, Complex32::new((i + 50) as f32 / 128.0 - 0.5, 0.25 - i as f32 / 128.0));
             }

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 pub(crate) use fearless_simd::prelude::*;
 use fearless_simd::{Level, f32x16, i32x16, u8x64};
 pub(crate) use fearless_simd_macros::simd;
+use num_complex::Complex32;
 
 /// Floats in a [`Vector`]. Narrower machines use several registers for one.
 pub(crate) const LANES: usize = 16;
@@ -111,7 +112,7 @@ pub(crate) fn unzip_blocks<S: Simd>(a: Vector<S>, b: Vector<S>) -> (Vector<S>, V
 
 /// The sums of neighbouring lanes, in the order of [`unzip_blocks`].
 #[inline(always)]
-pub(crate) fn add_pairs<S: Simd>(a: Vector<S>, b: Vector<S>) -> Vector<S> {
+fn add_pairs<S: Simd>(a: Vector<S>, b: Vector<S>) -> Vector<S> {
     let (even, odd) = unzip_blocks(a, b);
     even + odd
 }
@@ -132,6 +133,16 @@ pub(crate) struct Phasors<S: Simd> {
 }
 
 impl<S: Simd> Phasors<S> {
+    #[inline(always)]
+    pub fn splat(simd: S, value: Complex32) -> Self {
+        Self { re: splat(simd, value.re), im: splat(simd, value.im) }
+    }
+
+    #[inline(always)]
+    pub fn zero(simd: S) -> Self {
+        Self::splat(simd, Complex32::ZERO)
+    }
+
     /// The unit phasors at these angles, in turns, good to a few parts in a million.
     #[inline(always)]
     pub fn from_turns(turns: Vector<S>) -> Self {
@@ -156,9 +167,58 @@ impl<S: Simd> Phasors<S> {
     }
 
     #[inline(always)]
+    pub fn plus(self, other: Self) -> Self {
+        Self { re: self.re + other.re, im: self.im + other.im }
+    }
+
+    #[inline(always)]
+    pub fn scaled(self, factor: Vector<S>) -> Self {
+        Self { re: self.re * factor, im: self.im * factor }
+    }
+
+    #[inline(always)]
     pub fn power(self) -> Vector<S> {
         self.re.mul_add(self.re, self.im * self.im)
     }
+
+    /// The sum of all lanes.
+    #[inline(always)]
+    pub fn total(self) -> Complex32 {
+        Complex32::new(self.re.reduce_sum(), self.im.reduce_sum())
+    }
+}
+
+/// The samples from number `first` on of a tone of `frequency` turns per sample.
+#[inline(always)]
+pub(crate) fn oscillator<S: Simd>(simd: S, frequency: f64, first: f64) -> Phasors<S> {
+    Phasors::from_turns(ramp(simd).mul_add(part_turn(frequency), part_turn(frequency * first)))
+}
+
+/// What takes that tone's samples to the next ones.
+#[inline(always)]
+pub(crate) fn step_of<S: Simd>(simd: S, frequency: f64) -> Phasors<S> {
+    Phasors::from_turns(splat(simd, part_turn(frequency * LANES as f64)))
+}
+
+/// `f64::fract`, which is a library call on the oldest x86-64.
+#[inline(always)]
+pub(crate) fn part_turn(turns: f64) -> f32 {
+    (turns - turns as i64 as f64) as f32
+}
+
+/// Stores the [totals](Phasors::total) of four at once.
+#[inline(always)]
+pub(crate) fn store_totals<S: Simd>([a, b, c, d]: [Phasors<S>; 4], re_out: &mut [f32], im_out: &mut [f32]) {
+    /// The lower half sums to the real part, and the upper half to the imaginary part.
+    #[inline(always)]
+    fn halved<S: Simd>(sum: Phasors<S>) -> Vector<S> {
+        let ((re_low, re_high), (im_low, im_high)) = (sum.re.split(), sum.im.split());
+        (re_low + re_high).combine(im_low + im_high)
+    }
+    let (re, im) = add_pairs(add_pairs(halved(a), halved(b)), add_pairs(halved(c), halved(d))).split();
+    let ((re_low, re_high), (im_low, im_high)) = (re.split(), im.split());
+    (re_low + re_high).store_slice(re_out);
+    (im_low + im_high).store_slice(im_out);
 }
 
 #[cfg(test)]

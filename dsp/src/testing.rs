@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::f64::consts::{PI, TAU};
 
 use fearless_simd::Level;
-use num_complex::Complex32;
+use num_complex::{Complex, Complex32};
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -45,6 +45,33 @@ impl SampleStore for Vec<Complex32> {
             let sample = usize::try_from(index).ok().and_then(|index| self.get(index));
             *output = sample.map_or(Complex32::ZERO, |sample| sample - dc);
         }
+    }
+}
+
+/// Samples as a 16-bit radio gives them.
+pub struct IntegerSamples(Vec<Complex<i16>>);
+
+impl IntegerSamples {
+    pub fn new(samples: impl Iterator<Item = Complex32>) -> Self {
+        Self(samples.map(crate::dc_as_integers).collect())
+    }
+
+    pub fn get(&self, index: usize) -> Complex32 {
+        Complex32::new(self.0[index].re.into(), self.0[index].im.into()) / 32_768.0
+    }
+}
+
+impl SampleStore for IntegerSamples {
+    fn read(&self, first: i64, dc: Complex32, output: &mut [Complex32]) {
+        (first as usize..).zip(output).for_each(|(index, output)| *output = self.get(index) - dc);
+    }
+
+    fn holds_integers(&self) -> bool {
+        true
+    }
+
+    fn read_integers(&self, first: i64, _: Complex32, output: &mut [Complex<i16>]) {
+        output.copy_from_slice(&self.0[first as usize..][..output.len()]);
     }
 }
 

@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::candidates::CandidateAddresses;
 use super::known::{KnownAddress, KnownAddresses, SOUGHT_PHYS};
 use crate::ble::{AccessAddress, ChannelSet, CrcInit};
+use crate::eviction::evict;
 use crate::packet::{CrcStatus, Packet};
 use crate::time::Time;
 
@@ -131,14 +132,10 @@ impl AddressBook {
         if self.links.len() < MOST_LINKS {
             return;
         }
-        let merit = |(&address, link): (_, &ConfirmedAddress)| {
-            (link.last_heard + STALE > now, link.packets, link.last_heard, address)
-        };
-        if let Some((is_current, _, _, address)) = self.links.iter().map(merit).min() {
-            self.links.remove(&address);
-            if is_current && !std::mem::replace(&mut self.has_shed, true) {
-                log::warn!("more than {MOST_LINKS} addresses are in use; those heard least are forgotten");
-            }
+        let is_current = |link: &ConfirmedAddress| link.last_heard + STALE > now;
+        let evicted = evict(&mut self.links, MOST_LINKS - 1, |link| (is_current(link), link.packets, link.last_heard));
+        if evicted.iter().any(is_current) && !std::mem::replace(&mut self.has_shed, true) {
+            log::warn!("more than {MOST_LINKS} addresses are in use; those heard least are forgotten");
         }
     }
 }

@@ -8,6 +8,7 @@ use hopcast_dsp::{Envelopes, Onset};
 use num_complex::Complex32;
 
 use super::addresses::Reception;
+use super::decoder::EqualizerBudget;
 use super::known::KnownAddresses;
 use super::passband::Passband;
 use super::store::SharedSamples;
@@ -31,6 +32,10 @@ pub(super) struct SampleSpan {
 }
 
 impl SampleSpan {
+    pub fn duration_s(&self) -> f64 {
+        ((self.tiles.end - self.tiles.start) * self.band.tile_len()) as f64 / self.band.tuning.rate_hz()
+    }
+
     /// The time of a sample of the stretch, which may lie before its start.
     pub fn time_of(&self, sample: i64) -> Time {
         let tuning = self.band.tuning;
@@ -61,6 +66,8 @@ pub(super) struct StageBatch {
     /// No later batch has a packet that starts before this.
     pub complete_until: Time,
     pub receptions: Vec<Reception>,
+    /// It stays with the batch, not with a thread, so that the result does not depend on their number.
+    pub equalizer_budget: EqualizerBudget,
 }
 
 impl StageBatch {

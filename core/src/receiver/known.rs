@@ -2,13 +2,15 @@
 
 use std::collections::HashMap;
 
-use hopcast_dsp::Template;
+use hopcast_dsp::{Template, WordList};
 
 use crate::ble::{AccessAddress, CrcInit, Phy, frame};
 use crate::packet::Packet;
 
-/// Addresses that are looked for by correlation. The others are still recognised when read without error.
+/// Addresses that are looked for by correlation, and those that a word with bit errors is compared with. The others are
+/// still recognised when read without error. Both limits bound the time for a burst, and are by judgement.
 pub(super) const MOST_SOUGHT: usize = 64;
+const MOST_COMPARED: usize = 256;
 
 /// The PHYs whose addresses are sought by correlation. LE Coded's are always read freely.
 pub(super) const SOUGHT_PHYS: [Phy; 2] = [Phy::Le1M, Phy::Le2M];
@@ -31,6 +33,7 @@ struct SoughtAddress {
 pub(super) struct KnownAddresses {
     crc_inits: HashMap<AccessAddress, CrcInit>,
     sought: Vec<SoughtAddress>,
+    compared: WordList,
 }
 
 impl KnownAddresses {
@@ -47,7 +50,9 @@ impl KnownAddresses {
                 templates: phys.map(|(phy, _)| (phy, Template::new(&frame::lead(phy, address)))).collect(),
             }
         });
-        Self { sought: sought.collect(), crc_inits: all.map(|entry| (entry.address, entry.crc_init)).collect() }
+        let compared: Vec<u32> = all.clone().take(MOST_COMPARED).map(|entry| entry.address.value()).collect();
+        let crc_inits = all.map(|entry| (entry.address, entry.crc_init)).collect();
+        Self { sought: sought.collect(), compared: WordList::new(&compared), crc_inits }
     }
 
     pub fn templates(&self, phy: Phy) -> impl Iterator<Item = (AccessAddress, &Template)> {
@@ -70,11 +75,11 @@ impl KnownAddresses {
 
     /// The known address that `word` is nearest to, and in how many bits they differ.
     pub fn nearest(&self, word: AccessAddress) -> (AccessAddress, u32) {
-        if self.crc_inits.contains_key(&word) {
+        if self.crc_inits.len() > MOST_COMPARED && self.crc_inits.contains_key(&word) {
             return (word, 0);
         }
-        let distances = self.sought.iter().map(|sought| (sought.address, sought.address.distance(word)));
-        distances.min_by_key(|(_, distance)| *distance).unwrap_or((word, u32::BITS))
+        let nearest = self.compared.nearest(word.value());
+        nearest.map_or((word, u32::BITS), |(known, distance)| (AccessAddress::new(known), distance))
     }
 }
 

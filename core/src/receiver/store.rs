@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use hopcast_dsp::{RawSample, SampleStore};
-use num_complex::Complex32;
+use hopcast_dsp::{RawSample, SampleStore, dc_as_integers, widen};
+use num_complex::{Complex, Complex32};
 
 use crate::samples::Samples;
 
@@ -27,27 +27,52 @@ impl SampleBlock {
 #[derive(Default)]
 pub(super) struct SharedSamples {
     blocks: Vec<Arc<SampleBlock>>,
+    holds_integers: bool,
     pub range: Range<i64>,
 }
 
-impl SampleStore for SharedSamples {
-    fn read(&self, first: i64, dc: Complex32, output: &mut [Complex32]) {
+impl SharedSamples {
+    /// Has `copy` fill each part of `output` that a block holds, and fills the rest with `silence`.
+    fn gather<T: Copy>(
+        &self,
+        first: i64,
+        silence: T,
+        output: &mut [T],
+        copy: impl Fn(&Samples, Range<usize>, &mut [T]),
+    ) {
         let end = first + output.len() as i64;
         let [from, to] = [self.range.start, self.range.end].map(|sample| sample.clamp(first, end));
         if (from, to) != (first, end) {
-            output.fill(Complex32::ZERO);
+            output.fill(silence);
         }
         let blocks = &self.blocks[self.blocks.partition_point(|block| block.end() <= from)..];
         for block in blocks.iter().take_while(|block| from < to && block.first < to) {
             let (from, to) = (from.max(block.first), to.min(block.end()));
             let input = (from - block.first) as usize..(to - block.first) as usize;
-            let output = &mut output[(from - first) as usize..(to - first) as usize];
-            match &block.samples {
-                Samples::I8(samples) => i8::convert(&samples[input], dc, output),
-                Samples::I16(samples) => i16::convert(&samples[input], dc, output),
-                Samples::F32(samples) => f32::convert(&samples[input], dc, output),
-            }
+            copy(&block.samples, input, &mut output[(from - first) as usize..(to - first) as usize]);
         }
+    }
+}
+
+impl SampleStore for SharedSamples {
+    fn read(&self, first: i64, dc: Complex32, output: &mut [Complex32]) {
+        self.gather(first, Complex32::ZERO, output, |samples, input, output| match samples {
+            Samples::I8(samples) => i8::convert(&samples[input], dc, output),
+            Samples::I16(samples) => i16::convert(&samples[input], dc, output),
+            Samples::F32(samples) => f32::convert(&samples[input], dc, output),
+        });
+    }
+
+    fn holds_integers(&self) -> bool {
+        self.holds_integers
+    }
+
+    fn read_integers(&self, first: i64, dc: Complex32, output: &mut [Complex<i16>]) {
+        self.gather(first, dc_as_integers(dc), output, |samples, input, output| match samples {
+            Samples::I8(samples) => widen(&samples[input], output),
+            Samples::I16(samples) => output.copy_from_slice(&samples[input]),
+            Samples::F32(_) => unreachable!("it holds integers"),
+        });
     }
 }
 
@@ -85,7 +110,8 @@ impl SampleHistory {
     pub fn store(&self, range: Range<i64>) -> SharedSamples {
         let range = range.start.max(0)..range.end.min(self.len);
         let blocks = self.blocks.iter().filter(|block| block.first < range.end && block.end() > range.start);
-        SharedSamples { blocks: blocks.cloned().collect(), range }
+        let holds_integers = blocks.clone().all(|block| !matches!(block.samples, Samples::F32(_)));
+        SharedSamples { blocks: blocks.cloned().collect(), holds_integers, range }
     }
 
     pub fn forget_before(&mut self, sample: i64) {
@@ -107,8 +133,6 @@ impl SampleHistory {
 
 #[cfg(test)]
 mod tests {
-    use num_complex::Complex;
-
     use super::*;
 
     #[test]

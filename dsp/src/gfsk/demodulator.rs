@@ -1,23 +1,29 @@
-//! Reads bits after a lock, block by block, and follows the transmitter's clock and index.
+//! Runs the Viterbi detector block by block, with decision-directed tracking of the symbol clock and the index.
+//!
+//! Each block's decided symbols are [`fit`]ted once the next block has made them firm. It assumes a symbol clock of
+//! constant rate and an index that holds for the packet.
 
 use std::f32::consts::{PI, TAU};
 use std::ops::Range;
 
+use num_complex::Complex32;
+
+use super::BLOCK_SYMBOLS;
 use super::estimate::SyncEstimate;
 use super::fit::{FitStart, fit};
 use super::matched::MatchedFilter;
+use super::soft::pattern_soft_values;
 use super::viterbi::{BranchModel, TrellisCode, Viterbi};
 use super::waveform::{ReferenceWaveform, sum_of};
 use crate::baseband::Signal;
 use crate::planar::Planar;
 
-/// Short enough that the fastest allowed drift bends a block's phase by well under a radian.
-const BLOCK_SYMBOLS: usize = 48;
 /// Coded signals may be below the noise, and need longer blocks.
 const CODED_BLOCK_SYMBOLS: usize = 96;
 const SHORTEST_FIT: usize = 12;
 
 /// A block with this many times the noise of the known symbols was hit by something, or is past the end.
+/// This and the next are by judgement.
 const SPOILED: f32 = 3.0;
 /// Above this SNR, being worse than the known symbols is no harm.
 const AMPLE_SNR: f32 = 10.0;
@@ -47,6 +53,9 @@ pub struct Demodulator {
     blocks: [SymbolBlock; 2],
     spoiled_blocks: usize,
     lost_blocks: usize,
+    /// For a code of eight symbols a bit, the sample at each symbol's start, and the first and the carrier of each block.
+    edges: Vec<Complex32>,
+    frequencies: Vec<(usize, f32)>,
 }
 
 impl Demodulator {
@@ -54,12 +63,15 @@ impl Demodulator {
     /// `agility` scales the carrier loops' bandwidth: 1 suits most transmitters.
     pub fn start(&mut self, lock: SyncEstimate, known: &[u8], agility: f32) {
         self.viterbi.start(lock.phase + PI * lock.index() * sum_of(known) as f32, known.last().copied().unwrap_or(0));
-        // Balances the noise that a loop lets in against the drift and index error that it must follow.
+        // Balances the noise that a loop lets in against the drift and index error that it must follow. The
+        // law was tuned on simulated packets.
         self.loop_gain = (agility * 0.1 * lock.snr().powf(0.42)).clamp(0.03, 0.4);
         self.lock = Some(lock);
         self.symbols.clear();
         self.symbols.extend_from_slice(known);
         self.bits.clear();
+        self.edges.clear();
+        self.frequencies.clear();
         self.blocks[0].symbols = 0..0;
         (self.spoiled_blocks, self.lost_blocks) = (0, 0);
     }
@@ -85,6 +97,17 @@ impl Demodulator {
     /// The best guess at every bit read. The last few may still change.
     pub fn bits(&self) -> &[u8] {
         &self.bits
+    }
+
+    /// If all was read with a code of eight symbols a bit, a soft value for every four, positive for 1100.
+    pub fn pattern_soft_values(&self, index: f32) -> Vec<f32> {
+        let (mut edges, mut carrier) = (self.edges.clone(), Complex32::ONE);
+        let ends = self.frequencies.iter().skip(1).map(|(first, _)| *first).chain([edges.len()]);
+        for (&(first, frequency), end) in self.frequencies.iter().zip(ends) {
+            let step = Complex32::cis(-2.0 * TAU * frequency);
+            edges[first..end].iter_mut().for_each(|edge| (*edge, carrier) = (*edge * carrier, carrier * step));
+        }
+        pattern_soft_values(&edges, &self.symbols[self.symbols.len() - edges.len()..], index)
     }
 
     /// Whether some block fitted far worse than the known symbols did.
@@ -117,6 +140,10 @@ impl Demodulator {
         let channel = BranchModel { amplitude: lock.amplitude, index: lock.index(), loop_gain: self.loop_gain };
         self.viterbi.advance(&block.samples, code, bits, channel);
         block.frequency = (before + self.viterbi.frequency()) / 2.0 / (2.0 * TAU);
+        if code.symbols_per_bit() == 8 {
+            self.frequencies.push((self.edges.len(), block.frequency));
+            self.edges.extend((0..symbols).map(|symbol| block.samples.get(2 * symbol)));
+        }
         self.symbols.resize(block.symbols.end, 0);
         self.bits.resize(block.bits.end, 0);
         self.decide(code);
@@ -145,16 +172,14 @@ impl Demodulator {
         let guess = FitStart { frequency: block.frequency, index: lock.index(), index_prior: lock.index };
         let tolerated = SPOILED * lock.noise_ratio.max(1.0 / AMPLE_SNR);
         let is_sound = |fit: &super::fit::BlockFit| fit.noise_ratio < tolerated && fit.amplitude > lock.amplitude / 2.0;
-        let Some(fit) = fit(&block.samples, &self.reference, guess).filter(is_sound) else {
+        let Some(fit) = fit(block.samples.parts(), &self.reference, guess).filter(is_sound) else {
             self.spoiled_blocks += 1;
             self.lost_blocks += 1;
             return;
         };
         self.lost_blocks = 0;
         let half = block.symbols.len() as f64 / 2.0;
-        let position = block.position + 2.0 * half + f64::from(fit.delay.value.clamp(-1.0, 1.0));
-        lock.clock.measure(block.symbols.start as f64 + half, position, fit.delay.variance);
-        lock.index = fit.index;
+        lock.refine(&fit, block.symbols.start as f64 + half, block.position + 2.0 * half);
     }
 }
 
@@ -197,16 +222,16 @@ mod tests {
     }
 
     #[test]
-    fn the_bit_error_rate_at_8_db_is_within_the_specification() {
+    fn the_bit_error_rate_at_8_5_db_is_at_most_the_specified_one_in_a_thousand() {
         let transmission = |seed: u64| TestTransmission {
             seed,
-            snr_db: 8.0,
+            snr_db: 8.5,
             index: 0.45 + 0.1 * (seed % 11) as f64 / 10.0,
             offset: 0.075 * ((seed % 7) as f64 / 3.0 - 1.0),
             ..TestTransmission::default()
         };
         let total: usize = (0..100).map(|seed| errors(transmission(seed), &plain(), 400)).sum();
-        assert!(total < 60, "{total} errors in 40000 bits");
+        assert!(total <= 40, "{total} errors in 40000 bits");
     }
 
     #[test]

@@ -1,4 +1,13 @@
-//! Least squares of a block of samples against the symbols that they carry.
+//! The data-aided maximum-likelihood estimate of carrier phase, CFO, modulation index and timing, by least squares.
+//!
+//! With `a` and `φ` the amplitude and phase that the known symbols give after the matched filter,
+//!
+//! ```text
+//! y[n] = g · a[n] · exp(j(θ + 2πfn + πh · φ[n − τ])) + white noise
+//! ```
+//!
+//! is linearised in θ, f, h and τ about a starting point. It assumes one path, a steady carrier within the block, and
+//! a start from which the phase is nowhere more than about a radian off.
 
 use std::f32::consts::{PI, TAU};
 
@@ -6,7 +15,7 @@ use num_complex::Complex32;
 
 use super::estimate::Uncertain;
 use super::waveform::ReferenceWaveform;
-use crate::planar::{Planar, PlanarSlices};
+use crate::planar::PlanarSlices;
 use crate::simd::*;
 
 /// Carrier phase, carrier frequency, modulation index and delay.
@@ -36,6 +45,8 @@ pub(super) struct BlockFit {
     pub index: Uncertain,
     /// How many samples later than assumed the symbols are.
     pub delay: Uncertain,
+    /// The imaginary part of that delay, which has the same variance: how far the amplitude follows the frequency.
+    pub tilt: f32,
     pub amplitude: f32,
     /// The power that the symbols leave unexplained, over the signal's.
     pub noise_ratio: f32,
@@ -49,16 +60,18 @@ struct NormalEquations {
 }
 
 /// One Gauss–Newton step. `None` if the block holds nothing to fit.
-pub(super) fn fit(samples: &Planar, reference: &ReferenceWaveform, guess: FitStart) -> Option<BlockFit> {
+pub(super) fn fit(samples: PlanarSlices<'_>, reference: &ReferenceWaveform, guess: FitStart) -> Option<BlockFit> {
     let middle = reference.len as f32 / 2.0;
-    let NormalEquations { products, mut normal, energy } =
-        vectorized!(accumulate(samples.parts(), reference, guess, middle));
+    let NormalEquations { products, mut normal, energy } = vectorized!(accumulate(samples, reference, guess, middle));
     let weight = normal[0][0];
     let gain = products[0] / weight;
     if !gain.norm_sqr().is_normal() {
         return None;
     }
-    let mut gradient = products.map(|product| (product / gain).im);
+    let inverse_gain = gain.inv();
+    let mut gradient = products.map(|product| (product * inverse_gain).im);
+    let slope_spread = normal[3][3] - normal[3][0].powi(2) / weight;
+    let tilt = ((products[3] * inverse_gain).re - normal[3][0]) / slope_spread;
     let residual = (energy / gain.norm_sqr() - weight).max(0.0);
 
     // Only half of the noise moves the phase, but neighbouring samples share theirs: the two cancel.
@@ -73,9 +86,54 @@ pub(super) fn fit(samples: &Planar, reference: &ReferenceWaveform, guess: FitSta
         frequency: guess.frequency + step[1] / TAU,
         index: Uncertain { value: guess.index + step[2], variance: noise_ratio * inverse[2][2] },
         delay: Uncertain { value: step[3], variance: noise_ratio * inverse[3][3] },
-        amplitude: gain.norm(),
+        tilt,
+        amplitude: gain.norm_sqr().sqrt(),
         noise_ratio,
     })
+}
+
+/// A start for [`fit`], from the phase that is left over four symbols once the modulation is taken out. It finds a
+/// carrier within 3 % of the symbol rate, and any allowed index.
+pub(super) fn rough_start(
+    samples: PlanarSlices<'_>,
+    reference: &ReferenceWaveform,
+    index_prior: Uncertain,
+) -> FitStart {
+    let [weight, swing, swing_squared, error, swing_error] =
+        vectorized!(lag_sums(samples, reference, index_prior.value));
+    // As much as one more sample's weight keeps the index where it was if the symbols do not show it.
+    let swing_squared = swing_squared + weight / reference.len as f32;
+    let determinant = weight * swing_squared - swing * swing;
+    let turn = (swing_squared * error - swing * swing_error) / determinant;
+    let index = index_prior.value + (weight * swing_error - swing * error) / determinant / PI;
+    FitStart { frequency: turn / (TAU * LAG as f32), index, index_prior }
+}
+
+/// Samples over which [`rough_start`] looks.
+const LAG: usize = LANES / 2;
+
+#[simd]
+fn lag_sums<S: Simd>(simd: S, samples: PlanarSlices<'_>, reference: &ReferenceWaveform, index: f32) -> [f32; 5] {
+    let zero = splat(simd, 0.0);
+    let (mut sums, mut last, mut last_phase) = ([zero; 5], Phasors::zero(simd), zero);
+    for at in (0..reference.amplitude.len()).step_by(LANES) {
+        let stripped = samples.load(simd, at).times_conjugate(reference.load(simd, at, index, 0.0));
+        let earlier = Phasors { re: last.re.slide::<LAG>(stripped.re), im: last.im.slide::<LAG>(stripped.im) };
+        let phase = load(simd, &reference.phase, at);
+        let (turn, swing) = (stripped.times_conjugate(earlier), phase - last_phase.slide::<LAG>(phase));
+        // Between the tangent of the angle, which overshoots, and its sine, which falls short.
+        let weight = turn.power().sqrt().mul_add(2.0 / 3.0, turn.re * (1.0 / 3.0));
+        let terms = [weight, weight * swing, weight * swing * swing, turn.im, turn.im * swing];
+        for (sum, term) in sums.iter_mut().zip(terms) {
+            *sum += term;
+        }
+        (last, last_phase) = (stripped, phase);
+    }
+    let mut totals = [0.0; 5];
+    for (total, sum) in totals.iter_mut().zip(sums) {
+        *total = sum.reduce_sum();
+    }
+    totals
 }
 
 #[simd]
@@ -138,6 +196,7 @@ fn invert(mut matrix: [[f32; UNKNOWNS]; UNKNOWNS]) -> Option<[[f32; UNKNOWNS]; U
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::planar::Planar;
     use crate::testing::{noise, on_every_level, random_bits};
 
     #[test]

@@ -1,17 +1,32 @@
-//! A coherent GFSK demodulator (BT = 0.5) for any symbol rate and any rate-1/n code of up to four bits' span.
+//! GFSK demodulators (BT = 0.5) for any symbol rate, on two samples a symbol.
 //!
-//! [`Synchronizer`] fits time, carrier, modulation index and level to known symbols, giving a [`SyncEstimate`].
-//! [`Demodulator`] goes on from there with a sequence detector, and refines the lock as it goes.
+//! | | Needs | Method |
+//! |---|---|---|
+//! | [`DifferentialDetector`] | 15 dB | The sign of the phase turned over each symbol |
+//! | [`Synchronizer`] | known symbols | Estimates timing, CFO, modulation index and level, as a [`SyncEstimate`] |
+//! | [`Demodulator`] | 7 dB, and that estimate | Viterbi (MLSE) with per-survivor processing, for plain bits or a code |
+//! | [`Equalizer`] | 15 dB | Takes echoes out in front of these, blind (CMA) or trained (MMSE) |
+//! | [`CoherentSearch`] | −5 dB | Finds the carrier and the preamble of a signal that is spread as LE Coded is |
 
+mod coherent_search;
 mod demodulator;
+mod differential;
+mod equalizer;
 mod estimate;
 mod fit;
 mod matched;
+mod soft;
 mod synchronizer;
 mod viterbi;
 mod waveform;
 
+pub use coherent_search::CoherentSearch;
 pub use demodulator::Demodulator;
+pub use differential::DifferentialDetector;
+pub use equalizer::{Equalizer, EqualizerTaps};
 pub use estimate::SyncEstimate;
 pub use synchronizer::Synchronizer;
 pub use viterbi::TrellisCode;
+
+/// Symbols fitted at a time. The fastest allowed drift, 400 Hz/µs, bends such a block's phase by 0.7 rad.
+const BLOCK_SYMBOLS: usize = 48;

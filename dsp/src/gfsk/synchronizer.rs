@@ -1,17 +1,25 @@
-//! From known symbols and a rough position to a [`SyncEstimate`].
+//! The carrier frequency offset (CFO) estimate, and from there synchronisation, on known symbols.
+//!
+//! ```text
+//! CFO = argmax |Σ y[k] · conj(r[k]) · exp(−j2πfk)|        r: the symbols' waveform at an index of 0.5
+//! ```
+//!
+//! That is the data-aided maximum-likelihood estimate, found with an FFT. It assumes the timing to within half a symbol,
+//! white noise, and a carrier that is steady over the symbols. Gauss–Newton steps of [`fit`] then refine it, together
+//! with the timing, the phase and the modulation index.
 
-use std::f32::consts::PI;
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
 
 use super::estimate::{SymbolClock, SyncEstimate, Uncertain};
 use super::fit::{FitStart, fit};
 use super::matched::{Derotation, MatchedFilter};
 use super::waveform::ReferenceWaveform;
 use crate::baseband::Signal;
-use crate::planar::Planar;
+use crate::fft::{Fft, FftPlans};
+use crate::planar::{Planar, PlanarSlices};
+use crate::simd::*;
 
 /// Points in the search for the carrier; three or more for each known symbol.
 const SEARCH_POINTS: usize = 256;
@@ -34,7 +42,7 @@ pub struct Synchronizer {
 
 impl Default for Synchronizer {
     fn default() -> Self {
-        let fft = FftPlanner::new().plan_fft_forward(SEARCH_POINTS);
+        let fft = FftPlans::new().forward(SEARCH_POINTS);
         Self {
             filter: MatchedFilter::default(),
             samples: Planar::default(),
@@ -54,11 +62,8 @@ impl Synchronizer {
         let carrier = Derotation { frequency: 0.0, origin: position };
         self.filter.sample(signal, carrier, position, 2 * symbols.len(), &mut self.samples);
         self.spectrum.clear();
-        self.spectrum.extend((0..symbols.len()).map(|symbol| 2 * symbol).map(|at| {
-            let phase = PI * Uncertain::NOMINAL_INDEX.value * self.reference.phase[at];
-            self.samples.get(at) * Complex32::from_polar(self.reference.amplitude[at], -phase)
-        }));
         self.spectrum.resize(SEARCH_POINTS, Complex32::ZERO);
+        vectorized!(strip_modulation(self.samples.parts(), &self.reference, &mut self.spectrum));
         self.fft.process_with_scratch(&mut self.spectrum, &mut self.scratch);
         let per_bin = 0.5 / SEARCH_POINTS as f64;
         let last = (reach / per_bin) as isize;
@@ -88,7 +93,8 @@ impl Synchronizer {
                 &mut self.samples,
             );
             // The first steps are made from afar, and explain less than the last will.
-            let fit = fit(&self.samples, &self.reference, guess).filter(|fit| fit.noise_ratio * least_snr < 2.0)?;
+            let fit =
+                fit(self.samples.parts(), &self.reference, guess).filter(|fit| fit.noise_ratio * least_snr < 2.0)?;
             position += f64::from(fit.delay.value.clamp(-LONGEST_STEP, LONGEST_STEP));
             frequency += f64::from(fit.frequency);
             let settled =
@@ -96,13 +102,29 @@ impl Synchronizer {
             if settled || step == MOST_STEPS {
                 let (mut clock, middle) = (SymbolClock::default(), symbols.len() as f64 / 2.0);
                 clock.measure(middle, position + 2.0 * middle, fit.delay.variance);
-                let (index, phase, amplitude, noise_ratio) = (fit.index, fit.phase, fit.amplitude, fit.noise_ratio);
-                let lock = SyncEstimate { clock, index, frequency, phase, origin, amplitude, noise_ratio };
+                let lock = SyncEstimate::new(&fit, clock, frequency, origin);
                 return Some(lock).filter(|lock| lock.snr() >= least_snr);
             }
             guess.index = fit.index.value;
         }
         None
+    }
+}
+
+/// Leaves the carrier of each symbol's first sample.
+#[simd]
+fn strip_modulation<S: Simd>(
+    simd: S,
+    samples: PlanarSlices<'_>,
+    reference: &ReferenceWaveform,
+    output: &mut [Complex32],
+) {
+    for (at, output) in (0..reference.amplitude.len()).step_by(LANES).zip(output.chunks_exact_mut(LANES / 2)) {
+        let stripped =
+            samples.load(simd, at).times_conjugate(reference.load(simd, at, Uncertain::NOMINAL_INDEX.value, 0.0));
+        for (lane, output) in output.iter_mut().enumerate() {
+            *output = Complex32::new(stripped.re[2 * lane], stripped.im[2 * lane]);
+        }
     }
 }
 

@@ -1,7 +1,18 @@
-//! The sequence detector: eight states, each survivor with a carrier loop of its own.
+//! The Viterbi detector: maximum-likelihood sequence estimation (MLSE) with per-survivor processing (PSP).
 //!
-//! A state is the last three data bits, so the same trellis undoes GFSK's memory when the bits are
-//! sent as they are, and decodes a convolutional code with soft decisions when they are not.
+//! A state is the last three data bits, so the same trellis undoes GFSK's memory when the bits are sent as they are,
+//! and decodes a convolutional code with soft decisions when they are not. With `y` the matched filter's output at the
+//! start of a symbol `s` = ±1, and `m` what that symbol and the one before should give there,
+//!
+//! ```text
+//! r       = y · conj(m · c)                 c: the survivor's own carrier
+//! metric += Re(r) − |m|² / 2
+//! ω      += g²/4 · Im(r)                    a critically damped second-order loop of gain g
+//! c      *= exp(j(πh·s + ω + g · Im(r)))
+//! ```
+//!
+//! It assumes white Gaussian noise and a single path; that the timing, the level and the index `h` are known; and a
+//! carrier that moves slowly enough for the loop.
 
 use std::f32::consts::PI;
 
@@ -14,7 +25,8 @@ use crate::simd::*;
 
 const STATES: usize = LANES / 2;
 const IMPOSSIBLE: f32 = -1e9;
-/// Limits on one sample's phase error and on a loop's frequency, against bursts of interference.
+/// Limits on one sample's phase error and on a loop's frequency, in radians, against bursts of interference. By
+/// judgement.
 const LARGEST_ERROR: f32 = 1.5;
 const LARGEST_FREQUENCY: f32 = 0.6;
 
@@ -188,4 +200,92 @@ fn advance<S: Simd>(
     }
     let [metric, outlook, re, im, frequency, last_sign] = states.map(|values| values.to_array());
     viterbi.survivors = Survivors { metric, outlook, re, im, frequency, last_sign };
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::gfsk::matched::{Derotation, MatchedFilter};
+    use crate::testing::{TestTransmission, on_every_level, random_bits};
+
+    #[derive(Clone)]
+    struct PlainSurvivor {
+        bits: Vec<u8>,
+        metric: f32,
+        carrier: Complex32,
+        frequency: f32,
+        last_sign: f32,
+    }
+
+    /// The equations at the top, one survivor at a time, each with its whole path.
+    fn plain_viterbi(samples: &Planar, code: &TrellisCode, bits: usize, model: BranchModel, phase: f32) -> Vec<u8> {
+        let expected = |last: f32, sign: f32| match last == sign {
+            true => Complex32::from(EDGE.steady),
+            false => Complex32::from_polar(EDGE.turning, sign * PI * model.index * EDGE.turning_phase),
+        };
+        let extend = |from: &PlainSurvivor, branch: u8| {
+            let (mut path, first) = (from.clone(), from.bits.len() * code.symbols_per_bit());
+            for index in 0..code.symbols_per_bit() {
+                let sign = f32::from(code.symbol(branch, index)) * 2.0 - 1.0;
+                let wanted = expected(path.last_sign, sign);
+                let residue = samples.get(2 * (first + index)) * (wanted * path.carrier).conj();
+                let error = residue.im.clamp(-LARGEST_ERROR, LARGEST_ERROR);
+                path.metric += residue.re - wanted.norm_sqr() / 2.0;
+                path.frequency += model.loop_gain.powi(2) / 4.0 * error;
+                path.carrier *= Complex32::cis(PI * model.index * sign + path.frequency + model.loop_gain * error);
+                path.last_sign = sign;
+            }
+            path.bits.push(branch & 1);
+            path
+        };
+        // Paths are compared with the next edge taken in, whichever symbol follows.
+        let outlook = |path: &PlainSurvivor| {
+            let wanted = (expected(path.last_sign, 1.0) + expected(path.last_sign, -1.0)) / 2.0;
+            path.metric
+                + (samples.get(2 * path.bits.len() * code.symbols_per_bit()) * (wanted * path.carrier).conj()).re
+        };
+        let best =
+            |paths: Vec<PlainSurvivor>| paths.into_iter().max_by(|a, b| outlook(a).total_cmp(&outlook(b))).unwrap();
+        let start = PlainSurvivor {
+            bits: Vec::new(),
+            metric: 0.0,
+            carrier: Complex32::cis(phase),
+            frequency: 0.0,
+            last_sign: -1.0,
+        };
+        let mut states = vec![PlainSurvivor { metric: IMPOSSIBLE, ..start.clone() }; STATES];
+        states[0] = start;
+        for _ in 0..bits {
+            let into = |state: u8| {
+                best([state, state | 8].map(|branch| extend(&states[usize::from(branch >> 1)], branch)).to_vec())
+            };
+            states = (0..STATES as u8).map(into).collect();
+        }
+        best(states).bits
+    }
+
+    #[test]
+    fn makes_the_same_errors_as_its_plain_twin() {
+        let parities = |branch: u8| [0b1111, 0b1101].map(|taps: u8| (branch & taps).count_ones() as u8 & 1).to_vec();
+        for (code, snr_db) in [(TrellisCode::new(|branch| vec![branch & 1]), 4.0), (TrellisCode::new(parities), -1.0)] {
+            let (bits, mut symbols, mut branch) = (random_bits(1, 600), vec![1, 0], 0);
+            for bit in &bits {
+                branch = (branch << 1 | bit) & 0xF;
+                symbols.extend((0..code.symbols_per_bit()).map(|index| code.symbol(branch, index)));
+            }
+            let mut signal = TestTransmission { snr_db, offset: 2e-4, ..TestTransmission::default() }.send(&symbols);
+            let (mut samples, carrier) = (Planar::default(), Derotation { frequency: 0.0, origin: 0.0 });
+            MatchedFilter::default().sample(&mut signal, carrier, 34.0, 2 * symbols.len(), &mut samples);
+            let model = BranchModel { amplitude: 1.0, index: 0.5, loop_gain: 0.05 };
+            let plain = plain_viterbi(&samples, &code, bits.len(), model, 1.0);
+            let errors = plain.iter().zip(&bits).filter(|(read, sent)| read != sent).count();
+            assert!((5..120).contains(&errors), "{errors}");
+            on_every_level(|| {
+                let mut viterbi = Viterbi::default();
+                viterbi.start(1.0, 0);
+                viterbi.advance(&samples, &code, bits.len(), model);
+                assert!(viterbi.trace_back().map(|branch| branch & 1).eq(plain.iter().rev().copied()));
+            });
+        }
+    }
 }

@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 use num_complex::Complex64;
 
 use super::matched;
+use crate::simd::*;
 
 const BANDWIDTH_TIME: f64 = 0.5;
 const NOMINAL_INDEX: f64 = 0.5;
@@ -106,7 +107,7 @@ pub(super) struct ReferenceWaveform {
 impl ReferenceWaveform {
     /// Becomes that of `symbols[range]`. Samples whose neighbouring symbols are not known get no weight.
     pub fn set(&mut self, symbols: &[u8], range: std::ops::Range<usize>) {
-        let padded = crate::simd::whole_vectors(2 * range.len());
+        let padded = whole_vectors(2 * range.len());
         for part in [&mut self.amplitude, &mut self.phase, &mut self.slope] {
             part.clear();
             part.resize(padded, 0.0);
@@ -117,14 +118,25 @@ impl ReferenceWaveform {
         let two_before = symbols[if first >= 2 { first - 2 } else { first }];
         let mut context = usize::from(two_before << 2 | symbols[first - 1] << 1 | symbols[first]);
         let (mut sum, points) = (sum_of(&symbols[range.start..first]), &*POINTS);
-        for symbol in first..end {
-            context = (context << 1 | usize::from(symbols[symbol + 1])) & 0xF;
-            let ([edge, middle], at) = (points[context], 2 * (symbol - range.start));
-            self.amplitude[at..at + 2].copy_from_slice(&[edge.amplitude, middle.amplitude]);
-            self.phase[at..at + 2].copy_from_slice(&[sum as f32 + edge.phase, sum as f32 + middle.phase]);
-            self.slope[at..at + 2].copy_from_slice(&[edge.slope, middle.slope]);
-            sum += i32::from(symbols[symbol]) * 2 - 1;
+        let at = 2 * (first - range.start);
+        let [amplitudes, phases, slopes] =
+            [&mut self.amplitude, &mut self.phase, &mut self.slope].map(|part| part[at..].as_chunks_mut().0);
+        let nexts = symbols.get(first + 1..=end).unwrap_or_default();
+        for (((&next, amplitude), phase), slope) in nexts.iter().zip(amplitudes).zip(phases).zip(slopes) {
+            context = (context << 1 | usize::from(next)) & 0xF;
+            let [edge, middle] = points[context];
+            *amplitude = [edge.amplitude, middle.amplitude];
+            *phase = [sum as f32 + edge.phase, sum as f32 + middle.phase];
+            *slope = [edge.slope, middle.slope];
+            sum += (context & 2) as i32 - 1;
         }
+    }
+
+    /// Its samples from number `at` on, for a modulation index and a carrier in turns per sample.
+    #[inline(always)]
+    pub fn load<S: Simd>(&self, simd: S, at: usize, index: f32, frequency: f32) -> Phasors<S> {
+        let turns = load(simd, &self.phase, at).mul_add(index / 2.0, (ramp(simd) + at as f32) * frequency);
+        Phasors::from_turns(turns).scaled(load(simd, &self.amplitude, at))
     }
 }
 

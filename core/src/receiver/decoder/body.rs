@@ -4,9 +4,9 @@ use std::ops::RangeInclusive;
 
 use hopcast_dsp::gfsk::SyncEstimate;
 
-use super::{DecodeAttempt, Demodulated};
+use super::{DecodeAttempt, Demodulated, list};
 use crate::ble::{AccessAddress, Header, Phy, coded, crc, frame, whitening};
-use crate::packet::CrcStatus;
+use crate::packet::{CrcStatus, Packet};
 
 /// Carrier loop bandwidths, tried in turn while the CRC fails: the usual, for a steady transmitter,
 /// and for a drifting one.
@@ -44,17 +44,17 @@ impl DecodeAttempt<'_> {
         (first.packet.crc == CrcStatus::Ok || INDICES.contains(&first.lock.index())).then_some(first)
     }
 
-    fn is_evidence(&self, Demodulated { packet, lock, .. }: &Demodulated) -> bool {
+    pub(super) fn is_evidence(&self, Demodulated { packet, lock, .. }: &Demodulated) -> bool {
         packet.access_address.is_possible_for_link()
             && INDICES.contains(&lock.index())
             && self.window.overrun(lock.position(0), packet.air_time().as_secs_f64()).is_some()
     }
 
     fn read_once(&mut self, lock: SyncEstimate, lead: PacketLead, agility: f32) -> Option<Demodulated> {
-        let (phy, address) = match lead {
+        let (phy, address, is_corrected) = match lead {
             PacketLead::Uncoded(phy, address, symbols) => {
                 self.tools.demodulator.start(lock, symbols, agility);
-                (phy, address)
+                (phy, address, false)
             }
             PacketLead::Coded => self.read_first_block(lock, agility)?,
         };
@@ -64,8 +64,25 @@ impl DecodeAttempt<'_> {
         packet.set_body(bytes, crc_init);
         if has_vanished {
             packet.crc = CrcStatus::Bad;
+        } else if packet.crc == CrcStatus::Bad && phy == Phy::CodedS8 {
+            packet = self.repaired(&packet, &lock).unwrap_or(packet);
         }
-        Some(Demodulated { packet, lock, is_known: crc_init.is_some() })
+        // Only the CRC can show that an address with errors was the known one.
+        (packet.crc == CrcStatus::Ok || !is_corrected).then_some(Demodulated {
+            packet,
+            lock,
+            is_known: crc_init.is_some(),
+        })
+    }
+
+    /// The S=8 packet that was just read, if a nearly as likely path through the code has a good CRC.
+    fn repaired(&self, damaged: &Packet, lock: &SyncEstimate) -> Option<Packet> {
+        let soft_values = self.tools.demodulator.pattern_soft_values(lock.index());
+        list::likeliest(soft_values.get(2 * coded::FIRST_BLOCK_BITS..)?).find_map(|bits| {
+            let (mut packet, mask) = (damaged.clone(), whitening::mask_for(damaged.access_address, damaged.channel));
+            packet.set_body(frame::bytes(&bits).zip(mask).map(|(byte, mask)| byte ^ mask).collect(), damaged.crc_init);
+            (packet.crc == CrcStatus::Ok).then_some(packet)
+        })
     }
 
     /// The PDU and CRC, or what there is of them, and whether the signal ended before they did.

@@ -4,13 +4,13 @@ use hopcast_dsp::CorrelationPeak;
 use hopcast_dsp::gfsk::SyncEstimate;
 
 use super::body::PacketLead;
-use super::{DecodeAttempt, Demodulated};
+use super::{DecodeAttempt, Demodulated, STRONG_SNR};
 use crate::ble::{AccessAddress, Header, Phy, frame, whitening};
 use crate::packet::CrcStatus;
 
-const ADDRESS_BITS: usize = 32;
+pub(super) const ADDRESS_BITS: usize = 32;
 /// With CTEInfo.
-const HEADER_BITS: usize = 24;
+pub(super) const HEADER_BITS: usize = 24;
 
 /// A clean preamble scores 0.47.
 const PREAMBLE_THRESHOLD: f32 = 0.24;
@@ -19,13 +19,15 @@ const MOST_PREAMBLES: usize = 3;
 /// A clean address scores 0.8, one at the limit of sensitivity 0.45, and noise 0.03.
 const ADDRESS_THRESHOLD: f32 = 0.25;
 const MOST_ADDRESS_PEAKS: usize = 2;
+/// Below this Eb/N0, 3 dB, an address has too many errors to be believed.
+const LEAST_SOUGHT_EB_N0: f32 = 2.0;
 
 /// Below this the symbols are not the ones that were sent, or nothing after them could be read.
 const LEAST_SNR: f32 = 1.5;
 
 /// Wrong bits in a freely read address that are worth trying a known one for, and that are
 /// believed without a good CRC.
-const MOST_ERRORS_TRIED: u32 = 5;
+pub(super) const MOST_ERRORS_TRIED: u32 = 5;
 const MOST_ERRORS_BELIEVED: u32 = 2;
 
 /// One way to split freely read symbols into preamble, address and header.
@@ -60,7 +62,21 @@ impl DecodeAttempt<'_> {
     }
 
     pub(super) fn seek_known(&mut self, phy: Phy) {
-        let ((first, positions), correlator) = (self.window.starts(), &mut self.tools.correlator);
+        let mut peaks = self.known_peaks(phy).into_iter();
+        let reading = peaks.find_map(|(peak, address)| self.read_address_at(phy, address, peak.position, None));
+        self.readings.extend(reading);
+    }
+
+    /// The best matches of the known addresses, the best first.
+    pub(super) fn known_peaks(&mut self, phy: Phy) -> Vec<(CorrelationPeak, AccessAddress)> {
+        let ((first, mut positions), correlator) = (self.window.starts(), &mut self.tools.correlator);
+        let eb_n0 = self.window.snr_in(phy.symbol_rate_hz());
+        if eb_n0 < LEAST_SOUGHT_EB_N0 {
+            return Vec::new();
+        } else if eb_n0 > STRONG_SNR {
+            // Its onset is sharp, and a carrier in front of it is measured.
+            positions /= 2;
+        }
         correlator.load(self.signal, first, positions, phy.lead_symbols());
         let mut found: Vec<(CorrelationPeak, AccessAddress)> = Vec::new();
         for (address, template) in self.known_addresses.templates(phy) {
@@ -68,43 +84,45 @@ impl DecodeAttempt<'_> {
             found.extend(correlator.peaks(ADDRESS_THRESHOLD).map(|peak| (peak, address)));
         }
         found.sort_by(|(a, _), (b, _)| b.score.total_cmp(&a.score));
-        for (peak, address) in found.into_iter().take(MOST_ADDRESS_PEAKS) {
-            let reading = self.read_address_at(phy, address, peak.position, None);
-            if let Some(reading) = reading {
-                return self.readings.push(reading);
-            }
-        }
+        found.truncate(MOST_ADDRESS_PEAKS);
+        found
     }
 
     fn read_from_preamble(&mut self, phy: Phy, peak: CorrelationPeak) {
-        let mut alignments = self.alignments(phy, peak);
-        if let Some(best) = alignments.iter().min_by_key(|alignment| alignment.errors)
+        let mut framings = self.framings(phy, peak);
+        if let Some(best) = framings.iter().min_by_key(|framing| framing.errors)
             && best.errors <= MOST_ERRORS_TRIED
             && let Some(reading) = self.read_address_at(phy, best.known, best.position, Some(best.errors))
             && !self.known_addresses.is_from_sibling(&reading.packet, best.word)
         {
             return self.readings.push(reading);
         }
-        alignments.retain(|alignment| alignment.misfit_s.is_some() && alignment.errors > 0);
-        alignments.sort_by(|a, b| a.misfit_s.partial_cmp(&b.misfit_s).unwrap_or(std::cmp::Ordering::Equal));
-        for alignment in alignments {
-            let reading = self.read_address_at(phy, alignment.word, alignment.position, Some(0));
+        framings.retain(|framing| framing.misfit_s.is_some() && framing.errors > 0);
+        framings.sort_by(|a, b| a.misfit_s.partial_cmp(&b.misfit_s).unwrap_or(std::cmp::Ordering::Equal));
+        for framing in framings {
+            let reading = self.read_address_at(phy, framing.word, framing.position, Some(0));
             self.readings.extend(reading);
         }
     }
 
-    /// Reads on from a preamble. Its alternation runs into the address, so where it ends is open.
-    fn alignments(&mut self, phy: Phy, peak: CorrelationPeak) -> Vec<Framing> {
+    /// Locks on the alternation at `peak`, leaves its symbols in the tools, and starts the demodulator after it.
+    pub(super) fn start_after_preamble(&mut self, phy: Phy, peak: CorrelationPeak) -> Option<SyncEstimate> {
         let (preamble, tools) = (preamble_symbols(phy), &mut *self.tools);
         let symbols = &mut tools.symbols;
         symbols.clear();
         symbols.extend((0..preamble).map(|symbol| u8::from((symbol % 2 == 0) == (peak.score > 0.0))));
         let frequency = tools.correlator.offset_of_alternation(peak.position, preamble);
         let lock = tools.synchronizer.lock(self.signal, symbols, (peak.position, frequency), LEAST_SNR);
-        let Some(lock) = lock.filter(|lock| lock.frequency().abs() < 1.25 * self.window.largest_offset()) else {
-            return Vec::new();
-        };
+        let lock = lock.filter(|lock| lock.frequency().abs() < 1.25 * self.window.largest_offset())?;
         tools.demodulator.start(lock, symbols, 1.0);
+        Some(lock)
+    }
+
+    /// Reads on from a preamble. Its alternation runs into the address, so where it ends is open.
+    fn framings(&mut self, phy: Phy, peak: CorrelationPeak) -> Vec<Framing> {
+        let Some(lock) = self.start_after_preamble(phy, peak) else { return Vec::new() };
+        let (preamble, tools) = (preamble_symbols(phy), &mut *self.tools);
+        let symbols = &mut tools.symbols;
         let mut read = |bits: usize, symbols: &mut Vec<u8>| {
             tools.demodulator.read(self.signal, &tools.codes.plain, bits);
             symbols.truncate(preamble);
@@ -134,7 +152,7 @@ impl DecodeAttempt<'_> {
 
     /// Locks on preamble and address near `position`, and reads the packet. `errors` is how far a
     /// free reading of the address was from it, if one was made.
-    fn read_address_at(
+    pub(super) fn read_address_at(
         &mut self,
         phy: Phy,
         address: AccessAddress,
@@ -160,7 +178,7 @@ impl DecodeAttempt<'_> {
     }
 }
 
-fn preamble_symbols(phy: Phy) -> usize {
+pub(super) fn preamble_symbols(phy: Phy) -> usize {
     phy.lead_symbols() - ADDRESS_BITS
 }
 

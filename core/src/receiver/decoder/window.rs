@@ -3,20 +3,23 @@
 use std::ops::RangeInclusive;
 
 use hopcast_dsp::gfsk::SyncEstimate;
-use hopcast_dsp::{Baseband, SymbolRate};
+use hopcast_dsp::{Baseband, Signal, SymbolRate};
 
 use crate::ble::{AccessAddress, Channel, Header, LONGEST_TONE, Phy};
 use crate::packet::Packet;
 use crate::receiver::batch::{DetectedBurst, SampleSpan};
 
-/// Seconds from an onset to its packet's start. A transmitter may send a plain carrier first.
-const START_S: RangeInclusive<f64> = -16e-6..=44e-6;
-const FAINT_START_S: RangeInclusive<f64> = -120e-6..=120e-6;
+/// Seconds from an onset to its packet's start, for a strong burst that opens with its preamble, for any other, and
+/// for a faint one. These and the next were chosen from the detector's errors on simulated packets, and from the real
+/// transmitters at hand, which may ramp up slowly.
+pub(super) const PROMPT_START_S: RangeInclusive<f64> = -4e-6..=11e-6;
+pub(super) const START_S: RangeInclusive<f64> = -16e-6..=44e-6;
+pub(super) const FAINT_START_S: RangeInclusive<f64> = -280e-6..=140e-6;
 /// Seconds from a burst's end to its packet's. A transmitter may linger.
 const END_S: RangeInclusive<f64> = -30e-6..=10e-6;
 const FAINT_END_S: RangeInclusive<f64> = -200e-6..=200e-6;
 /// What the filters need in front of the first symbol.
-const SETTLING_S: f64 = 6e-6;
+const SETTLING_S: f64 = 4e-6;
 
 /// No packet is found this long before its onset.
 pub(in crate::receiver) const EARLIEST_START_S: f64 = -*FAINT_START_S.start() + 10e-6;
@@ -34,13 +37,37 @@ pub(super) struct BurstWindow<'a> {
     sample_rate_hz: f64,
     /// The input sample on which the signal's first lies.
     origin: i64,
+    /// The length of the time in which the packet may start.
+    starts_s: f64,
+    /// The input sample at which the burst, or its modulation, begins.
+    onset: i64,
 }
 
 impl<'a> BurstWindow<'a> {
-    pub fn new(span: &'a SampleSpan, burst: &'a DetectedBurst, rate: SymbolRate) -> Self {
-        let lead_s = SETTLING_S - if burst.onset.faint { FAINT_START_S } else { START_S }.start();
-        let origin = burst.onset.start * span.band.cell_len() - span.band.samples_in(lead_s);
-        Self { span, burst, sample_rate_hz: rate.sample_rate_hz(), origin }
+    /// For a packet that starts within `start_s` of the onset, at 1 Msym/s.
+    pub fn new(span: &'a SampleSpan, burst: &'a DetectedBurst, start_s: RangeInclusive<f64>) -> Self {
+        let onset = burst.onset.start * span.band.cell_len();
+        let origin = onset - span.band.samples_in(SETTLING_S - start_s.start());
+        let (sample_rate_hz, starts_s) = (SymbolRate::One.sample_rate_hz(), start_s.end() - start_s.start());
+        Self { span, burst, sample_rate_hz, origin, starts_s, onset }
+    }
+
+    /// The same for a burst that begins this much later.
+    pub fn delayed(self, seconds: f64) -> Self {
+        let samples = self.span.band.samples_in(seconds);
+        Self { origin: self.origin + samples, onset: self.onset + samples, ..self }
+    }
+
+    pub fn at_rate(self, rate: SymbolRate) -> Self {
+        Self { sample_rate_hz: rate.sample_rate_hz(), ..self }
+    }
+
+    /// The burst's channel, once it is [selected](Self::select).
+    pub fn signal<'b>(&self, baseband: &'b mut Baseband, rate: SymbolRate) -> impl Signal + 'b
+    where
+        'a: 'b,
+    {
+        baseband.signal(&self.span.band.resampler, &self.span.store, rate)
     }
 
     /// Tunes `baseband` to the burst, at unit power.
@@ -58,10 +85,46 @@ impl<'a> BurstWindow<'a> {
         self.burst.onset.faint
     }
 
+    /// Whether nothing else was near as it began.
+    pub fn is_alone(&self) -> bool {
+        self.burst.onset.is_alone
+    }
+
+    /// Its power over the noise in a band as wide as `bandwidth_hz`.
+    pub fn snr_in(&self, bandwidth_hz: f64) -> f32 {
+        let onset = &self.burst.onset;
+        (onset.power / onset.floor - 1.0) * (self.span.band.channelizer.noise_bandwidth_hz() / bandwidth_hz) as f32
+    }
+
     /// The first position at which a packet may start, and how many there are.
     pub fn starts(&self) -> (isize, usize) {
-        let range = if self.is_faint() { FAINT_START_S } else { START_S };
-        ((SETTLING_S * self.sample_rate_hz) as isize, ((range.end() - range.start()) * self.sample_rate_hz) as usize)
+        (self.samples_in(SETTLING_S) as isize, self.samples_in(self.starts_s))
+    }
+
+    pub fn samples_in(&self, seconds: f64) -> usize {
+        (seconds * self.sample_rate_hz) as usize
+    }
+
+    pub fn seconds_in(&self, samples: f64) -> f64 {
+        samples / self.sample_rate_hz
+    }
+
+    /// The first position that the burst surely fills, a cell after its power rises.
+    pub fn onset(&self) -> isize {
+        self.position_of(self.onset + self.span.band.cell_len()) as isize
+    }
+
+    pub fn duration_s(&self) -> f64 {
+        self.seconds_in(self.end() - self.position_of(self.onset))
+    }
+
+    /// Whether the samples run out before its power has fallen.
+    pub fn is_cut_short(&self) -> bool {
+        self.seconds_in(self.limit() - self.end()) < *self.ends_s().end()
+    }
+
+    fn ends_s(&self) -> RangeInclusive<f64> {
+        if self.is_faint() { FAINT_END_S } else { END_S }
     }
 
     /// Where the power falls.
@@ -77,9 +140,7 @@ impl<'a> BurstWindow<'a> {
     /// How many seconds after the burst's end a packet from `start` would end, if that is credible.
     pub fn overrun(&self, start: f64, air_time_s: f64) -> Option<f64> {
         let overrun_s = (start - self.end()) / self.sample_rate_hz + air_time_s;
-        let range = if self.is_faint() { FAINT_END_S } else { END_S };
-        let is_cut_short = (self.limit() - self.end()) / self.sample_rate_hz < *range.end();
-        (range.contains(&overrun_s) || is_cut_short && overrun_s > 0.0).then_some(overrun_s)
+        (self.ends_s().contains(&overrun_s) || self.is_cut_short() && overrun_s > 0.0).then_some(overrun_s)
     }
 
     /// The same from a PDU's first three bytes, which do not show whether a periodic packet has a tone.
@@ -107,6 +168,7 @@ impl<'a> BurstWindow<'a> {
             level_db: decibels(power),
             snr_db: decibels(power / noise_in_a_megahertz),
             carrier_offset_hz: Some((lock.frequency() * self.sample_rate_hz) as f32),
+            time_sigma_s: lock.echo_delay().map(|delay| self.seconds_in(delay.into()) as f32),
             ..Packet::new(time.max(first), self.channel(), address)
         })
     }

@@ -3,15 +3,18 @@
 //! Its outputs only have to show where bursts are, so it runs below the Nyquist rate and keeps
 //! their envelopes alone. The FFT has as few points as the channels' spacing allows.
 
-use std::f64::consts::TAU;
+mod branches;
+mod grid;
+
 use std::sync::Arc;
 
-use bytemuck::{cast_slice, cast_slice_mut};
-use fearless_simd::u8x64;
+use bytemuck::cast_slice;
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
 
+use self::branches::PolyphaseBranches;
+use self::grid::BinGrid;
 use crate::buffer::AlignedBuffer;
+use crate::fft::{Fft, FftPlans};
 use crate::filter::LowPass;
 use crate::sample::SampleStore;
 use crate::simd::*;
@@ -24,12 +27,6 @@ const FRAME_SPACING_S: f64 = 1.25e-6;
 const WINDOW_S: f64 = 2e-6;
 const CUTOFF_HZ: f64 = 0.68e6;
 const KAISER_BETA: f64 = 4.0;
-
-/// How far a channel may lie from the centre of its bin.
-const MISALIGNMENT_HZ: f64 = 120e3;
-
-/// RustFFT has butterflies up to this prime.
-const LARGEST_FFT_FACTOR: usize = 31;
 
 /// Samples converted at a time, so that they stay in the first-level cache.
 const SAMPLES_PER_PASS: usize = 1600;
@@ -55,26 +52,15 @@ impl Envelopes {
 pub struct Channelizer {
     hop: usize,
     window: usize,
-    /// For each vector of the FFT's input, the taps that fold onto it.
-    columns: Vec<Vec<Taps>>,
+    branches: PolyphaseBranches,
     fft: Arc<dyn Fft<f32>>,
     bins: Vec<usize>,
     noise_bandwidth_hz: f64,
-    input: AlignedBuffer<Complex32>,
     folded: AlignedBuffer<Complex32>,
     spectra: AlignedBuffer<Complex32>,
     scratch: Vec<Complex32>,
     /// Every bin's, where the channels are not simply the first bins.
     envelopes: Option<Envelopes>,
-}
-
-/// Eight complex taps, laid out to multiply interleaved samples.
-#[derive(Clone)]
-#[repr(align(64))]
-struct Taps {
-    real: [f32; LANES],
-    /// Signed, so that swapping the products within each sample completes the multiplication.
-    imaginary: [f32; LANES],
 }
 
 impl Channelizer {
@@ -86,17 +72,16 @@ impl Channelizer {
     pub fn new(rate_hz: f64, offsets_hz: &[f64]) -> Self {
         let grid = BinGrid::fitting(rate_hz, offsets_hz);
         let prototype = prototype(rate_hz);
-        let fft = FftPlanner::new().plan_fft_forward(grid.size);
+        let (fft, hop) = (FftPlans::new().forward(grid.size), ((rate_hz * FRAME_SPACING_S) as usize).max(1));
         Self {
-            hop: ((rate_hz * FRAME_SPACING_S) as usize).max(1),
+            hop,
             window: prototype.len(),
-            columns: columns(&prototype, grid.size, grid.shift_hz / rate_hz),
+            branches: PolyphaseBranches::new(&prototype, grid.size, grid.shift_hz / rate_hz, hop),
             scratch: vec![Complex32::ZERO; fft.get_outofplace_scratch_len()],
             fft,
             envelopes: (!grid.bins.iter().copied().eq(0..offsets_hz.len())).then(Envelopes::default),
             bins: grid.bins,
             noise_bandwidth_hz: rate_hz * prototype.iter().map(|&tap| f64::from(tap * tap)).sum::<f64>(),
-            input: AlignedBuffer::default(),
             folded: AlignedBuffer::default(),
             spectra: AlignedBuffer::default(),
         }
@@ -125,14 +110,11 @@ impl Channelizer {
         let lead = (self.window as i64 - self.hop as i64) / 2;
         for done in (0..count).step_by(cells_per_pass) {
             let pass = cells_per_pass.min(count - done);
-            let input_len = (pass * FRAMES_PER_CELL - 1) * self.hop + self.window.next_multiple_of(size);
-            self.input.set_len((input_len + LANES / 2).next_multiple_of(2 * LANES));
-            store.read(first + (done * self.cell_len()) as i64 - lead, dc, &mut self.input);
-
             let spectra_len = pass * FRAMES_PER_CELL * size;
             self.folded.set_len(spectra_len + LANES);
             self.spectra.set_len(spectra_len + LANES);
-            vectorized!(fold(self, pass));
+            let first = first + (done * self.cell_len()) as i64 - lead;
+            self.branches.fold(store, first, pass * FRAMES_PER_CELL, dc, &mut self.folded);
             let (folded, spectra) = (&mut self.folded[..spectra_len], &mut self.spectra[..spectra_len]);
             self.fft.process_outofplace_with_scratch(folded, spectra, &mut self.scratch);
 
@@ -155,76 +137,6 @@ fn prototype(rate_hz: f64) -> Vec<f32> {
     // At the lowest rates the whole band is one channel.
     let taps = if rate_hz < 2.0 * CUTOFF_HZ { 1 } else { (rate_hz * WINDOW_S).round() as usize };
     LowPass { cutoff: CUTOFF_HZ / rate_hz, taps, beta: KAISER_BETA }.symmetric()
-}
-
-/// An FFT size, and a shift of all its bins, that put a bin on every channel.
-struct BinGrid {
-    size: usize,
-    shift_hz: f64,
-    bins: Vec<usize>,
-}
-
-impl BinGrid {
-    fn fitting(rate_hz: f64, offsets_hz: &[f64]) -> Self {
-        let quick = |size: &usize| (2..=LARGEST_FFT_FACTOR).fold(*size, without_factor) == 1;
-        let fits = |size: usize| {
-            let spacing = rate_hz / size as f64;
-            let steps = offsets_hz.iter().map(|offset| (offset - offsets_hz[0]) / spacing);
-            let misses = steps.clone().map(|step| (step - step.round()) * spacing);
-            let (low, high) = misses.fold((0.0, 0.0), |(low, high): (f64, f64), miss| (low.min(miss), high.max(miss)));
-            let bins = steps.map(|step| (step.round() as i64).rem_euclid(size as i64) as usize).collect();
-            let shift_hz = offsets_hz[0] + (low + high) / 2.0;
-            (high - low <= 2.0 * MISALIGNMENT_HZ).then_some(Self { size, shift_hz, bins })
-        };
-        (offsets_hz.len()..).filter(quick).find_map(fits).expect("bins 240 kHz apart always fit")
-    }
-}
-
-fn without_factor(value: usize, factor: usize) -> usize {
-    if value.is_multiple_of(factor) { without_factor(value / factor, factor) } else { value }
-}
-
-fn columns(prototype: &[f32], size: usize, shift: f64) -> Vec<Vec<Taps>> {
-    let tap = |row: usize, branch: usize| {
-        let index = row * size + branch;
-        let weight = prototype.get(index).filter(|_| branch < size).copied().unwrap_or(0.0);
-        Complex32::from_polar(weight, (-TAU * (shift * index as f64).fract()) as f32)
-    };
-    let taps = |row: usize, first: usize| Taps {
-        real: std::array::from_fn(|lane| tap(row, first + lane / 2).re),
-        imaginary: std::array::from_fn(|lane| tap(row, first + lane / 2).im * if lane % 2 == 0 { 1.0 } else { -1.0 }),
-    };
-    let rows = prototype.len().div_ceil(size);
-    (0..size).step_by(LANES / 2).map(|first| (0..rows).map(|row| taps(row, first)).collect()).collect()
-}
-
-/// The polyphase branches: windows each frame and folds it to the FFT's length.
-#[simd]
-fn fold<S: Simd>(simd: S, bank: &mut Channelizer, cells: usize) {
-    let (width, hop) = (2 * bank.fft.len(), 2 * bank.hop);
-    let (input, output): (&[f32], &mut [f32]) = (cast_slice(&bank.input), cast_slice_mut(&mut bank.folded));
-    let swap_parts = u8x64::from_fn(simd, |byte| (byte % 16) as u8 ^ 4);
-    // As many frames at a time as AVX2 has registers for.
-    const TOGETHER: usize = 2;
-    for frame in (0..cells * FRAMES_PER_CELL).step_by(TOGETHER) {
-        // Backwards, because the last column spills into the next frame's first.
-        for (column, rows) in bank.columns.iter().enumerate().rev() {
-            let mut sums = [[splat(simd, 0.0); 2]; TOGETHER];
-            for (row, taps) in rows.iter().enumerate() {
-                let (real, imaginary) = (load(simd, &taps.real, 0), load(simd, &taps.imaginary, 0));
-                let input = &input[frame * hop + row * width + column * LANES..][..(TOGETHER - 1) * hop + LANES];
-                for (next, [straight, crossed]) in sums.iter_mut().enumerate() {
-                    let samples = load(simd, input, next * hop);
-                    *straight = samples.mul_add(real, *straight);
-                    *crossed = samples.mul_add(imaginary, *crossed);
-                }
-            }
-            for (next, [straight, crossed]) in sums.into_iter().enumerate() {
-                let folded = straight + crossed.swizzle_dyn_within_blocks(swap_parts);
-                store(folded, output, (frame + next) * width + column * LANES);
-            }
-        }
-    }
 }
 
 /// Averages the power and amplitude of the first `bins` over each cell. It overwrites up to a vector more.
@@ -258,13 +170,13 @@ fn pick(rows: &[f32], row_len: usize, bins: &[usize], output: &mut [f32]) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{noise, on_every_level, tone};
+    use crate::testing::{IntegerSamples, noise, on_every_level, tone};
 
     fn grid_of(count: i32, first_hz: f64) -> Vec<f64> {
         (0..count).map(|index| first_hz + 2e6 * f64::from(index)).collect()
     }
 
-    fn cells_of(samples: &Vec<Complex32>, bank: &mut Channelizer, count: usize) -> Envelopes {
+    fn cells_of(samples: &dyn SampleStore, bank: &mut Channelizer, count: usize) -> Envelopes {
         let mut cells = Envelopes::default();
         bank.process(samples, 1000, count, Complex32::ZERO, &mut cells);
         cells
@@ -286,6 +198,22 @@ mod tests {
                     assert!((amplitude - outputs.iter().sum::<f32>() / 4.0).abs() < 1e-4);
                     assert!((power - outputs.iter().map(|output| output * output).sum::<f32>() / 4.0).abs() < 1e-4);
                 }
+            });
+        }
+    }
+
+    #[test]
+    fn integers_give_the_envelopes_that_floats_do() {
+        let integers = IntegerSamples::new(noise(1, 20_000).into_iter());
+        let (floats, dc): (Vec<_>, _) = ((0..20_000).map(|at| integers.get(at)).collect(), Complex32::new(0.3, 0.1));
+        for (rate_hz, offsets) in [(80e6, grid_of(40, -39e6)), (15.36e6, grid_of(7, -6.3e6)), (4e6, vec![0.3e6])] {
+            on_every_level(|| {
+                let [of_integers, of_floats] = [&integers as &dyn SampleStore, &floats].map(|samples| {
+                    let mut cells = Envelopes::default();
+                    Channelizer::new(rate_hz, &offsets).process(samples, 1000, 30, dc, &mut cells);
+                    cells.amplitude
+                });
+                assert!(of_integers.iter().zip(&of_floats).all(|(a, b)| (a - b).abs() < 1e-4), "{rate_hz}");
             });
         }
     }
