@@ -8,6 +8,7 @@ pub(crate) mod file;
 #[cfg(feature = "hdf5")]
 mod hdf5;
 mod json;
+mod known_map;
 mod outputs;
 mod page;
 pub(crate) mod pcapng;

@@ -2,13 +2,13 @@
 
 use serde_json::Value;
 
-use super::scene::{ALL, BAND, Scene, number};
+use super::scene::{ALL, BAND, TrackedScene, number};
 use crate::common::{hopcast, json, json_values, stdout};
 
 #[test]
 fn recovers_from_a_new_map_and_then_a_new_interval_on_one_channel() {
     let link = "count=4,csa=2,interval=7.5ms,map=12,including=22,at=20s,map=9,at=40s,interval=11.25ms";
-    let scene = Scene::new("22", &format!("--duration 60s --connection {link}"));
+    let scene = TrackedScene::new("22", &format!("--duration 60s --connection {link}"));
     scene.assert_finds("interval_ms channel_map").assert_history("locked channel-map interval").assert_foretells(None);
     for (_, found) in &scene.links {
         let [first, mapped, _] = [0, 1, 2].map(|index| &found["history"][index]);
@@ -19,7 +19,7 @@ fn recovers_from_a_new_map_and_then_a_new_interval_on_one_channel() {
 
 #[test]
 fn notices_that_csa1s_interval_was_multiplied() {
-    Scene::new("22", "--duration 35s --connection count=4,csa=1,map=37,interval=10ms,at=20s,interval=30ms")
+    TrackedScene::new("22", "--duration 35s --connection count=4,csa=1,map=37,interval=10ms,at=20s,interval=30ms")
         .assert_finds("interval_ms")
         .assert_all("subrate_factor", Value::Null)
         .assert_foretells(Some(22));
@@ -27,7 +27,7 @@ fn notices_that_csa1s_interval_was_multiplied() {
 
 #[test]
 fn notices_one_channel_leaving_the_map() {
-    Scene::new(BAND, "--duration 30s --connection count=4,csa=2,interval=7.5ms,map=37,at=10s,map=36")
+    TrackedScene::new(BAND, "--duration 30s --connection count=4,csa=2,interval=7.5ms,map=37,at=10s,map=36")
         .assert_finds("channel_map")
         .assert_history("locked channel-map");
 }
@@ -35,7 +35,7 @@ fn notices_one_channel_leaving_the_map() {
 #[test]
 fn notices_subrating_begin_and_end() {
     let link = "count=4,csa=2,interval=10ms,at=10s,subrate=5,at=20s,subrate=1";
-    Scene::new(BAND, &format!("--duration 25s --connection {link}"))
+    TrackedScene::new(BAND, &format!("--duration 25s --connection {link}"))
         .assert_history("locked subrate subrate")
         .assert_foretells(None);
 }
@@ -43,14 +43,14 @@ fn notices_subrating_begin_and_end() {
 #[test]
 fn keeps_its_locks_through_steps_in_the_receivers_time() {
     let steps = "--step at=10s,size=-6.5536ms --step at=12s,size=-2.345s --step at=18s,size=3.3ms";
-    Scene::new(BAND, &format!("--duration 16.2s {steps} --connection count=6,including=22 --bis"))
+    TrackedScene::new(BAND, &format!("--duration 16.2s {steps} --connection count=6,including=22 --bis"))
         .assert_history("locked time-step time-step time-step")
         .assert_foretells(Some(22));
 }
 
 #[test]
 fn stops_foretelling_a_link_that_fell_silent() {
-    let scene = Scene::new(BAND, "--duration 7s --connection csa=2,at=5s,end --connection csa=2");
+    let scene = TrackedScene::new(BAND, "--duration 7s --connection csa=2,at=5s,end --connection csa=2");
     let [(_, gone), (_, steady)] = &scene.links[..] else { panic!() };
     assert_eq!([&gone["state"], &steady["state"]], ["lost", "locked"]);
     assert!(scene.forecast.iter().all(|(access, _)| access["access_address"] == steady["access_address"]));
@@ -62,7 +62,7 @@ fn a_request_locks_at_the_first_event_and_notices_are_followed() {
     let changes = "at=2s,map=12,announced,at=3s,interval=45ms,announced";
     let air =
         format!("--loss 0 --connection count=4,setup=37,start=1s,{changes} --connection setup=5,start=1s,{changes}");
-    let scene = Scene::new(ALL, &format!("--duration 4s {air}"));
+    let scene = TrackedScene::new(ALL, &format!("--duration 4s {air}"));
     scene.assert_finds("csa interval_ms channel_map hop_increment event_counter").assert_foretells(None);
     scene.assert_history("locked! channel-map! interval!");
     assert!(scene.links.iter().all(|(_, found)| found["locked_at_s"] == found["first_heard_s"]));
@@ -70,13 +70,13 @@ fn a_request_locks_at_the_first_event_and_notices_are_followed() {
 
 #[test]
 fn a_map_is_foretold_before_its_instant() {
-    Scene::new(ALL, "--duration 5s --loss 0 --connection count=4,csa=2,interval=30ms,at=5.08s,map=8,announced")
+    TrackedScene::new(ALL, "--duration 5s --loss 0 --connection count=4,csa=2,interval=30ms,at=5.08s,map=8,announced")
         .assert_foretells(None);
 }
 
 #[test]
 fn a_termination_ends_the_forecast_at_once() {
-    let scene = Scene::new(ALL, "--duration 2.1s --loss 0 --connection count=3,at=2s,end,announced");
+    let scene = TrackedScene::new(ALL, "--duration 2.1s --loss 0 --connection count=3,at=2s,end,announced");
     scene.assert_all("state", "ended").assert_history("locked ended!");
     assert!(scene.forecast.is_empty());
 }

@@ -10,7 +10,7 @@ use crate::common::{hopcast, json, json_values, stdout};
 pub const BAND: &str = "13-22";
 pub const ALL: &str = "0-39";
 
-pub struct Scene {
+pub struct TrackedScene {
     /// Each true link, with what was found of it.
     pub links: Vec<(Value, Value)>,
     /// Each access forecast for the next second, with the true one if it came about.
@@ -26,7 +26,7 @@ fn place(access: &Value) -> (String, u64) {
     (access["access_address"].to_string(), access["channel"].as_u64().unwrap())
 }
 
-impl Scene {
+impl TrackedScene {
     /// The `air`, heard on `channels` by a sensor that misses a tenth of the packets unless `air` says otherwise.
     pub fn new(channels: &str, air: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
@@ -94,15 +94,47 @@ impl Scene {
         self
     }
 
+    /// The accesses that were given a half or more and came about, each with the true one.
+    pub fn came_true(&self) -> impl Iterator<Item = (&Value, &Value)> {
+        self.likely().filter_map(|(access, real)| Some((access, real.as_ref()?)))
+    }
+
+    fn likely(&self) -> impl Iterator<Item = &(Value, Option<Value>)> {
+        self.forecast.iter().filter(|(access, _)| number(access, "probability") >= 0.5)
+    }
+
+    /// The share of the accesses that were foretold, on `channel` or on every one.
+    pub fn recall(&self, channel: Option<u8>) -> f64 {
+        let is_owed = |access: &&Value| channel.is_none_or(|channel| access["channel"] == channel);
+        let right = self.came_true().map(|(_, real)| real).filter(is_owed);
+        right.count() as f64 / self.future.iter().filter(is_owed).count() as f64
+    }
+
+    /// The share of the true air time that lies within an access given a tenth or more.
+    pub fn air_time_covered(&self) -> f64 {
+        let covered = |(access, real): &(Value, Option<Value>)| {
+            let real = real.as_ref().filter(|_| number(access, "probability") >= 0.1)?;
+            Some(number(access, "duration_s").min(number(real, "duration_s")))
+        };
+        let air_time: f64 = self.future.iter().map(|real| number(real, "duration_s")).sum();
+        self.forecast.iter().filter_map(covered).sum::<f64>() / air_time
+    }
+
     /// Nearly all accesses are foretold, on `channel` or on every one, and nearly all likely ones come true.
     #[track_caller]
     pub fn assert_foretells(&self, channel: Option<u8>) -> &Self {
-        let is_owed = |access: &&Value| channel.is_none_or(|channel| access["channel"] == channel);
-        let likely = || self.forecast.iter().filter(|(access, _)| number(access, "probability") >= 0.5);
-        let right = || likely().filter_map(|(_, real)| real.as_ref());
-        let recall = right().filter(is_owed).count() as f64 / self.future.iter().filter(is_owed).count() as f64;
-        let precision = right().count() as f64 / likely().count() as f64;
+        let (recall, precision) =
+            (self.recall(channel), self.came_true().count() as f64 / self.likely().count() as f64);
         assert!(recall > 0.97 && precision > 0.97, "recall {recall}, precision {precision}");
+        self
+    }
+
+    /// The likely accesses come true as often as they claim, to within this share.
+    #[track_caller]
+    pub fn assert_calibrated(&self, tolerance: f64) -> &Self {
+        let claimed: f64 = self.likely().map(|(access, _)| number(access, "probability")).sum();
+        let overclaim = (claimed - self.came_true().count() as f64) / self.likely().count() as f64;
+        assert!(overclaim.abs() < tolerance, "probabilities are off by {overclaim}");
         self
     }
 }

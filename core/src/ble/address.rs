@@ -49,6 +49,17 @@ impl AccessAddress {
         (17..32).contains(&(self.0 ^ other.0).trailing_zeros())
     }
 
+    /// Whether it is the advertising address as a demodulator may misread it: shifted by a few bits, or with some
+    /// flipped. One random word in about 1,500 is as close.
+    pub(crate) fn resembles_advertising(self) -> bool {
+        const MOST_SHIFT: u32 = 12;
+
+        // The fewer bits are left to compare, the fewer of them may differ.
+        let is_close = |a: u32, b: u32, shift: u32| ((a >> shift ^ b) << shift).count_ones() <= (16 - shift) / 3;
+        (0..=MOST_SHIFT)
+            .any(|shift| is_close(self.0, Self::ADVERTISING.0, shift) || is_close(Self::ADVERTISING.0, self.0, shift))
+    }
+
     /// The number of bits in which two addresses differ.
     #[doc(hidden)]
     pub fn distance(self, other: Self) -> u32 {

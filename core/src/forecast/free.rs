@@ -3,7 +3,6 @@
 mod band;
 mod blind_spot;
 
-use std::collections::HashMap;
 use std::time::Duration;
 
 use serde::Serialize;
@@ -11,7 +10,7 @@ use serde::Serialize;
 pub use band::Band;
 pub use blind_spot::BlindSpot;
 
-use super::{Access, forecast_down_to};
+use super::{Access, AccessQuery, accesses};
 use crate::ble::ChannelSet;
 use crate::time::Time;
 use crate::track::Connection;
@@ -96,16 +95,20 @@ impl FreeSearch {
 
     /// The clear windows in the `horizon` after `from`, in order of time.
     pub fn windows(&self, connections: &[Connection], from: Time, horizon: Duration) -> Vec<FreeWindow> {
-        // One event in twenty outlasts its access's duration, which is more than the usual risk.
-        let longest: HashMap<_, _> = connections
-            .iter()
-            .filter_map(|link| Some((link.access_address, link.schedule.as_ref()?.longest)))
-            .collect();
-        let before = REACH + longest.values().copied().max().unwrap_or_default();
-        let span = horizon.saturating_add(before + REACH);
-        let accesses = forecast_down_to(connections, from - before, span, NEGLIGIBLE_SHARE * self.risk);
-        let at_its_longest = |access: Access| Access { duration: longest[&access.access_address], ..access };
-        self.between(accesses.map(at_its_longest), from, from + horizon)
+        let stages = connections.iter().filter_map(|link| link.schedule.as_ref()).flat_map(|schedule| &schedule.stages);
+        let longest = stages
+            .flat_map(|stage| stage.lengths(i64::MAX))
+            .map(|lengths| lengths.at_risk(self.risk))
+            .max()
+            .unwrap_or_default();
+        let query = AccessQuery {
+            from: from - (REACH + longest),
+            until: from + horizon + REACH,
+            least_probability: NEGLIGIBLE_SHARE * self.risk,
+            // One event in twenty outlasts its access's duration, which is more than the usual risk.
+            length_risk: Some(self.risk),
+        };
+        self.between(accesses(connections, query), from, from + horizon)
     }
 
     /// What may transmit in a window all the same, given that the channels `heard` were listened to, as

@@ -12,6 +12,7 @@ use std::time::Duration;
 use itertools::Itertools;
 
 pub use foreseen::Foreseen;
+use link::AccessQuery;
 pub use slots::{BandForecast, Slot};
 pub use survey::{ChannelUse, Emitter, Survey};
 
@@ -63,9 +64,10 @@ fn forecast_down_to(
     horizon: Duration,
     least_probability: f64,
 ) -> impl Iterator<Item = Access> {
-    let until = from + horizon;
+    accesses(connections, AccessQuery { from, until: from + horizon, least_probability, length_risk: None })
+}
+
+fn accesses(connections: &[Connection], query: AccessQuery) -> impl Iterator<Item = Access> {
     let scheduled = connections.iter().filter_map(|link| Some((link.access_address, link.schedule.as_deref()?)));
-    scheduled
-        .map(|(address, schedule)| link::accesses(address, schedule, from, until, least_probability))
-        .kmerge_by(|a, b| a.time < b.time)
+    scheduled.map(|(address, schedule)| link::accesses(address, schedule, query)).kmerge_by(|a, b| a.time < b.time)
 }

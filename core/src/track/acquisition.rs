@@ -1,12 +1,12 @@
 //! Finding a link's period and hopping from its sightings alone.
 
-use super::hopping::{HopEstimator, HopObservations, PriorMap};
+use super::hopping::{HopEstimator, HopObservations, MapPrior};
 use super::receiver_state::ReceiverState;
 use super::sighting::Sighting;
-use super::subrating::Subrating;
 use super::timing::interval::NominalInterval;
 use super::timing::period::{self, PeriodEstimate};
 use super::timing::{AnchorGrid, TimingFit, stream};
+use super::usage::Subrating;
 use crate::ble::control::{INTERVAL_UNITS, MAX_SUBRATE_FACTOR, UNIT};
 use crate::ble::{AccessAddress, ChannelSet};
 
@@ -34,7 +34,7 @@ pub(super) struct TentativePeriod {
 
 pub(super) struct Acquisition<'a> {
     pub address: AccessAddress,
-    pub prior_maps: &'a [PriorMap],
+    pub prior: &'a MapPrior,
     /// Whether to look for subrating and for isochronous streams too.
     pub is_thorough: bool,
     pub receiver: &'a ReceiverState,
@@ -57,7 +57,7 @@ impl Acquisition<'_> {
         if !self.is_thorough || sightings.len() < if channels.len() > 1 { PLAINLY_ENOUGH.1 } else { PLAINLY_ENOUGH.0 } {
             return Err(tentative);
         }
-        let numbered = sightings.iter().filter(|sighting| sighting.event.is_some()).count();
+        let numbered = sightings.iter().filter(|sighting| sighting.event().is_some()).count();
         let regular = estimate.filter(|estimate| {
             numbered * 4 >= sightings.len() * 3 && estimate.period > (UNIT * *INTERVAL_UNITS.start()).as_secs_f64()
         });
@@ -74,7 +74,7 @@ impl Acquisition<'_> {
         let fit = TimingFit::replay(estimate, sightings);
         let subrating = subrating.revised(sightings);
         let observations = HopObservations { sightings, listened: self.receiver.listening.usual(), subrating };
-        match HopEstimator::find(self.address, &observations, self.prior_maps) {
+        match HopEstimator::find(self.address, &observations, self.prior) {
             Some(hopping) => Ok(Acquired { fit, hopping, subrating }),
             None => Err(fit.grid),
         }
@@ -95,7 +95,7 @@ impl Acquisition<'_> {
 
     fn try_chains(&self, sightings: &mut [Sighting]) -> Option<Acquired> {
         let (older, recent) = sightings.split_at_mut(sightings.len().saturating_sub(CHAIN_WINDOW));
-        older.iter_mut().for_each(|sighting| sighting.event = None);
+        older.iter_mut().for_each(|sighting| sighting.set_event(None));
         stream::estimates(recent, self.receiver.skew()).iter().take(MAX_CHAINS).find_map(|estimate| {
             self.try_period(estimate, Subrating::EVERY_EVENT, recent)
                 .ok()

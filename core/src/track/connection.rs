@@ -12,7 +12,7 @@ use crate::ble::{AccessAddress, Channel, ChannelSet, CrcInit, Phy};
 use crate::time::Time;
 
 /// A value that is less probable than this is not reported.
-const SURE: f64 = 0.99;
+pub(super) const SURE: f64 = 0.99;
 
 /// What is known of one link: a connection, a periodic advertising train or an isochronous stream.
 ///
@@ -40,7 +40,7 @@ pub struct Connection {
     pub channel_map: Option<ChannelSet>,
     /// CSA#1's step.
     pub hop_increment: Option<u8>,
-    /// Its CRC preset.
+    /// Its CRCInit.
     pub crc_init: Option<CrcInit>,
     /// The PHY on which its events open.
     pub phy: Phy,
@@ -51,7 +51,7 @@ pub struct Connection {
     pub last_anchor: Option<Time>,
     /// Where only every so-manyth event is used, that factor.
     pub subrate_factor: Option<u16>,
-    /// The subevents in each event of an isochronous stream.
+    /// The subevents in each event of an isochronous stream, or of periodic advertising with responses.
     pub subevents: Option<u8>,
     /// The time from one subevent to the next.
     #[serde(rename = "subevent_interval_ms", serialize_with = "milliseconds")]
@@ -78,6 +78,10 @@ pub struct Connection {
     /// CSA#1's channel before remapping in the last event heard, which stands in for a counter.
     #[serde(skip)]
     pub(crate) unmapped_channel: Option<Channel>,
+    /// The channels that its map surely uses, and those that it surely does not.
+    #[serde(skip)]
+    #[doc(hidden)]
+    pub known_channels: Option<[ChannelSet; 2]>,
     /// Given while it is locked.
     #[serde(skip)]
     pub(crate) schedule: Option<Arc<Schedule>>,
@@ -111,6 +115,7 @@ impl Connection {
             confidence: Confidence::default(),
             history: Vec::new(),
             unmapped_channel: None,
+            known_channels: None,
             schedule: None,
         }
     }
@@ -135,7 +140,8 @@ pub struct Confidence {
     /// Of the nominal interval.
     #[serde(serialize_with = "four_decimals")]
     pub interval: f64,
-    /// Of the algorithm, with the event counter or hop increment where one is reported.
+    /// Of the algorithm, with the event counter or hop increment where one is reported. It falls while packets
+    /// come on other channels than were foretold.
     #[serde(serialize_with = "four_decimals")]
     pub hopping: f64,
     /// Of the whole channel map.

@@ -1,48 +1,67 @@
-//! Whether a link has changed, judged by a cumulative sum of the evidence.
+//! Page's CUSUM detector, which says when a link's forecasts have stopped coming true.
+//!
+//! Each forecast is a hit or a miss. It assumes that these are independent, and that the share of misses jumps
+//! from a usual `p0`, which is learned, to `p1`:
+//!
+//! ```text
+//! miss: S ← S + ln(p1 / p0)        hit: S ← max(0, S − drift)        alarm: S > threshold
+//! ```
+//!
+//! `S` is a log likelihood ratio and the threshold stands for the prior odds against a change, so the two also
+//! give the probability of one.
 
+use crate::statistics::logistic;
 use crate::time::Time;
 
-/// The share of sightings that miss after a change.
-const MISSES_IF_CHANGED: f64 = 0.6;
-/// The bounds on the share that is taken to miss anyway, and how fast that is learned.
-const USUAL_MISSES: std::ops::RangeInclusive<f64> = 0.004..=0.2;
-const LEARNING_RATE: f64 = 0.01;
-/// In nats: the odds against a change at any one sighting, and the most that evidence can outweigh them.
-const THRESHOLD: f64 = 8.0;
-const CEILING: f64 = 14.0;
+/// `p1`: the share of forecasts that miss after a change. Tuned.
+pub(super) const MISSES_IF_CHANGED: f64 = 0.6;
+/// The most that `p0` is taken to be, as a share. Tuned.
+const MOST_USUAL_MISSES: f64 = 0.2;
+/// How fast `p0` is learned, per forecast. Judged.
+const MISS_LEARNING_RATE: f64 = 0.01;
+/// The odds against a change at any one sighting, in nats. Tuned.
+const CUSUM_THRESHOLD: f64 = 8.0;
+/// The highest level, in nats, so that an alarm can end. Tuned.
+const CUSUM_CEILING: f64 = 14.0;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Cusum {
     level: f64,
-    /// What a sighting that fits takes off the level.
     drift: f64,
     usual_misses: f64,
-    /// The first miss that is still held against the link, and the usual share before it.
+    least_usual_misses: f64,
+    /// The first miss since the level was last zero, and the usual share before it.
     onset: Option<(Time, f64)>,
 }
 
 impl Cusum {
-    /// After a step, a packet is on time only by a rare chance.
-    pub const OF_TIMING: Self = Self { level: 0.0, drift: 2.5, usual_misses: 0.004, onset: None };
-    /// After a new map, many events stay where they were; and packets leak in from other channels.
-    pub const OF_HOPPING: Self = Self { level: 0.0, drift: 0.7, usual_misses: 0.02, onset: None };
+    /// Of packets that are not on time. After a step, one is on time only by a rare chance.
+    pub const OF_TIMING: Self = Self::new(2.5, 0.004, 0.004);
+    /// Of packets on the wrong channel. After a new map many events stay where they were, and packets leak in
+    /// from other channels anyway.
+    pub const OF_HOPPING: Self = Self::new(0.7, 0.02, 0.004);
+    /// Of events that were foretold and not heard. Losses come in bursts, so none counts for much.
+    pub const OF_SILENCE: Self = Self::new(0.8, 0.08, 0.05);
 
-    pub fn fit(&mut self) {
-        self.usual_misses -= LEARNING_RATE * self.usual_misses;
+    const fn new(drift: f64, usual_misses: f64, least_usual_misses: f64) -> Self {
+        Self { level: 0.0, drift, usual_misses, least_usual_misses, onset: None }
+    }
+
+    pub fn hit(&mut self) {
+        self.usual_misses -= MISS_LEARNING_RATE * self.usual_misses;
         self.level = (self.level - self.drift).max(0.0);
         self.onset = self.onset.filter(|_| self.level > 0.0);
     }
 
-    /// A miss `has_excuse` if it is of a kind that is common in any case.
-    pub fn miss(&mut self, time: Time, has_excuse: bool) {
-        let (least, most) = USUAL_MISSES.into_inner();
+    /// A miss `is_common` if it is of a kind that happens in any case.
+    pub fn miss(&mut self, time: Time, is_common: bool) {
         self.onset.get_or_insert((time, self.usual_misses));
-        let usual = if has_excuse { most } else { self.usual_misses.clamp(least, most) };
-        self.level = (self.level + (MISSES_IF_CHANGED / usual).ln()).min(CEILING);
-        self.usual_misses += LEARNING_RATE * (1.0 - self.usual_misses);
+        let usual = if is_common { 1.0 } else { self.usual_misses }.clamp(self.least_usual_misses, MOST_USUAL_MISSES);
+        self.level = (self.level + (MISSES_IF_CHANGED / usual).ln()).min(CUSUM_CEILING);
+        self.usual_misses += MISS_LEARNING_RATE * (1.0 - self.usual_misses);
     }
 
-    /// The misses have been accounted for.
+    /// The misses have been explained.
     pub fn reset(&mut self) {
         self.usual_misses = self.onset.take().map_or(self.usual_misses, |(_, usual)| usual);
         self.level = 0.0;
@@ -53,11 +72,55 @@ impl Cusum {
     }
 
     pub fn has_alarm(&self) -> bool {
-        self.level > THRESHOLD
+        self.level > CUSUM_THRESHOLD
     }
 
-    /// The probability that nothing has changed.
     pub fn probability_unchanged(&self) -> f64 {
-        1.0 / (1.0 + (self.level - THRESHOLD).exp())
+        logistic(CUSUM_THRESHOLD - self.level)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+
+    fn at(seconds: u32) -> Time {
+        Time::from_secs_f64(seconds.into())
+    }
+
+    #[test]
+    fn one_miss_is_no_alarm_and_a_run_is_dated_from_its_first() {
+        let mut cusum = Cusum::OF_TIMING;
+        cusum.miss(at(1), false);
+        assert!(!cusum.has_alarm() && (0.9..0.99).contains(&cusum.probability_unchanged()));
+        (0..3).for_each(|_| cusum.hit());
+        assert_eq!(cusum.onset(), None);
+        (5..7).for_each(|second| cusum.miss(at(second), false));
+        assert!(cusum.has_alarm() && cusum.probability_unchanged() < 0.5);
+        assert_eq!(cusum.onset(), Some(at(5)));
+        cusum.reset();
+        assert!(cusum.onset().is_none() && cusum.probability_unchanged() > 0.999);
+    }
+
+    #[test]
+    fn learns_to_bear_steady_misses_and_still_notices_a_change() {
+        let (mut cusum, mut random) = (Cusum::OF_HOPPING, Xoshiro256PlusPlus::seed_from_u64(1));
+        let mut alarms_in = |forecasts: usize, share: f64| {
+            let is_alarm = |_: &usize| {
+                if random.random_bool(share) {
+                    cusum.miss(Time::ZERO, false)
+                } else {
+                    cusum.hit()
+                }
+                cusum.has_alarm()
+            };
+            (0..forecasts).filter(is_alarm).count()
+        };
+        alarms_in(300, 0.1);
+        assert!(alarms_in(10_000, 0.1) < 30);
+        assert!(alarms_in(20, 0.8) > 5);
     }
 }

@@ -8,7 +8,9 @@ use crate::time::Time;
 
 /// Beyond this many changes the oldest are forgotten, all but the first.
 const CHANGES_KEPT: usize = 64;
+/// Outages, and new maps, that follow each other within so many seconds count as one. Judged.
 const SAME_OUTAGE_S: f64 = 5.0;
+const SAME_MAP_CHANGE_S: f64 = 1.0;
 
 fn is_outage(first: &Change, second: &Change) -> bool {
     (first.kind, second.kind) == (ChangeKind::Lost, ChangeKind::Locked)
@@ -43,7 +45,7 @@ impl ChangeLog {
     }
 
     /// Notes subrating that was found from the traffic, and that explains an outage just before it.
-    pub fn push_subrate(&mut self, mut time: Time) {
+    pub fn push_subrate(&mut self, mut time: Time, had_no_factor: bool) {
         if let [earlier @ .., lost, back] = self.changes.as_slice()
             && is_outage(lost, back)
             && time.seconds_since(back.time) < SAME_OUTAGE_S
@@ -51,7 +53,30 @@ impl ChangeLog {
             time = lost.time;
             self.changes.truncate(earlier.len());
         }
-        self.push(time, ChangeKind::Subrate, false);
+        // The old factor is often refuted a while before the new one shows.
+        let is_recent = |last: &Change| {
+            last.kind == ChangeKind::Subrate && !last.announced && time.seconds_since(last.time) < SAME_OUTAGE_S
+        };
+        if !(had_no_factor && self.changes.last().is_some_and(is_recent)) {
+            self.push(time, ChangeKind::Subrate, false);
+        }
+    }
+
+    /// Notes a map that was found from the traffic. One change can come to light in parts, and is then one entry.
+    pub fn push_map(&mut self, time: Time) {
+        let is_unsettled = |last: &Change| last.kind == ChangeKind::ChannelMap && last.channel_map.is_none();
+        if !self
+            .changes
+            .last()
+            .is_some_and(|last| is_unsettled(last) && time.seconds_since(last.time) < SAME_MAP_CHANGE_S)
+        {
+            self.push(time, ChangeKind::ChannelMap, false);
+        }
+    }
+
+    /// Takes back the new maps that were found after this time, whose packets a slip has explained.
+    pub fn retract_maps_after(&mut self, time: Time) {
+        self.changes.retain(|change| change.kind != ChangeKind::ChannelMap || change.announced || change.time <= time);
     }
 
     /// Takes back a lock that proved false at once, and says whether there was one.

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::link::Link;
 use super::receiver_state::ReceiverState;
 use crate::ble::AccessAddress;
+use crate::eviction::surplus;
 use crate::packet::Packet;
 use crate::time::Time;
 
@@ -20,6 +21,8 @@ struct LinkEntry {
     link: Link,
     /// The most heard address that differs from this one by one bit.
     twin: Option<AccessAddress>,
+    /// Its packets have turned out to speak for another link.
+    is_disowned: bool,
 }
 
 #[derive(Default)]
@@ -39,6 +42,19 @@ impl LinkTable {
         &mut self.entries[place].link
     }
 
+    pub fn get(&self, address: AccessAddress) -> Option<&Link> {
+        Some(&self.entries[*self.places.get(&address)?].link)
+    }
+
+    pub fn get_mut(&mut self, address: AccessAddress) -> Option<&mut Link> {
+        Some(&mut self.entries[*self.places.get(&address)?].link)
+    }
+
+    /// Stops reporting this address as a link.
+    pub fn disown(&mut self, address: AccessAddress) {
+        self.places.get(&address).into_iter().for_each(|&place| self.entries[place].is_disowned = true);
+    }
+
     fn add(&mut self, packet: &Packet, receiver: &mut ReceiverState) -> usize {
         if self.room == 0 {
             self.make_room(packet.time, receiver);
@@ -49,7 +65,11 @@ impl LinkTable {
         let twins: Vec<usize> = neighbours.filter_map(|neighbour| self.places.get(&neighbour).copied()).collect();
         twins.iter().for_each(|&twin| _ = self.entries[twin].twin.get_or_insert(address));
         let twin = twins.iter().map(|&twin| &self.entries[twin].link).max_by_key(|link| link.packets);
-        self.entries.push(LinkEntry { link: Link::new(packet), twin: twin.map(|link| link.address) });
+        self.entries.push(LinkEntry {
+            link: Link::new(packet),
+            twin: twin.map(|link| link.address),
+            is_disowned: false,
+        });
         self.places.insert(address, self.entries.len() - 1);
         self.entries.len() - 1
     }
@@ -66,10 +86,9 @@ impl LinkTable {
                 weight / (1.0 + now.seconds_since(link.last_heard).max(0.0) / STANDING_HALVES_S)
             };
             let group = self.iter().enumerate().filter(|(_, link)| link.locked_at.is_some() == was_locked);
-            let mut ranked: Vec<(f64, usize)> = group.map(|(place, link)| (standing(link), place)).collect();
+            let ranked: Vec<(usize, f64)> = group.map(|(place, link)| (place, standing(link))).collect();
             if ranked.len() + BATCH > MAX_LINKS {
-                ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-                ranked[MAX_LINKS - 2 * BATCH..].iter().for_each(|&(_, place)| is_shed[place] = true);
+                surplus(ranked, MAX_LINKS - 2 * BATCH).into_iter().for_each(|place| is_shed[place] = true);
                 self.warn(was_locked);
             }
         }
@@ -100,13 +119,14 @@ impl LinkTable {
 
     /// The links that are believed to exist.
     pub fn credible(&mut self, receiver: &ReceiverState) -> impl Iterator<Item = &mut Link> {
-        let is_real = |entry: &LinkEntry| entry.link.is_credible() && !self.is_misread(entry, receiver);
+        let is_real =
+            |entry: &LinkEntry| entry.link.is_credible() && !entry.is_disowned && !self.is_misread(entry, receiver);
         let verdicts: Vec<bool> = self.entries.iter().map(is_real).collect();
         self.iter_mut().zip(verdicts).filter_map(|(link, is_real)| is_real.then_some(link))
     }
 
-    fn is_misread(&self, LinkEntry { link, twin }: &LinkEntry, receiver: &ReceiverState) -> bool {
-        let Some(twin) = twin.and_then(|twin| Some(&self.entries[*self.places.get(&twin)?].link)) else { return false };
+    fn is_misread(&self, LinkEntry { link, twin, .. }: &LinkEntry, receiver: &ReceiverState) -> bool {
+        let Some(twin) = twin.and_then(|twin| self.get(twin)) else { return false };
         let interval = |link: &Link| link.lock().map(|lock| lock.nominal(receiver).interval);
         twin.packets >= MISREAD_RATIO * link.packets && (link.locked_at.is_none() || interval(link) == interval(twin))
     }

@@ -9,37 +9,41 @@ mod backoff;
 mod connection;
 mod cusum;
 pub(crate) mod emitters;
-mod headers;
+mod groups;
 mod history;
 mod hopping;
 mod link;
 mod links;
 mod listening;
 mod lock;
-mod open_event;
 mod receiver_state;
+mod responses;
 mod schedule;
 mod setups;
 mod sighting;
 mod steps;
 mod subevents;
-mod subrating;
 #[cfg(test)]
 mod tests;
 mod timing;
+mod usage;
 
 use std::time::Duration;
 
 pub use connection::{Algorithm, Change, ChangeKind, Confidence, Connection, LinkKind, LinkState};
 use emitters::EmitterTracker;
 pub use emitters::{MOST_TRAINS, Network};
+use groups::LinkGroups;
+pub(crate) use hopping::SubeventHop;
+use link::is_damaged;
 use links::LinkTable;
 use lock::EventPlace;
 use receiver_state::ReceiverState;
 pub(crate) use schedule::{Schedule, ScheduleStage};
-use setups::PendingSetups;
+use setups::{Announcement, PendingSetups};
 pub use steps::TimeStep;
 
+use crate::ble::control::{Setup, SetupKind, big_setups};
 use crate::ble::{AccessAddress, Channel, ChannelSet};
 use crate::observation::Observation;
 use crate::packet::{Packet, Role};
@@ -90,6 +94,9 @@ pub struct Tracker {
     now: Time,
     links: LinkTable,
     setups: PendingSetups,
+    groups: LinkGroups,
+    /// The time of the packet before the latest.
+    heard_before: Time,
     receiver: ReceiverState,
     heard_event: Option<HeardEvent>,
     next_sweep: Option<Time>,
@@ -123,21 +130,32 @@ impl Tracker {
         let receiver = &mut self.receiver;
         receiver.listening.infer(time, channel);
         if access_address.is_advertising() {
-            return self.setups.hear(packet);
+            let setup = Setup::parse(&packet.pdu, channel, packet.phy).filter(|_| !is_damaged(packet));
+            return setup.into_iter().for_each(|setup| self.announce(Announcement { time, setup }));
         }
         // No link may come this close to the advertising address, so it is a misreading of that.
-        if !channel.is_data() || access_address.distance(AccessAddress::ADVERTISING) == 1 {
+        let is_misread = access_address.distance(AccessAddress::ADVERTISING) == 1;
+        if !channel.is_data() || is_misread || access_address.is_test_mode() {
             return;
         }
-        if self.next_sweep <= Some(time) {
-            self.next_sweep = Some(time + SWEEP_EVERY);
-            self.links.iter_mut().for_each(|link| link.retire_if_gone(time, receiver));
+        // One packet's stamp may be wild, so links are given up only by a time that two have reached.
+        let reached = time.min(std::mem::replace(&mut self.heard_before, time));
+        if self.next_sweep <= Some(reached) {
+            self.next_sweep = Some(reached + SWEEP_EVERY);
+            self.links.iter_mut().for_each(|link| link.retire_if_gone(reached, receiver));
+        }
+        if self.groups.route(packet, &mut self.links, receiver) {
+            return;
         }
         let link = self.links.sender(packet, receiver);
         if let Some(announcement) = self.setups.take(access_address) {
             link.announce(announcement, receiver);
         }
         let (placed, shift) = link.hear(packet, receiver);
+        let extended_header = link.extended_header(packet);
+        if link.lock().is_some_and(|lock| lock.has_pawr_subevents()) {
+            self.groups.note_pawr_train(access_address);
+        }
         self.heard_event = placed.map(|EventPlace { opener, anchor, expected, .. }| HeardEvent {
             access_address,
             channel,
@@ -149,6 +167,19 @@ impl Tracker {
         let is_only_link = || self.links.iter().filter_map(|link| link.lock()).nth(1).is_none();
         if let Some(shift) = shift.and_then(|shift| receiver.steps.weigh(shift, is_only_link())) {
             self.links.iter_mut().for_each(|link| link.take_step(shift, receiver));
+        }
+        extended_header.into_iter().flat_map(big_setups).for_each(|setup| self.announce(Announcement { time, setup }));
+    }
+
+    /// A link that has been heard takes a broadcast's set-up at once. A request waits for the connection's first packet.
+    fn announce(&mut self, announcement: Announcement) {
+        let Setup { address, kind, responses, .. } = announcement.setup;
+        if let Some(responses) = responses {
+            self.groups.announce_responses(responses.address, address, announcement.time);
+        }
+        match self.links.get_mut(address).filter(|_| kind != SetupKind::Connection) {
+            Some(link) => link.announce(announcement, &mut self.receiver),
+            None => self.setups.insert(announcement),
         }
     }
 

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use super::listening::ListeningLog;
 use super::steps::ReceiverSteps;
 use super::timing::ClockBank;
+use crate::ble::ChannelSet;
 use crate::statistics::lower_median;
 
 /// How many links' rates the skew is judged by.
@@ -17,12 +18,23 @@ pub(super) struct ReceiverState {
     pub steps: ReceiverSteps,
     rates: VecDeque<f64>,
     skew: f64,
+    /// The last change of map on any link, from and to. One central gives all its links the same maps.
+    map_change: Option<(ChannelSet, ChannelSet)>,
 }
 
 impl ReceiverState {
     /// The share by which the receiver's clock runs fast.
     pub fn skew(&self) -> f64 {
         self.skew
+    }
+
+    pub fn note_map_change(&mut self, old: Option<ChannelSet>, new: ChannelSet) {
+        self.map_change = old.filter(|&old| old != new).map(|old| (old, new)).or(self.map_change);
+    }
+
+    /// The map that another link has lately taken in place of this one.
+    pub fn successor_of(&self, map: ChannelSet) -> Option<ChannelSet> {
+        self.map_change.filter(|&(old, _)| old == map).map(|(_, new)| new)
     }
 
     /// Takes the share by which a link's measured interval exceeds its nominal one.

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use crate::ble::control::{Control, Setup, UNIT, Window};
+use crate::ble::control::{Control, Setup, SetupKind, UNIT, Window};
 use crate::ble::hopping::{Csa2, csa1_remap, csa1_unmapped};
 use crate::ble::{AccessAddress, Channel, ChannelSet, CrcInit, INTER_FRAME_SPACE};
 use crate::eviction::evict;
@@ -77,7 +77,7 @@ impl SniffedLink {
         };
         let header = packet.header().filter(|_| is_intact(packet, self.crc_init));
         match header.and_then(|header| Control::parse(header, &packet.pdu)) {
-            Some(Control::Update { window, interval, instant }) => {
+            Some(Control::Update { window, interval, instant, .. }) => {
                 self.next_timing = event_of(instant).map(|event| (event, window, interval)).or(self.next_timing);
             }
             Some(Control::ChannelMap { map, instant }) => {
@@ -134,6 +134,7 @@ impl ChannelInference {
     }
 
     fn set_up(&mut self, packet: &Packet, setup: Setup) {
+        let is_periodic = setup.kind != SetupKind::Connection;
         evict(&mut self.links, MAX_LINKS - 1, |link| link.last_end);
         let uses_csa2 = setup.allows_csa2 && self.csa1_advertiser.as_deref() != packet.pdu.get(CALLED_ADDRESS);
         let link = SniffedLink {
@@ -149,9 +150,9 @@ impl ChannelInference {
             next_map: None,
         };
         // SyncInfo is repeated, and a train that is already followed is better known.
-        if !(setup.is_periodic && self.links.contains_key(&setup.address)) {
+        if !(is_periodic && self.links.contains_key(&setup.address)) {
             self.links.insert(setup.address, link);
         }
-        self.latest_link = Some(setup.address).filter(|_| !setup.is_periodic);
+        self.latest_link = Some(setup.address).filter(|_| !is_periodic);
     }
 }

@@ -10,6 +10,7 @@ use ratatui::widgets::{Block, BorderType, Paragraph, Row, Table};
 use super::Snapshot;
 use super::band::{BandPanel, LABEL_WIDTH, mark};
 use crate::ble::Channel;
+use crate::output::known_map::KnownMap;
 use crate::output::stream::Status;
 use crate::output::table::span;
 use crate::track::{Connection, LinkState};
@@ -91,7 +92,7 @@ fn row(place: usize, link: &Connection, status: &Status) -> Row<'static> {
         link.state.to_string().fg(state_colour),
         known(link.interval.map(|interval| format!("{} ms", interval.as_nanos() as f64 / 1e6))),
         known(link.algorithm.map(|algorithm| format!("#{}", algorithm.number()))),
-        known(link.channel_map.map(|map| map.to_string())),
+        known(KnownMap::of(link).map(|map| map.to_string())),
         link.phy.to_string().into(),
         link.packets.to_string().into(),
         format!("{:.1} s ago", status.time.seconds_since(link.last_heard).max(0.0)).into(),

@@ -10,9 +10,9 @@ use super::figures::{self, Colours};
 use super::page::{self, coloured, figure};
 use super::plot::HALF;
 use super::summary::{MOST_ROWS, Table, known, number, with_unit};
-use crate::ble::ChannelSet;
 use crate::error::Result;
 use crate::observation::Observation;
+use crate::output::known_map::KnownMap;
 use crate::output::table::{channel_list, count};
 use crate::track::{ChangeKind, Connection, LinkState};
 
@@ -89,12 +89,14 @@ impl PageParts {
         html! { span.swatch style=(coloured(self.colours.of(link.access_address))) {} code { (link.access_address) } }
     }
 
-    fn map(&self, link: &Connection, map: Option<ChannelSet>) -> Markup {
+    fn map(&self, link: &Connection, map: Option<KnownMap>) -> Markup {
         html! {
             code { (known(map)) }
             @if let Some(map) = map {
-                span.map style=(coloured(self.colours.of(link.access_address))) title=(channel_list(map)) {
-                    @for channel in ChannelSet::DATA.iter() { @if map.contains(channel) { b {} } @else { i {} } }
+                span.map style=(coloured(self.colours.of(link.access_address))) title=(channel_list(map.used)) {
+                    @for is_used in map.channels() {
+                        @match is_used { Some(true) => { b {} }, Some(false) => { i {} }, None => { u {} } }
+                    }
                 }
             }
         }
@@ -113,7 +115,7 @@ impl PageParts {
                 link.packets.to_string(),
             ];
             let values = values.into_iter().map(|value| html! { (value) });
-            [self.address(link)].into_iter().chain(values).chain([self.map(link, link.channel_map)]).collect()
+            [self.address(link)].into_iter().chain(values).chain([self.map(link, KnownMap::of(link))]).collect()
         };
         let table = Table {
             title: "Connections",
@@ -145,7 +147,7 @@ impl PageParts {
                 html! { (format!("{:.3}", change.time.as_secs_f64())) },
                 html! { (change.kind) @if change.announced { ", announced" } },
                 html! { (known(change.interval.map(milliseconds))) },
-                self.map(link, change.channel_map),
+                self.map(link, change.channel_map.map(KnownMap::whole)),
             ]
         });
         page::table(&Table {

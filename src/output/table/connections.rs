@@ -5,7 +5,7 @@ use std::time::Duration;
 use indicatif::HumanCount;
 
 use super::{UNKNOWN, count, grid, words};
-use crate::ble::ChannelSet;
+use crate::output::known_map::KnownMap;
 use crate::track::{Change, ChangeKind, Connection, LinkKind};
 
 /// The rest are in the JSON.
@@ -63,10 +63,11 @@ fn parameters(all: &[Connection]) -> String {
 
 fn maps(all: &[Connection]) -> Option<String> {
     let row = |link: &Connection| {
-        let map = link.channel_map?;
-        let strip = ChannelSet::DATA.iter().map(|channel| if map.contains(channel) { '█' } else { '·' }).collect();
+        let map = KnownMap::of(link)?;
+        let strip =
+            map.channels().map(|is_used| is_used.map_or('?', |is_used| if is_used { '█' } else { '·' })).collect();
         let hop = link.hop_increment.map(|hop| hop.to_string()).unwrap_or_default();
-        Some(vec![link.access_address.to_string(), map.to_string(), strip, map.len().to_string(), hop])
+        Some(vec![link.access_address.to_string(), map.to_string(), strip, map.size(), hop])
     };
     let rows: Vec<_> = all.iter().filter_map(row).collect();
     let hop = if all.iter().any(|link| link.hop_increment.is_some()) { "hop" } else { "" };

@@ -3,7 +3,7 @@
 use super::observations::HeardHop;
 use super::sequence::{CHANNELS, index, slot};
 use crate::ble::Channel;
-use crate::track::subrating::Subrating;
+use crate::track::usage::Subrating;
 
 /// Log odds that a slot is on its channel: at least and at most, so that it can change, and what a
 /// sighting adds. One sighting alone may be a leak, and is not believed.

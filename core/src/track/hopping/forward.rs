@@ -35,6 +35,16 @@ impl ChannelScores {
         }
     }
 
+    /// With the logs of a prior's probabilities for unused and for used added.
+    pub fn with_prior(mut self, [unused, used]: [f64; 2]) -> Self {
+        self.unused += unused;
+        match &mut self.used {
+            UsedScore::Anyhow(score) | UsedScore::OnlyAt(_, score) => *score += used,
+            UsedScore::ByRank(scores) => scores.iter_mut().for_each(|score| *score += used),
+        }
+        self
+    }
+
     fn used_at(&self, rank: usize) -> f64 {
         match &self.used {
             UsedScore::Anyhow(score) => *score,

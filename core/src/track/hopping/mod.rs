@@ -1,5 +1,7 @@
 //! Where a link's events happen: the algorithm, its counter or hop increment, and the channel map.
 
+mod change;
+mod churn;
 mod counter;
 mod cycle;
 mod forward;
@@ -11,43 +13,41 @@ mod prior;
 mod proposal;
 mod search;
 mod sequence;
+#[cfg(test)]
+mod tests;
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
+use change::MapChangeDetector;
+pub(crate) use churn::MapChurn;
 use likelihood::MapLikelihood;
-pub(super) use observations::HopObservations;
+pub(super) use observations::{HopObservations, LONGEST_SILENCE};
 use posterior::MapPosterior;
-pub(super) use posterior::PriorMap;
 pub(crate) use predictor::HopPredictor;
-pub(super) use prior::log_sum;
+use prior::{EXPECTED_ODDS, PriorMap};
+pub(super) use prior::{MapPrior, log_sum};
+pub(crate) use sequence::SubeventHop;
 pub(super) use sequence::{CHANNELS, HopSequence};
 
 use crate::ble::{AccessAddress, Channel, ChannelSet};
 
-/// The odds on a map that was announced or had settled, and on the one that an announcement replaces.
-const EXPECTED_ODDS: f64 = 200.0;
+/// The odds on a map that has been replaced, or that another link has taken, against all others. Judged.
 const REPLACED_ODDS: f64 = 1.0;
-/// A map this probable is taken as known.
+/// A map this probable is taken as known. Judged.
 const SETTLED: f64 = 0.999;
-/// A sighting is a surprise below this probability, and teaches nothing above that one.
+/// A sighting is a surprise below this probability, and teaches nothing above that one. Tuned.
 const SURPRISING: f64 = 0.02;
 const UNINFORMATIVE: f64 = 0.95;
-/// The evidence is reviewed whenever it has tripled, within these bounds on the new sightings.
+/// The posterior is reviewed whenever its sightings have tripled, within these bounds on the new ones. Tuned for cost.
 const REVIEW_AFTER: std::ops::RangeInclusive<usize> = 16..=400;
-/// Forecasts take in sightings that teach nothing, for the silences between them, in so many at a time.
+/// Forecasts take in sightings that teach nothing, for the silences between them, in so many at a time. Tuned for cost.
 const MAX_BATCH: usize = 32;
-/// A new map is looked for from so many unexplained sightings back.
-const SURPRISES: usize = 3;
-/// By how many nats a new map must beat the old, and the share of the sightings that it must explain.
-const NEW_MAP_LEAD: f64 = 8.0;
+/// A map that has settled on so many sightings is not reviewed for one surprise. Judged.
+const FIRMLY_SETTLED_BY: usize = 48;
+/// The share of the sightings since its start that a new map must explain. Tuned.
 const NEW_MAP_EXPLAINED: f64 = 0.85;
-
-impl PriorMap {
-    pub(super) fn expected(map: ChannelSet) -> Self {
-        Self { map, odds: EXPECTED_ODDS }
-    }
-}
+/// The most starts that a new map is tried from at a time. Judged.
+const MAX_ONSETS: usize = 3;
 
 /// What became of a sighting.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -58,17 +58,27 @@ pub(super) enum HopOutcome {
     NewMap(i64),
 }
 
+/// What is expected of a new map, should there be one.
+#[derive(Clone, Copy)]
+pub(super) struct ChangePrior {
+    /// The odds against it, in nats.
+    pub lead: f64,
+    /// The map that another link took in place of the one that this link has.
+    pub successor: Option<ChannelSet>,
+}
+
 /// One link's hopping, kept up to date.
 ///
-/// Inference is costly, so the outlook that judges sightings is reviewed only now and then. Forecasts
+/// Inference is costly, so the predictor that judges sightings is reviewed only now and then. Forecasts
 /// get a fresher one, which is worked out when asked for and never feeds back.
+#[derive(Clone)]
 pub(super) struct HopEstimator {
     predictor: HopPredictor,
-    /// The probability that the rule, or the pattern's cycle, is right.
+    /// The probability that the hop sequence, or CSA#1's cycle, was right when it was last confirmed.
     pub confidence: f64,
     /// The first event under the present map.
     since: i64,
-    prior_maps: Vec<PriorMap>,
+    prior: MapPrior,
     /// A map that was announced for an instant that cannot be placed.
     announced_map: Option<ChannelSet>,
     settled: Option<ChannelSet>,
@@ -76,42 +86,41 @@ pub(super) struct HopEstimator {
     listened: ChannelSet,
     reviewed: usize,
     unreviewed: usize,
-    /// The last event that forecasts should take in, and their outlook once worked out.
+    /// The last event that forecasts should take in, and their predictor once worked out.
     fresh: Option<(i64, Option<HopPredictor>)>,
-    surprises: VecDeque<i64>,
+    change: MapChangeDetector,
 }
 
 impl HopEstimator {
-    pub fn find(address: AccessAddress, observations: &HopObservations, prior_maps: &[PriorMap]) -> Option<Self> {
-        let (predictor, confidence) = search::find(address, observations, prior_maps)?;
-        Some(Self::new(predictor, confidence, prior_maps.to_vec()))
+    pub fn find(address: AccessAddress, observations: &HopObservations, prior: &MapPrior) -> Option<Self> {
+        let (predictor, confidence) = search::find(address, observations, prior)?;
+        Some(Self::new(predictor, confidence, prior.clone()))
     }
 
     /// As a set-up announced it.
     pub fn announced(sequence: HopSequence, map: ChannelSet, observations: &HopObservations) -> Self {
-        let prior_maps = vec![PriorMap::expected(map)];
-        let posterior = MapPosterior::infer(&MapLikelihood::gather(sequence, &[], observations), &prior_maps);
-        Self::new(HopPredictor::Mapped(Arc::new(posterior)), SETTLED, prior_maps)
+        let prior = MapPrior::expecting(map);
+        let posterior = MapPosterior::infer(&MapLikelihood::gather(sequence, &[], observations), &prior);
+        Self::new(HopPredictor::Mapped(Arc::new(posterior)), SETTLED, prior)
     }
 
-    fn new(predictor: HopPredictor, confidence: f64, prior_maps: Vec<PriorMap>) -> Self {
-        let (announced_map, settled, fresh, surprises) = (None, None, None, VecDeque::new());
+    fn new(predictor: HopPredictor, confidence: f64, prior: MapPrior) -> Self {
         Self {
             predictor,
             confidence,
             since: i64::MIN,
-            prior_maps,
-            announced_map,
-            settled,
+            prior,
+            announced_map: None,
+            settled: None,
             listened: ChannelSet::EMPTY,
             reviewed: 0,
             unreviewed: 0,
-            fresh,
-            surprises,
+            fresh: None,
+            change: MapChangeDetector::default(),
         }
     }
 
-    /// The outlook as last reviewed.
+    /// The predictor as last reviewed.
     pub fn predictor(&self) -> &HopPredictor {
         &self.predictor
     }
@@ -121,48 +130,53 @@ impl HopEstimator {
         self.settled
     }
 
-    /// The maps that a search from nothing should give a head start.
-    pub fn prior_maps_for_reacquisition(&self) -> Vec<PriorMap> {
-        self.settled.into_iter().chain(self.announced_map).map(|map| PriorMap { map, odds: REPLACED_ODDS }).collect()
+    /// The log likelihood ratio of a new map that has not been found yet.
+    pub fn change_score(&self) -> f64 {
+        self.change.score()
+    }
+
+    /// With a head start for the maps that the link had or was to have.
+    pub fn prior_for_reacquisition(&self) -> MapPrior {
+        let maps = self.settled.into_iter().chain(self.announced_map);
+        MapPrior::favouring(maps.map(|map| PriorMap { map, odds: REPLACED_ODDS }))
     }
 
     /// Whether an event could well be on this channel.
     pub fn allows(&self, event: i64, channel: Channel) -> bool {
-        self.probability(event, channel) > SURPRISING
+        self.predictor.probability(event, channel) > SURPRISING
     }
 
-    fn probability(&self, event: i64, channel: Channel) -> f64 {
-        self.predictor.probability(event, ChannelSet::from_iter([channel]))
-    }
-
-    /// The outlook with all that has been learned since the last review.
+    /// The predictor with all that has been learned since the last review.
     pub fn fresh_predictor(&mut self, observations: &HopObservations) -> HopPredictor {
         if let Some((until, None)) = self.fresh {
-            self.fresh = Some((
-                until,
-                self.infer(observations, until).map(|posterior| HopPredictor::Mapped(Arc::new(posterior))),
-            ));
+            let posterior = self.infer(observations, until);
+            self.fresh = Some((until, posterior.map(|posterior| HopPredictor::Mapped(Arc::new(posterior)))));
         }
         self.fresh.as_ref().and_then(|(_, predictor)| predictor.clone()).unwrap_or_else(|| self.predictor.clone())
     }
 
     fn infer(&self, observations: &HopObservations, until: i64) -> Option<MapPosterior> {
-        let likelihood = MapLikelihood::gather(
-            self.predictor.posterior()?.sequence,
-            &observations.heard(self.since..=until),
-            observations,
-        );
-        Some(MapPosterior::infer(&likelihood, &self.prior_maps))
+        let (sequence, heard) = (self.predictor.posterior()?.sequence, observations.heard(self.since..=until));
+        Some(MapPosterior::infer(&MapLikelihood::gather(sequence, &heard, observations), &self.prior))
     }
 
-    /// Takes the record's newest event. A link in trouble is spared the cost of weighing each surprise.
-    pub fn learn(&mut self, observations: &HopObservations, is_tracking: bool) -> HopOutcome {
+    /// Takes an event that was foretold on `channel` and not heard, as happens anyway with this probability.
+    pub fn note_silence(&mut self, event: i64, channel: Channel, miss_probability: f64) {
+        if let Some(unmapped) = self.predictor.unmapped_channel(event) {
+            self.change.note_silence(event, unmapped, unmapped != channel, miss_probability);
+        }
+    }
+
+    /// Takes the newest event of the observations. Without a `change` prior no new map is looked for, which spares
+    /// a link that is failing anyway the cost.
+    pub fn learn(&mut self, observations: &HopObservations, change: Option<ChangePrior>) -> HopOutcome {
         let Some(heard) = observations.backwards(..).next() else { return HopOutcome::Unexplained };
-        let probability = self.probability(heard.event, heard.channel);
+        let probability = self.predictor.probability(heard.event, heard.channel);
         let is_surprise = probability <= SURPRISING;
         self.unreviewed += 1;
-        // Each sighting that was foretold halves the doubt, or better.
-        self.confidence += if is_surprise { 0.0 } else { (1.0 - self.confidence) / 2.0 };
+        // Bayes' rule, against a wrong sequence, which puts an event on any channel alike.
+        let right = self.confidence * probability.max(SURPRISING);
+        self.confidence = right / (right + (1.0 - self.confidence) / CHANNELS as f64);
         if let HopPredictor::Cycle(cycle) = &mut self.predictor {
             Arc::make_mut(cycle).add(&heard, observations.subrating);
         }
@@ -172,37 +186,38 @@ impl HopEstimator {
         }
 
         let is_due = self.unreviewed >= (2 * self.reviewed).clamp(*REVIEW_AFTER.start(), *REVIEW_AFTER.end());
-        let is_mapped = self.predictor.posterior().is_some();
-        if is_due || is_surprise && is_tracking && is_mapped {
+        let certainty = self.predictor.posterior().map(|posterior| posterior.certainty);
+        let is_open = certainty.is_some_and(|certainty| certainty < SETTLED);
+        let is_firm = !is_open && (certainty.is_none() || self.reviewed + self.unreviewed > FIRMLY_SETTLED_BY);
+        if is_due || is_surprise && change.is_some() && !is_firm {
             if self.review(observations) {
-                return HopOutcome::NewMap(self.surprises.drain(..).next().unwrap_or(heard.event));
+                return HopOutcome::NewMap(std::mem::take(&mut self.change).first_sign().unwrap_or(heard.event));
             }
-        } else if self.predictor.posterior().is_some_and(|posterior| posterior.certainty < SETTLED) {
-            let batch = (self.reviewed / 8).clamp(1, MAX_BATCH);
-            if probability < UNINFORMATIVE || self.unreviewed.is_multiple_of(batch) {
-                self.fresh = Some((heard.event, None));
-            }
+        } else if is_open
+            && (probability < UNINFORMATIVE || self.unreviewed.is_multiple_of((self.reviewed / 8).clamp(1, MAX_BATCH)))
+        {
+            self.fresh = Some((heard.event, None));
         }
-        if !is_surprise || is_mapped && self.allows(heard.event, heard.channel) {
-            return HopOutcome::Explained;
+        let is_explained = !is_surprise || certainty.is_some() && self.allows(heard.event, heard.channel);
+        match self.predictor.unmapped_channel(heard.event) {
+            Some(unmapped) if !is_surprise => self.change.note_hit(unmapped, unmapped != heard.channel),
+            Some(_) if !heard.is_damaged => self.change.note_surprise(heard.event),
+            _ => {}
         }
-        self.note_surprise(heard.event, observations, is_tracking)
+        let onsets = self.change.take_onsets(change.map_or(f64::INFINITY, |change| change.lead));
+        let is_new = |&since: &i64| change.is_some_and(|change| self.try_new_map(since, change, observations));
+        match onsets.into_iter().take(MAX_ONSETS).find(is_new) {
+            Some(since) => HopOutcome::NewMap(since),
+            None if is_explained => HopOutcome::Explained,
+            None => HopOutcome::Unexplained,
+        }
     }
 
-    /// A small change to the map shows only in a surprise now and then.
-    fn note_surprise(&mut self, event: i64, observations: &HopObservations, is_tracking: bool) -> HopOutcome {
-        self.surprises.push_back(event);
-        let since = (self.surprises.len() == SURPRISES).then(|| self.surprises.pop_front()).flatten();
-        since
-            .filter(|&since| is_tracking && self.try_new_map(since, observations))
-            .map_or(HopOutcome::Unexplained, HopOutcome::NewMap)
-    }
-
-    /// Weighs all the evidence again, and says whether the map has settled on another than before.
+    /// Weighs all the observations again, and says whether the map has settled on another than before.
     pub fn review(&mut self, observations: &HopObservations) -> bool {
         self.reviewed += std::mem::take(&mut self.unreviewed);
         let Some(posterior) = self.infer(observations, i64::MAX) else {
-            if let Some((predictor, confidence)) = search::find_hop_increment(observations, &self.prior_maps) {
+            if let Some((predictor, confidence)) = search::find_hop_increment(observations, self.since, &self.prior) {
                 (self.predictor, self.confidence) = (predictor, confidence);
             }
             return false;
@@ -214,34 +229,58 @@ impl HopEstimator {
 
     fn adopt(&mut self, posterior: MapPosterior) {
         if posterior.certainty > SETTLED {
-            // It outlives its evidence, which a sensor that has gone no longer renews.
-            (self.settled, self.prior_maps) =
-                (Some(posterior.likeliest()), vec![PriorMap::expected(posterior.likeliest())]);
+            // It outlives its observations, which a sensor that has gone no longer renews.
+            (self.settled, self.prior) = (Some(posterior.likeliest()), MapPrior::expecting(posterior.likeliest()));
         }
         (self.predictor, self.fresh) = (HopPredictor::Mapped(Arc::new(posterior)), None);
     }
 
-    /// Forgets what came before event `since`, if the events from then on clearly follow another map.
-    pub fn try_new_map(&mut self, since: i64, observations: &HopObservations) -> bool {
-        let Some(old) = self.predictor.posterior() else { return false };
+    /// Starts anew at event `since`, if the Bayes factor for another map from then on outweighs the `change` prior.
+    pub fn try_new_map(&mut self, since: i64, change: ChangePrior, observations: &HopObservations) -> bool {
+        let Some(present) = self.predictor.posterior().filter(|_| since > self.since) else { return false };
         let heard = observations.heard(since..);
-        let likelihood = MapLikelihood::gather(old.sequence, &heard, observations);
-        let prior_maps: Vec<PriorMap> = self.announced_map.map(PriorMap::expected).into_iter().collect();
-        let new = MapPosterior::infer(&likelihood, &prior_maps);
-        let old_score = old.maps.iter().map(|&(map, _)| likelihood.score(map)).fold(f64::MIN, f64::max);
-        let is_new = new.score > old_score + NEW_MAP_LEAD && new.explained >= NEW_MAP_EXPLAINED;
+        let likelihood = MapLikelihood::gather(present.sequence, &heard, observations);
+        // A map that is still open may have been bent to fit what came after.
+        let earlier = (present.certainty < SETTLED).then(|| self.infer(observations, since - 1)).flatten();
+        let old = earlier.as_ref().unwrap_or(present);
+        let announced = self.announced_map.map(|map| PriorMap { map, odds: EXPECTED_ODDS });
+        let borrowed = change.successor.map(|map| PriorMap { map, odds: REPLACED_ODDS });
+        let prior = MapPrior::favouring(announced.into_iter().chain(borrowed)).near(old.marginals());
+        let new = MapPosterior::infer(&likelihood, &prior);
+        // Its few draws may all miss what an open map still allows.
+        let unchanged = match &earlier {
+            Some(earlier) if !observations.is_cut_short(self.since) => {
+                self.infer(observations, i64::MAX).map_or(f64::MIN, |whole| whole.score - earlier.score)
+            }
+            _ => f64::MIN,
+        };
+        let unchanged = unchanged.max(old.predictive_score(&likelihood));
+        let is_new = new.score > unchanged + change.lead && new.explained >= NEW_MAP_EXPLAINED;
         if is_new {
-            self.restart(since, prior_maps, heard.len());
+            self.restart(since, prior, heard.len());
             self.adopt(new);
         }
         is_new
     }
 
+    /// Takes another CSA#1 sequence and map if the events from `since` on bear them out far better than the present.
+    pub fn try_new_sequence(&mut self, since: i64, observations: &HopObservations) -> bool {
+        let prior = self.prior_for_reacquisition();
+        let found = search::find_hop_increment(observations, since, &prior);
+        let Some((predictor, confidence)) =
+            found.filter(|(new, _)| search::is_far_better(new, &self.predictor, since, observations))
+        else {
+            return false;
+        };
+        *self = Self { since, ..Self::new(predictor, confidence, prior) };
+        true
+    }
+
     /// Goes over to an announced map at event `since`, but stays ready to find the announcement wrong.
     pub fn change_map(&mut self, since: i64, map: ChannelSet, observations: &HopObservations) {
-        let replaced =
-            self.predictor.posterior().map(|posterior| PriorMap { map: posterior.likeliest(), odds: REPLACED_ODDS });
-        self.restart(since, replaced.into_iter().chain([PriorMap::expected(map)]).collect(), 0);
+        let mut prior = MapPrior::expecting(map);
+        prior.favoured.extend(self.predictor.likeliest_map().map(|map| PriorMap { map, odds: REPLACED_ODDS }));
+        self.restart(since, prior, 0);
         self.review(observations);
     }
 
@@ -250,7 +289,7 @@ impl HopEstimator {
         self.announced_map = Some(map);
     }
 
-    fn restart(&mut self, since: i64, prior_maps: Vec<PriorMap>, reviewed: usize) {
-        *self = Self { since, reviewed, ..Self::new(self.predictor.clone(), self.confidence, prior_maps) };
+    fn restart(&mut self, since: i64, prior: MapPrior, reviewed: usize) {
+        *self = Self { since, reviewed, ..Self::new(self.predictor.clone(), self.confidence, prior) };
     }
 }

@@ -1,15 +1,15 @@
 //! The events that were heard, and the silences between them, as evidence of the hopping.
 
-use std::ops::{Range, RangeBounds};
+use std::ops::{Bound, Range, RangeBounds};
 
 use crate::ble::{Channel, ChannelSet};
 use crate::track::sighting::Sighting;
-use crate::track::subrating::Subrating;
+use crate::track::usage::Subrating;
 
 /// How many events are weighed. On one channel, that shows each unused channel about twelve times.
 const WINDOW: usize = 448;
 /// A longer silence says that the link was out of reach, not how it hops.
-const LONGEST_SILENCE: i64 = 400;
+pub(in crate::track) const LONGEST_SILENCE: i64 = 400;
 
 #[derive(Clone, Copy)]
 pub(in crate::track) struct HopObservations<'a> {
@@ -38,23 +38,32 @@ impl HopObservations<'_> {
         heard
     }
 
+    /// Whether more events were heard from this one on than are weighed.
+    pub(super) fn is_cut_short(&self, since: i64) -> bool {
+        self.backwards(since..).nth(WINDOW).is_some()
+    }
+
     /// Those of these events that were heard, newest first.
     pub(super) fn backwards(&self, events: impl RangeBounds<i64>) -> impl Iterator<Item = HeardHop> {
         (0..self.sightings.len()).rev().filter_map(move |index| {
-            let Sighting { event, channel, is_damaged, mut listened, .. } = self.sightings[index];
-            let event = event.filter(|event| events.contains(event))?;
+            let Sighting { channel, is_damaged, mut listened, .. } = self.sightings[index];
+            let event = self.sightings[index].event().filter(|event| events.contains(event))?;
             let before = self.sightings[..index].iter().rev().find_map(|earlier| {
-                if earlier.event.is_none() {
+                if earlier.event().is_none() {
                     listened = listened & earlier.listened;
                 }
-                earlier.event
+                earlier.event()
             });
-            let before = before.filter(|before| events.contains(before) && event - before <= LONGEST_SILENCE);
+            let first = match events.start_bound() {
+                Bound::Included(&first) => first,
+                _ => i64::MIN,
+            };
+            let before = before.filter(|before| event - before <= LONGEST_SILENCE);
             Some(HeardHop {
                 event,
                 channel,
                 is_damaged,
-                silence: before.map_or(event, |before| before + 1)..event,
+                silence: before.map_or(event, |before| first.max(before + 1))..event,
                 listened,
             })
         })

@@ -5,20 +5,13 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::forward::{ChannelScores, ForwardTable, UsedScore};
 use super::likelihood::MapLikelihood;
-use super::prior::{self, log_sum};
+use super::prior::{self, MapPrior, NearMaps, PriorMap, log_sum};
 use super::proposal;
-use super::sequence::{HopSequence, index};
+use super::sequence::{CHANNELS, HopSequence, index};
 use crate::ble::ChannelSet;
 
 const DRAWS: usize = 64;
 const NEGLIGIBLE: f64 = 1e-4;
-
-/// A map that there is reason to expect, with its odds against all others.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::track) struct PriorMap {
-    pub map: ChannelSet,
-    pub odds: f64,
-}
 
 #[derive(Debug)]
 pub(crate) struct MapPosterior {
@@ -47,15 +40,42 @@ impl MapPosterior {
         self.maps[0].0
     }
 
-    pub(super) fn infer(likelihood: &MapLikelihood, prior_maps: &[PriorMap]) -> Self {
-        // The same evidence must give the same belief.
+    /// For each channel, the probability that it is used.
+    pub(in crate::track) fn marginals(&self) -> [f64; CHANNELS] {
+        let (mut used, total) = ([0.0; CHANNELS], self.maps.iter().map(|(_, probability)| probability).sum::<f64>());
+        for &(map, probability) in &self.maps {
+            map.iter().for_each(|channel| used[index(channel)] += probability / total);
+        }
+        used
+    }
+
+    /// The channels that are surely used, and those that are surely not.
+    pub(in crate::track) fn known_part(&self, sure: f64) -> [ChannelSet; 2] {
+        let channels = ChannelSet::DATA.iter().zip(self.marginals());
+        [1.0, 0.0].map(|value| {
+            channels
+                .clone()
+                .filter(|(_, used)| (used - value).abs() <= 1.0 - sure)
+                .map(|(channel, _)| channel)
+                .collect()
+        })
+    }
+
+    /// The log of the probability of further observations.
+    pub(super) fn predictive_score(&self, likelihood: &MapLikelihood) -> f64 {
+        let scores: Vec<f64> = self.maps.iter().map(|&(map, weight)| weight.ln() + likelihood.score(map)).collect();
+        log_sum(scores.into_iter())
+    }
+
+    pub(super) fn infer(likelihood: &MapLikelihood, prior: &MapPrior) -> Self {
+        // The same observations must give the same posterior.
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
-        let favoured =
-            || [PriorMap { map: ChannelSet::DATA, odds: prior::FULL }].into_iter().chain(prior_maps.iter().copied());
-        let singles: Vec<_> = favoured()
-            .map(|prior_map| (prior_map.map, prior_map.odds.ln() + likelihood.score(prior_map.map)))
-            .collect();
-        let families = families(likelihood, &mut rng);
+        let singles: Vec<_> =
+            prior.singles().map(|PriorMap { map, odds }| (map, odds.ln() + likelihood.score(map))).collect();
+        let mut families = families(likelihood, None, &mut rng);
+        if let Some(near) = &prior.near {
+            families.extend(self::families(likelihood, Some(near), &mut rng));
+        }
         let of_families = log_sum(families.iter().map(|(_, score)| *score));
         let total = log_sum(singles.iter().map(|(_, score)| *score).chain([of_families]));
 
@@ -71,13 +91,11 @@ impl MapPosterior {
         let maps = merged(maps);
 
         let best = maps[0].0;
-        let odds = favoured().filter(|prior_map| prior_map.map == best).map(|prior_map| prior_map.odds.ln());
-        let best_prior = log_sum(odds.chain((best != ChannelSet::DATA).then(|| prior::partial(best))));
         Self {
             sequence: likelihood.sequence,
             maps,
-            certainty: (best_prior + likelihood.score(best) - total).exp().min(1.0),
-            score: total - prior_maps.iter().map(|prior_map| prior_map.odds).sum::<f64>().ln_1p(),
+            certainty: (prior.log_weight(best) + likelihood.score(best) - total).exp().min(1.0),
+            score: total - prior.log_total(),
             explained: likelihood.explained(best),
             detection: likelihood.detection,
             known: likelihood.known,
@@ -87,16 +105,22 @@ impl MapPosterior {
 
 /// The maps of each promising layout under each prior, with the log of their weight. A layout that
 /// was lucky to be found stands for others like it.
-fn families(likelihood: &MapLikelihood, rng: &mut Xoshiro256PlusPlus) -> Vec<(ForwardTable, f64)> {
+fn families(
+    likelihood: &MapLikelihood,
+    near: Option<&NearMaps>,
+    rng: &mut Xoshiro256PlusPlus,
+) -> Vec<(ForwardTable, f64)> {
     let mut families = Vec::new();
-    for (layout, chance) in proposal::layouts(likelihood, rng) {
+    for (layout, chance) in proposal::layouts(likelihood, near, rng) {
         let unused = likelihood.unused_scores(&layout);
         let scores = |channel| ChannelScores {
             used: UsedScore::Anyhow(likelihood.used_score(channel)),
             unused: unused[index(channel)],
         };
-        let channels: Vec<ChannelScores> = ChannelSet::DATA.iter().map(scores).collect();
-        for (edge, prior) in [(1.0, prior::scattered(layout.size)), (prior::EDGE, prior::in_runs())] {
+        let channels = proposal::with_prior(ChannelSet::DATA.iter().map(scores).collect(), near);
+        let general = [(1.0, prior::scattered(layout.size)), (prior::EDGE, prior::in_runs())];
+        let priors: &[(f64, f64)] = if near.is_some() { &[(1.0, prior::NEAR_ODDS.ln())] } else { &general };
+        for &(edge, prior) in priors {
             let table = ForwardTable::new(layout.size, edge, proposal::pin(&channels, &layout, likelihood.known));
             let score = table.total + prior - chance;
             if score.is_finite() {

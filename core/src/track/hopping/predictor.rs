@@ -4,11 +4,13 @@ use std::sync::Arc;
 
 use super::cycle::Csa1Cycle;
 use super::posterior::MapPosterior;
-use super::sequence::{CHANNELS, HopSequence};
+use super::sequence::{CHANNELS, HopSequence, SubeventHop};
 use crate::ble::{Channel, ChannelSet};
 
 /// The probability from which CSA#1 is forecast on channels that are not heard.
 const NO_GUESS: f64 = 0.97;
+/// The probability from which a forecast is scored against what is then heard. Judged.
+const CONFIDENT: f64 = 0.9;
 
 #[derive(Clone, Debug)]
 pub(crate) enum HopPredictor {
@@ -19,27 +21,57 @@ pub(crate) enum HopPredictor {
 }
 
 impl HopPredictor {
-    /// Shows `see` each account of a subevent's channel with its probability. Channels may recur.
-    pub fn for_each_channel(&self, event: i64, subevent: usize, mut see: impl FnMut(Channel, f64)) {
+    /// Shows `see` each channel that a subevent may be on, with a probability. Channels may recur.
+    pub fn for_each_channel(&self, event: i64, hop: SubeventHop, mut see: impl FnMut(Channel, f64)) {
         match self {
             Self::Cycle(cycle) => cycle.channel(event).into_iter().for_each(|(channel, odds)| see(channel, odds)),
             Self::Mapped(posterior) => {
                 for &(map, probability) in &posterior.maps {
-                    if let Some(channel) = posterior.sequence.subevent_channel(event, subevent, map) {
-                        see(channel, probability);
+                    match posterior.sequence.subevent_channel(event, hop, map) {
+                        Some(channel) => see(channel, probability),
+                        None => map.iter().for_each(|channel| see(channel, probability / map.len() as f64)),
                     }
                 }
             }
         }
     }
 
-    /// The probability that an event is on one of these channels.
-    pub(in crate::track) fn probability(&self, event: i64, channels: ChannelSet) -> f64 {
+    /// The probability that an event is on this channel.
+    pub(in crate::track) fn probability(&self, event: i64, channel: Channel) -> f64 {
+        self.subevent_probability(event, SubeventHop::Anchor, channel)
+    }
+
+    pub(in crate::track) fn subevent_probability(&self, event: i64, hop: SubeventHop, channel: Channel) -> f64 {
         let mut total = 0.0;
-        self.for_each_channel(event, 0, |channel, probability| {
-            total += probability * f64::from(channels.contains(channel))
-        });
+        self.for_each_channel(event, hop, |own, probability| total += probability * f64::from(own == channel));
         total
+    }
+
+    /// The event's channel, if that is confidently foretold and one of those `listened` to.
+    pub(in crate::track) fn confident_channel(&self, event: i64, listened: ChannelSet) -> Option<Channel> {
+        let (channel, probability) = match self {
+            Self::Cycle(cycle) => cycle.channel(event)?,
+            Self::Mapped(posterior) => (posterior.sequence.channel(event, posterior.likeliest()), posterior.maps[0].1),
+        };
+        let is_confident = || probability >= CONFIDENT || self.probability(event, channel) >= CONFIDENT;
+        (listened.contains(channel) && is_confident()).then_some(channel)
+    }
+
+    /// The event's channel before remapping, where the algorithm is known.
+    pub fn unmapped_channel(&self, event: i64) -> Option<Channel> {
+        self.posterior().map(|posterior| posterior.sequence.draw(event).unmapped)
+    }
+
+    pub fn likeliest_map(&self) -> Option<ChannelSet> {
+        self.posterior().map(MapPosterior::likeliest)
+    }
+
+    /// The channels that are used, and those that are not, with at least the probability `sure`.
+    pub(in crate::track) fn known_channels(&self, sure: f64) -> [ChannelSet; 2] {
+        match self {
+            Self::Cycle(cycle) => [cycle.believed().collect(), ChannelSet::EMPTY],
+            Self::Mapped(posterior) => posterior.known_part(sure),
+        }
     }
 
     /// Whether the likeliest account puts an event on this channel.

@@ -14,6 +14,13 @@ const CHANGE: f64 = 0.12;
 /// The weight of each such edge.
 pub(super) const EDGE: f64 = CHANGE / (1.0 - CHANGE);
 
+/// The odds on a map that was announced or had settled, against all others. Tuned.
+pub(in crate::track) const EXPECTED_ODDS: f64 = 200.0;
+/// After a change, the odds that the new map is the old one with a few channels flipped, and the probability that
+/// any one is. Judged.
+pub(super) const NEAR_ODDS: f64 = 2.0;
+const FLIP_PROBABILITY: f64 = 0.05;
+
 /// Of one scattered map of this size.
 pub(super) fn scattered(size: usize) -> f64 {
     let maps: f64 = (0..size).map(|taken| (CHANNELS - taken) as f64 / (taken + 1) as f64).product();
@@ -26,7 +33,7 @@ pub(super) fn in_runs() -> f64 {
 }
 
 /// Of any map but the full one.
-pub(super) fn partial(map: ChannelSet) -> f64 {
+fn partial(map: ChannelSet) -> f64 {
     let edges = ((map.bits() ^ map.bits() >> 1) & ChannelSet::DATA.bits() >> 1).count_ones();
     log_sum([scattered(map.len()), in_runs() + f64::from(edges) * EDGE.ln()].into_iter())
 }
@@ -35,4 +42,66 @@ pub(super) fn partial(map: ChannelSet) -> f64 {
 pub(in crate::track) fn log_sum(logs: impl Iterator<Item = f64> + Clone) -> f64 {
     let top = logs.clone().fold(f64::MIN, f64::max);
     top + logs.map(|log| (log - top).exp()).sum::<f64>().ln()
+}
+
+/// A map that there is reason to expect, with its odds against all the maps above.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::track) struct PriorMap {
+    pub map: ChannelSet,
+    pub odds: f64,
+}
+
+/// What one link adds to the general prior.
+#[derive(Clone, Debug, Default)]
+pub(in crate::track) struct MapPrior {
+    pub favoured: Vec<PriorMap>,
+    pub(super) near: Option<Box<NearMaps>>,
+}
+
+impl MapPrior {
+    /// For a map that was announced, or had settled.
+    pub fn expecting(map: ChannelSet) -> Self {
+        Self::favouring([PriorMap { map, odds: EXPECTED_ODDS }])
+    }
+
+    pub fn favouring(maps: impl IntoIterator<Item = PriorMap>) -> Self {
+        Self { favoured: maps.into_iter().collect(), near: None }
+    }
+
+    /// The maps that have a weight of their own, the full one among them.
+    pub(super) fn singles(&self) -> impl Iterator<Item = PriorMap> + Clone {
+        [PriorMap { map: ChannelSet::DATA, odds: FULL }].into_iter().chain(self.favoured.iter().copied())
+    }
+
+    /// The log of one map's weight.
+    pub(super) fn log_weight(&self, map: ChannelSet) -> f64 {
+        let singles = self.singles().filter(move |single| single.map == map).map(|single| single.odds.ln());
+        let near = self.near.as_ref().map(|near| near.log_weight(map));
+        log_sum(singles.chain([partial(map)].into_iter().chain(near).filter(|_| map != ChannelSet::DATA)))
+    }
+
+    /// The log of the weight of all maps.
+    pub(super) fn log_total(&self) -> f64 {
+        let near = if self.near.is_some() { NEAR_ODDS } else { 0.0 };
+        (self.favoured.iter().map(|single| single.odds).sum::<f64>() + near).ln_1p()
+    }
+
+    /// With the maps that a few flips make of one whose channels were used with these probabilities.
+    pub(super) fn near(mut self, used: [f64; CHANNELS]) -> Self {
+        let after = used.map(|used| used + FLIP_PROBABILITY * (1.0 - 2.0 * used));
+        let near = NearMaps(after.map(|used| [(1.0 - used).ln(), used.ln()]));
+        self.favoured.push(PriorMap { map: ChannelSet::DATA, odds: near.log_weight(ChannelSet::DATA).exp() });
+        Self { near: Some(Box::new(near)), ..self }
+    }
+}
+
+/// Maps whose channels are independent: for each, the log of the probability that it is unused, and used.
+#[derive(Clone, Debug)]
+pub(super) struct NearMaps(pub [[f64; 2]; CHANNELS]);
+
+impl NearMaps {
+    fn log_weight(&self, map: ChannelSet) -> f64 {
+        let each = ChannelSet::DATA.iter().zip(&self.0).map(|(channel, logs)| logs[usize::from(map.contains(channel))]);
+        NEAR_ODDS.ln() + each.sum::<f64>()
+    }
 }

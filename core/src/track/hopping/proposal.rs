@@ -9,7 +9,7 @@ use rand::distr::weighted::WeightedIndex;
 
 use super::forward::{ChannelScores, ForwardTable, UsedScore};
 use super::likelihood::{MapLikelihood, RankLayout, RemappedHop};
-use super::prior::{self, log_sum};
+use super::prior::{self, NearMaps, log_sum};
 use super::sequence::{CHANNELS, index};
 use crate::ble::ChannelSet;
 
@@ -23,15 +23,20 @@ struct MapSizeProposal {
     score: f64,
 }
 
-/// Layouts, each with the log of the probability that it would be found.
-pub(super) fn layouts(likelihood: &MapLikelihood, rng: &mut impl Rng) -> Vec<(RankLayout, f64)> {
+/// Layouts, each with the log of the probability that it would be found: among maps `near` an old one, or among all.
+pub(super) fn layouts(
+    likelihood: &MapLikelihood,
+    near: Option<&NearMaps>,
+    rng: &mut impl Rng,
+) -> Vec<(RankLayout, f64)> {
+    let size_prior = |size: usize| if near.is_some() { 0.0 } else { prior::scattered(size) };
     let bounds: Vec<(usize, f64)> = (prior::MIN_SIZE..CHANNELS).map(|size| (size, bound(likelihood, size))).collect();
     let best = bounds.iter().map(|&(_, bound)| bound).fold(0.0, f64::max);
     let sizes: Vec<MapSizeProposal> = (bounds.into_iter().filter(|&(_, bound)| bound > best - OUT_OF_REACH))
         .map(|(size, _)| {
-            let channels = expected_scores(likelihood, size);
+            let channels = with_prior(expected_scores(likelihood, size), near);
             let table = ForwardTable::new(size, 1.0, channels.iter());
-            MapSizeProposal { channels, score: table.total + prior::scattered(size), table }
+            MapSizeProposal { channels, score: table.total + size_prior(size), table }
         })
         .collect();
     let total = log_sum(sizes.iter().map(|size| size.score));
@@ -43,12 +48,17 @@ pub(super) fn layouts(likelihood: &MapLikelihood, rng: &mut impl Rng) -> Vec<(Ra
         let layout = likelihood.layout(size.table.draw(rng));
         if found.iter().all(|(other, _)| *other != layout) {
             let pinned = ForwardTable::new(layout.size, 1.0, pin(&size.channels, &layout, likelihood.known));
-            let chance = (pinned.total + prior::scattered(layout.size) - total).exp().min(1.0);
+            let chance = (pinned.total + size_prior(layout.size) - total).exp().min(1.0);
             found.push((layout, (-(f64::from(DRAWS) * (-chance).ln_1p()).exp_m1()).ln()));
         }
     }
     found.retain(|(_, chance)| chance.is_finite());
     found
+}
+
+pub(super) fn with_prior(channels: Vec<ChannelScores>, near: Option<&NearMaps>) -> Vec<ChannelScores> {
+    let Some(near) = near else { return channels };
+    channels.into_iter().zip(near.0).map(|(scores, logs)| scores.with_prior(logs)).collect()
 }
 
 /// The channels' scores, with each `known` one held to its place in the layout.

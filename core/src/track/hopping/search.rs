@@ -7,12 +7,14 @@ use super::counter;
 use super::cycle::{Csa1Cycle, periodicity};
 use super::likelihood::MapLikelihood;
 use super::observations::{HeardHop, HopObservations};
-use super::posterior::{MapPosterior, PriorMap};
+use super::posterior::MapPosterior;
 use super::predictor::HopPredictor;
+use super::prior::MapPrior;
 use super::sequence::{CHANNELS, HopSequence, slot};
 use crate::ble::control::HOP_INCREMENTS;
 use crate::ble::hopping::Csa2;
 use crate::ble::{AccessAddress, ChannelSet};
+use crate::statistics::logistic;
 
 const MIN_EVENTS: usize = 5;
 /// Scores in nats: of repeating every 37 events, to be believed and to make CSA#2 not worth a search.
@@ -34,21 +36,25 @@ const TINY_MAP: f64 = 6.0;
 const TINY_MAP_EVENTS: usize = 48;
 const TINY_MAP_EXPLAINED: f64 = 0.94;
 
+/// The threat score that another sequence needs, and its lead over the present one. Judged.
+const GOOD_THREAT_SCORE: f64 = 0.75;
+const THREAT_SCORE_LEAD: f64 = 0.2;
+
 /// What was found, and the probability that it is right.
 pub(super) fn find(
     address: AccessAddress,
     observations: &HopObservations,
-    prior_maps: &[PriorMap],
+    prior: &MapPrior,
 ) -> Option<(HopPredictor, f64)> {
     let heard = observations.heard(..);
     if heard.len() < MIN_EVENTS {
         return None;
     }
-    let search = HopSearch { heard: &heard, observations, prior_maps };
+    let search = HopSearch { heard: &heard, observations, prior };
     let periodicity = periodicity(&heard);
     if periodicity > PERIODIC {
         let cycle =
-            || (HopPredictor::Cycle(Arc::new(Csa1Cycle::of(&heard, observations.subrating))), probability(periodicity));
+            || (HopPredictor::Cycle(Arc::new(Csa1Cycle::of(&heard, observations.subrating))), logistic(periodicity));
         return Some(search.csa1(true).unwrap_or_else(cycle));
     }
     search.csa1(false).or_else(|| (periodicity < MAYBE_PERIODIC).then(|| search.csa2(address))?)
@@ -57,19 +63,36 @@ pub(super) fn find(
 /// The hop increment and map of a link that is known to use CSA#1.
 pub(super) fn find_hop_increment(
     observations: &HopObservations,
-    prior_maps: &[PriorMap],
+    since: i64,
+    prior: &MapPrior,
 ) -> Option<(HopPredictor, f64)> {
-    HopSearch { heard: &observations.heard(..), observations, prior_maps }.csa1(true)
+    HopSearch { heard: &observations.heard(since..), observations, prior }.csa1(true)
 }
 
-fn probability(log_odds: f64) -> f64 {
-    1.0 / (1.0 + (-log_odds).exp())
+/// Whether the `new` predictor's forecasts from event `since` on came true, and far more often than the `old` one's.
+pub(super) fn is_far_better(
+    new: &HopPredictor,
+    old: &HopPredictor,
+    since: i64,
+    observations: &HopObservations,
+) -> bool {
+    let heard = observations.heard(since..);
+    // Hits over all that was heard or foretold.
+    let threat_score = |predictor: &HopPredictor| {
+        let silent = |hop: &HeardHop| {
+            let used = hop.silence.clone().filter(|&event| observations.subrating.uses(event));
+            used.filter(|&event| predictor.confident_channel(event, hop.listened).is_some()).count()
+        };
+        let hits = heard.iter().filter(|hop| predictor.favours(hop.event, hop.channel)).count();
+        hits as f64 / (heard.len() + heard.iter().map(silent).sum::<usize>()) as f64
+    };
+    threat_score(new) > GOOD_THREAT_SCORE.max(threat_score(old) + THREAT_SCORE_LEAD)
 }
 
 struct HopSearch<'a> {
     heard: &'a [HeardHop],
     observations: &'a HopObservations<'a>,
-    prior_maps: &'a [PriorMap],
+    prior: &'a MapPrior,
 }
 
 impl HopSearch<'_> {
@@ -123,13 +146,13 @@ impl HopSearch<'_> {
             return None;
         }
         let infer = |&(sequence, _): &(HopSequence, f64)| {
-            MapPosterior::infer(&MapLikelihood::gather(sequence, self.heard, self.observations), self.prior_maps)
+            MapPosterior::infer(&MapLikelihood::gather(sequence, self.heard, self.observations), self.prior)
         };
         let mut posteriors: Vec<MapPosterior> = candidates.iter().take(FINALISTS).map(infer).collect();
         posteriors.sort_by(|a, b| a.score.total_cmp(&b.score));
         let best = posteriors.pop().filter(|best| best.explained >= explained)?;
         let lead = posteriors.last().map_or(f64::INFINITY, |next| best.score - next.score);
-        (lead > LEAD).then(|| (HopPredictor::Mapped(Arc::new(best)), probability(lead.min(odds))))
+        (lead > LEAD).then(|| (HopPredictor::Mapped(Arc::new(best)), logistic(lead.min(odds))))
     }
 }
 

@@ -61,14 +61,30 @@ impl HopSequence {
         }
     }
 
-    /// The channel of an event's subevent, counted from 0.
-    pub(super) fn subevent_channel(self, event: i64, subevent: usize, map: ChannelSet) -> Option<Channel> {
-        match self {
-            _ if subevent == 0 => Some(self.channel(event, map)),
-            Self::Csa1 { .. } => None,
-            Self::Csa2 { csa, first_counter } => {
-                csa.subevent_channels(first_counter.wrapping_add(event as u16), map).nth(subevent)
-            }
+    /// The channel of a subevent, if its rule gives one.
+    pub(in crate::track) fn subevent_channel(self, event: i64, hop: SubeventHop, map: ChannelSet) -> Option<Channel> {
+        let Self::Csa2 { csa, first_counter } = self else {
+            return (hop == SubeventHop::Anchor).then(|| self.channel(event, map));
+        };
+        let counter = first_counter.wrapping_add(event as u16);
+        match hop {
+            SubeventHop::Anchor => Some(csa.channel(counter, map)),
+            SubeventHop::Isochronous(index) => csa.subevent_channels(counter, map).nth(index),
+            SubeventHop::Pawr(index) => Some(csa.channel(counter ^ index as u16, map)),
+            SubeventHop::Free => None,
         }
     }
+}
+
+/// How a subevent's channel is chosen (Core Vol 6 Part B 4.5.8.3). Subevents are counted from 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum SubeventHop {
+    /// It is the event's own.
+    Anchor,
+    /// By CSA#2's further rounds, as in a CIS or a BIS.
+    Isochronous(usize),
+    /// As the event whose counter is this one's XOR the subevent's number.
+    Pawr(usize),
+    /// By the sender, among the used channels, as for AUX_CHAIN_IND.
+    Free,
 }

@@ -1,42 +1,45 @@
 //! Following a link whose timing and hopping are known.
+//!
+//! A [`Lock`] holds the estimators, and hands each sighting to them. Its [`monitor`] says whether it still holds,
+//! [`score`] holds its forecasts against what was heard, [`updates`] applies what PDUs announce, [`recovery`] finds
+//! what else has changed, and [`report`] makes the result.
 
-mod numbering;
+mod maps;
+mod monitor;
+mod pawr;
 mod recovery;
 mod report;
+mod score;
 mod updates;
 
 use std::time::Duration;
 
-use super::cusum::Cusum;
+use monitor::{EventMark, LockMonitor};
+use recovery::Recovery;
 pub(super) use report::LOST_BELOW;
-use updates::PendingUpdates;
+use updates::{AnnouncedValues, PendingUpdates};
 
 use super::acquisition::Acquired;
-use super::backoff::Backoff;
-use super::connection::ChangeKind;
 use super::history::ChangeLog;
-use super::hopping::{CHANNELS, HopEstimator, HopObservations, HopOutcome};
+use super::hopping::{HopEstimator, HopObservations, MapChurn};
 use super::receiver_state::ReceiverState;
+use super::responses::Responses;
 use super::setups::Announcement;
 use super::sighting::{Sighting, Sightings};
 use super::steps::AnchorStep;
 use super::subevents::Subevents;
-use super::subrating::Subrating;
 use super::timing::{AnchorGrid, AnchorTracker, Association, ClockBank, TimingFit};
-use crate::ble::AccessAddress;
+use super::usage::{EventUsage, Subrating};
+use crate::ble::{AccessAddress, ChannelSet};
 use crate::packet::Role;
 use crate::time::Time;
 
-/// Sightings this close together are one packet, heard on two channels.
+/// Sightings within this many seconds are one packet, heard on two channels. Judged.
 const SIMULTANEOUS_S: f64 = 30e-6;
-/// An event is over this long before the next, or subevent, begins.
-const GUARD: Duration = Duration::from_micros(50);
-/// The cadence is revised after so many events, and after any that is off its beat.
-const CADENCE_EVERY: u64 = 8;
-/// In usual gaps between sightings.
-const LONG_GAP: f64 = 4.0;
-/// Headers that are this sure of the central cast doubt on a timing that says otherwise.
-const SURELY_CENTRAL: f32 = 0.95;
+/// An event is over this long before the next, or a subevent, begins. Judged: a third of T_IFS.
+const EVENT_GUARD: Duration = Duration::from_micros(50);
+/// Headers that give the central this probability cast doubt on a timing that says otherwise. Tuned.
+const SURELY_CENTRAL: f64 = 0.95;
 
 /// What a link lends its lock for each sighting.
 pub(super) struct LinkView<'a> {
@@ -44,6 +47,16 @@ pub(super) struct LinkView<'a> {
     pub sightings: &'a mut Sightings,
     pub history: &'a mut ChangeLog,
     pub receiver: &'a mut ReceiverState,
+    /// Whether it sends AUX_CHAIN_INDs, which may come at any time after an anchor.
+    pub has_chains: bool,
+    /// Whether its packets are answered.
+    pub is_answered: bool,
+}
+
+impl LinkView<'_> {
+    fn observations(&self, subrating: Subrating) -> HopObservations<'_> {
+        HopObservations { sightings: self.sightings, listened: self.receiver.listening.usual(), subrating }
+    }
 }
 
 /// Where a sighting fell.
@@ -56,65 +69,47 @@ pub(super) struct EventPlace {
     pub limit: Time,
 }
 
-/// An event that was heard.
-#[derive(Clone, Copy)]
-struct EventMark {
-    event: i64,
-    time: Time,
-}
-
 pub(super) struct Lock {
     timing: AnchorTracker,
     hopping: HopEstimator,
-    subrating: Subrating,
+    churn: MapChurn,
+    /// The map before the last change, until the new one has settled.
+    replaced_map: Option<ChannelSet>,
+    usage: EventUsage,
     subevents: Option<Subevents>,
-    /// The interval, and the counter of event 0, where a PDU gave them.
-    announced_interval: Option<Duration>,
-    announced_counter: Option<u16>,
+    responses: Option<Responses>,
+    announced: AnnouncedValues,
     pending: PendingUpdates,
-    /// The last event heard, at its anchor; and the last that was on time and on its channel.
-    last: EventMark,
-    last_fit: EventMark,
-    timing_cusum: Cusum,
-    hopping_cusum: Cusum,
-    /// The receiver has lost samples, and nothing has fitted since.
-    has_lost_samples: bool,
-    recovery: Backoff,
-    audit: recovery::Audit,
-    /// How many events were heard, and how many of those were on time and on their channel.
-    events: u64,
-    fits: u64,
+    monitor: LockMonitor,
+    recovery: Recovery,
 }
 
 impl Lock {
-    pub fn new(
-        Acquired { fit, hopping, subrating }: Acquired,
-        sightings: &[Sighting],
-        receiver: &mut ReceiverState,
-    ) -> Self {
-        let grid = fit.grid;
-        let event = sightings.iter().rev().find_map(|sighting| sighting.event).unwrap_or(0);
-        let last = EventMark { event, time: grid.expect(event).time };
-        let mut lock = Self {
-            timing: AnchorTracker::new(fit, &mut receiver.clocks),
-            hopping,
-            subrating,
-            subevents: None,
-            announced_interval: None,
-            announced_counter: None,
-            pending: PendingUpdates::default(),
-            last,
-            last_fit: EventMark { time: sightings.last().map_or(last.time, |sighting| sighting.time), ..last },
-            timing_cusum: Cusum::OF_TIMING,
-            hopping_cusum: Cusum::OF_HOPPING,
-            has_lost_samples: false,
-            recovery: Backoff::default(),
-            audit: recovery::Audit::default(),
-            events: 0,
-            fits: 0,
-        };
-        lock.find_subevents(sightings, &grid);
+    pub fn new(found: Acquired, sightings: &[Sighting], is_answered: bool, receiver: &mut ReceiverState) -> Self {
+        let event = sightings.iter().rev().find_map(Sighting::event).unwrap_or(0);
+        let (grid, mut lock) = (found.fit.grid, Self::at_event(event, found, sightings, receiver));
+        lock.score_past(sightings);
+        lock.find_subevents(sightings, &grid, is_answered);
         lock
+    }
+
+    fn at_event(event: i64, found: Acquired, sightings: &[Sighting], receiver: &mut ReceiverState) -> Self {
+        let last = EventMark { event, time: found.fit.grid.expect(event).time };
+        let [first_heard, last_heard] =
+            [sightings.first(), sightings.last()].map(|sighting| sighting.map_or(last.time, |sighting| sighting.time));
+        Self {
+            timing: AnchorTracker::new(found.fit, &mut receiver.clocks),
+            hopping: found.hopping,
+            churn: MapChurn::new(first_heard),
+            replaced_map: None,
+            usage: EventUsage::new(found.subrating),
+            subevents: None,
+            responses: None,
+            announced: AnnouncedValues::default(),
+            pending: PendingUpdates::default(),
+            monitor: LockMonitor::new(last, last_heard),
+            recovery: Recovery::default(),
+        }
     }
 
     /// Locks at once if the newest sighting is where the announcement puts it.
@@ -123,161 +118,131 @@ impl Lock {
         sightings: &mut [Sighting],
         receiver: &mut ReceiverState,
     ) -> Option<Self> {
-        let (setup, sighting) = (announcement.setup, sightings.last_mut()?);
+        let (setup, (sighting, earlier)) = (announcement.setup, sightings.split_last_mut()?);
         let period = setup.interval.as_secs_f64() * (1.0 + receiver.skew());
-        let (event, sequence) = announcement.account_for(sighting, period)?;
-        sighting.event = Some(event);
-        let (fit, subrating) = (TimingFit::announced(event, sighting.likely_anchor(), period), Subrating::EVERY_EVENT);
-        sightings.iter_mut().rev().skip(1).for_each(|earlier| earlier.event = None);
+        let place = announcement.account_for(sighting, period)?;
+        sighting.set_event((place.subevent == 0).then_some(place.event));
+        earlier.iter_mut().for_each(|earlier| earlier.set_event(None));
+        let (fit, subrating) = (TimingFit::announced(place.event, place.anchor, period), Subrating::EVERY_EVENT);
         let observations = HopObservations { sightings, listened: receiver.listening.usual(), subrating };
-        let found = Acquired { fit, hopping: HopEstimator::announced(sequence, setup.map, &observations), subrating };
-        let lock = Self::new(found, sightings, receiver);
-        Some(Self { announced_interval: Some(setup.interval), announced_counter: Some(setup.counter), ..lock })
+        let found =
+            Acquired { fit, hopping: HopEstimator::announced(place.sequence, setup.map, &observations), subrating };
+        let mut lock = Self::at_event(place.event, found, sightings, receiver);
+        lock.announced = AnnouncedValues::of(&setup);
+        lock.take_subevent_plan(&setup, receiver.skew());
+        Some(lock)
     }
 
     pub fn release(self, clocks: &mut ClockBank) {
         self.timing.release(clocks);
     }
 
-    /// Takes the link's next sighting. Gives its place, and any shift that it brought to light.
+    /// Takes the link's next sighting. Gives its place, and any step in its anchors that it brought to light.
     pub fn follow(&mut self, mut sighting: Sighting, link: &mut LinkView) -> (Option<EventPlace>, Option<AnchorStep>) {
         self.apply_updates(&sighting, link);
-        let grid = self.timing.grid(&link.receiver.clocks);
-        let association = grid.place(&sighting);
+        let (grid, last) = (self.timing.grid(&link.receiver.clocks), self.monitor.last);
+        let association = grid.place_after_gap(&sighting, sighting.time.seconds_since(self.monitor.last_fit.time));
         let is_on_time = association.is_some_and(|association| association.is_on_time());
-        if !is_on_time && let Some(placed) = self.take_subevent(&sighting, &grid) {
-            return (Some(placed), None);
+        if !is_on_time && let Some(place) = self.take_subevent(&sighting, &grid, link.is_answered) {
+            return (Some(place), None);
         }
-        let is_echo = |before: &Sighting| {
-            before.channel == sighting.channel && before.event == Some(self.last.event)
+        let is_copy = |before: &Sighting| {
+            before.channel == sighting.channel && before.event() == Some(last.event)
                 || sighting.time.seconds_since(before.time) < SIMULTANEOUS_S
         };
-        if association.is_some_and(|association| association.event == self.last.event)
-            && link.sightings.last().is_some_and(is_echo)
+        if association.is_some_and(|association| association.event == last.event)
+            && link.sightings.last().is_some_and(is_copy)
         {
             return (None, None);
         }
         // A packet that is neither on time nor on its channel has nothing to say for itself.
         let association = association.filter(|association| {
-            association.event > self.last.event
-                && (is_on_time || !self.has_lost_samples && self.hopping.allows(association.event, sighting.channel))
+            let is_on_channel = || self.hopping.allows(association.event, sighting.channel);
+            association.event > last.event && (is_on_time || !self.monitor.has_lost_samples && is_on_channel())
         });
-        sighting.event = association.map(|association| association.event);
+        sighting.set_event(association.map(|association| association.event));
         link.sightings.push(sighting);
         match association {
             Some(association) => self.take_event(&sighting, association, link),
-            None => self.timing_cusum.miss(sighting.time, sighting.is_damaged),
+            None if link.has_chains && grid.event_at(sighting.time) == last.event => {}
+            None => self.monitor.timing.miss(sighting.time, sighting.is_damaged || link.has_chains),
         }
-        let shift = self.watch(link);
-        (association.map(|association| self.placed(association, &grid)), shift)
+        let step = self.watch(link);
+        (association.map(|association| self.event_place(association, &grid)), step)
     }
 
-    fn placed(&self, Association { event, opener, anchor, expected }: Association, grid: &AnchorGrid) -> EventPlace {
+    fn event_place(
+        &self,
+        Association { event, opener, anchor, expected }: Association,
+        grid: &AnchorGrid,
+    ) -> EventPlace {
         let next = match &self.subevents {
             Some(subevents) => expected.time.plus_seconds(subevents.spacing()),
             None => grid.expect(event + 1).time,
         };
-        EventPlace { opener, anchor, expected: expected.time, limit: next - GUARD }
+        EventPlace { opener, anchor, expected: expected.time, limit: next - EVENT_GUARD }
     }
 
-    fn take_subevent(&mut self, sighting: &Sighting, grid: &AnchorGrid) -> Option<EventPlace> {
-        self.subevents.take_if(|subevents| !subevents.has_room_for(sighting));
-        let subevents = self.subevents.as_mut().filter(|_| !self.has_lost_samples)?;
-        let (start, expected) = subevents.take(sighting, grid)?;
+    fn take_subevent(&mut self, sighting: &Sighting, grid: &AnchorGrid, is_answered: bool) -> Option<EventPlace> {
+        self.subevents.take_if(|subevents| is_answered && !subevents.has_room_for(sighting.reply_delay()));
+        let subevents = self.subevents.as_mut().filter(|_| !self.monitor.has_lost_samples)?;
+        let (start, expected) = subevents.take(sighting, grid, self.hopping.predictor())?;
         let opener = if start == sighting.time { Role::Central } else { Role::Peripheral };
-        let limit = expected.plus_seconds(subevents.spacing()) - GUARD;
+        let limit = expected.plus_seconds(subevents.spacing()) - EVENT_GUARD;
         Some(EventPlace { opener: Some(opener), anchor: Some(start), expected, limit })
     }
 
     fn take_event(&mut self, sighting: &Sighting, association: Association, link: &mut LinkView) {
         let Association { event, opener, anchor, expected } = association;
-        let gap = event - self.last.event;
-        self.last = EventMark { event, time: anchor.unwrap_or(expected.time) };
-        self.events += 1;
+        let mark = EventMark { event, time: anchor.unwrap_or(expected.time) };
+        let before = std::mem::replace(&mut self.monitor.last, mark);
+        self.monitor.events += 1;
+        self.usage.note_event(event, opener == Some(Role::Central));
+        self.score(before.event, event, sighting.channel, link.receiver.listening.throughout(before.time));
         if let Some(anchor) = anchor {
-            self.timing.update(event, anchor, association.is_surprising(), &mut link.receiver.clocks);
+            self.timing.update(event, anchor, sighting.time_variance(), &mut link.receiver.clocks);
         }
         if let Some(subevents) = &mut self.subevents {
             subevents.count(0);
         }
         // A step of just the reply's delay would make every central pass for the peripheral.
-        let is_contradicted = opener == Some(Role::Peripheral) && sighting.from_central > SURELY_CENTRAL;
+        let from_central = sighting.central_probability();
+        let is_contradicted = opener == Some(Role::Peripheral) && from_central > SURELY_CENTRAL;
         let is_on_time = association.is_on_time() && !is_contradicted;
         if is_on_time {
-            self.timing_cusum.fit();
+            self.monitor.timing.hit();
         } else {
-            self.timing_cusum
-                .miss(sighting.time, is_contradicted || sighting.is_damaged || sighting.from_central < 0.5);
+            self.monitor.timing.miss(sighting.time, is_contradicted || sighting.is_damaged || from_central < 0.5);
         }
         if self.learn_hopping(sighting, link) && is_on_time {
-            (self.last_fit, self.has_lost_samples) = (EventMark { event, time: sighting.time }, false);
-            self.fits += 1;
+            self.monitor.note_fit(EventMark { event, time: sighting.time });
             self.pending.drop_contradicted(event);
             link.receiver.steps.note_fit(sighting.time);
         }
-        // A gap far longer than usual is what the start of subrating looks like.
-        let is_sparse = || {
-            self.subrating.factor().is_none()
-                && gap as f64 * self.hopping.predictor().share(sighting.listened) > LONG_GAP
-        };
-        if !self.subrating.uses(event)
-            || self.events.is_multiple_of(CADENCE_EVERY)
-            || gap > LONG_GAP as i64 && is_sparse()
-        {
-            self.revise_cadence(sighting.time, link);
+        self.revise_usage(sighting, event - before.event, link);
+    }
+
+    /// Takes a packet of the last event heard: whether it answers the first, and whether it carries data.
+    pub fn note_packet(&mut self, is_answer: bool, has_data: bool) {
+        if is_answer {
+            self.usage.note_answer();
         }
-    }
-
-    /// Says whether the newest sighting was on its channel.
-    fn learn_hopping(&mut self, sighting: &Sighting, link: &mut LinkView) -> bool {
-        let is_tracking = !self.is_failing();
-        match self.hopping.learn(&link.observations(self.subrating), is_tracking) {
-            HopOutcome::Explained => self.hopping_cusum.fit(),
-            HopOutcome::NewMap(since) => self.note_new_map(since, link),
-            HopOutcome::Unexplained => {
-                // A pattern knows nothing of a channel until it has been listened to for a cycle.
-                let cycle = CHANNELS as f64 * self.timing.grid(&link.receiver.clocks).period();
-                let watched = link.receiver.listening.throughout(sighting.time.plus_seconds(-cycle));
-                if self.hopping.predictor().posterior().is_some() || watched.contains(sighting.channel) {
-                    self.hopping_cusum.miss(sighting.time, sighting.is_damaged);
-                }
-                return false;
-            }
-        }
-        true
-    }
-
-    fn note_new_map(&mut self, since: i64, link: &mut LinkView) {
-        let time = self.timing.grid(&link.receiver.clocks).expect(since).time;
-        link.history.push(time, ChangeKind::ChannelMap, false);
-        self.hopping_cusum.reset();
-    }
-
-    fn revise_cadence(&mut self, time: Time, link: &mut LinkView) {
-        let before = self.subrating.factor();
-        self.subrating = self.subrating.revised(link.sightings);
-        if self.subrating.factor() != before {
-            link.history.push_subrate(time);
-            self.hopping.review(&link.observations(self.subrating));
+        if has_data {
+            self.usage.note_data();
         }
     }
 
     /// The receiver has lost an unknown number of samples.
     pub fn note_lost_samples(&mut self) {
-        self.has_lost_samples = true;
+        self.monitor.has_lost_samples = true;
     }
 
-    fn is_failing(&self) -> bool {
-        self.has_lost_samples || self.timing_cusum.has_alarm() || self.hopping_cusum.has_alarm()
+    pub fn has_isochronous_subevents(&self) -> bool {
+        self.subevents.as_ref().is_some_and(Subevents::are_isochronous)
     }
 
-    pub fn has_subevents(&self) -> bool {
-        self.subevents.is_some()
-    }
-}
-
-impl LinkView<'_> {
-    fn observations(&self, subrating: Subrating) -> HopObservations<'_> {
-        HopObservations { sightings: self.sightings, listened: self.receiver.listening.usual(), subrating }
+    /// Whether all that is known of its hopping is a cycle on the channels heard.
+    pub fn is_bare_cycle(&self) -> bool {
+        self.hopping.predictor().posterior().is_none()
     }
 }

@@ -1,6 +1,7 @@
 //! The anchor points of a link's numbered events, and which of them a packet belongs to.
 
 use super::SURPRISING_SIGMAS;
+use super::rate_steps::RATE_STEP;
 use crate::clock::ClockNoise;
 use crate::clock::ClockState;
 use crate::packet::Role;
@@ -128,7 +129,12 @@ impl AnchorGrid {
 
     /// Weighs the ways in which a sighting may have come about. `None` if it is most likely a stray.
     pub(in crate::track) fn place(&self, sighting: &Sighting) -> Option<Association> {
-        let central = f64::from(sighting.from_central);
+        self.place_after_gap(sighting, 0.0)
+    }
+
+    /// The same, allowing for a step in the rate during the `gap`, in seconds, since the last anchor.
+    pub(in crate::track) fn place_after_gap(&self, sighting: &Sighting, gap: f64) -> Option<Association> {
+        let central = sighting.central_probability();
         let delay = sighting.reply_delay();
         let latest = (LATEST_S * sighting.phy.symbols_per_bit() as f64).min(self.period);
         let late_density = (central * LATE_CENTRAL + (1.0 - central) * LATE_PERIPHERAL) / latest;
@@ -141,11 +147,13 @@ impl AnchorGrid {
                 continue;
             }
             let after = sighting.time.seconds_since(expected.time);
+            let variance = expected.variance + sighting.time_variance();
+            let step_variance = (RATE_STEP * gap).powi(2);
             let after_reply = after - delay.as_secs_f64();
             let accounts = [
-                (central * density(after, expected.variance), Some((Role::Central, sighting.time))),
+                (central * density(after, variance, step_variance), Some((Role::Central, sighting.time))),
                 (
-                    (1.0 - central) * density(after_reply, expected.variance + REPLY_VARIANCE),
+                    (1.0 - central) * density(after_reply, variance + REPLY_VARIANCE, step_variance),
                     Some((Role::Peripheral, sighting.time - delay)),
                 ),
                 (if after_reply > 0.0 && after < latest { late_density } else { 0.0 }, None),
@@ -162,11 +170,11 @@ impl AnchorGrid {
 }
 
 /// The density of an anchor's error. A link that has kept perfect time may still slip by a tick of
-/// its sleep clock.
-fn density(error: f64, variance: f64) -> f64 {
+/// its sleep clock, or have changed its rate.
+fn density(error: f64, variance: f64, step_variance: f64) -> f64 {
     const SLIPS: f64 = 0.001;
     const TICK_VARIANCE: f64 = 20e-6 * 20e-6;
-    student(error, variance) + SLIPS * student(error, variance + TICK_VARIANCE)
+    student(error, variance) + SLIPS * student(error, variance + TICK_VARIANCE + step_variance)
 }
 
 /// Student's t with four degrees of freedom, since real clocks jump now and then.

@@ -90,8 +90,8 @@ impl ClockBank {
         )
     }
 
-    pub(super) fn update(&mut self, slot: &ClockSlot, time: Time, offset: f64) {
-        self.filters[slot.filter].update(slot.index, time, offset);
+    pub(super) fn update(&mut self, slot: &ClockSlot, time: Time, offset: f64, extra_variance: f64) {
+        self.filters[slot.filter].update(slot.index, time, offset, extra_variance);
     }
 
     /// Makes one link's offset less certain.
@@ -184,7 +184,7 @@ impl JointClockFilter {
         }
     }
 
-    fn update(&mut self, index: usize, time: Time, measured: f64) {
+    fn update(&mut self, index: usize, time: Time, measured: f64, extra_variance: f64) {
         self.advance(time);
         // An anchor that was inferred from the answer may lie a little in the past.
         let span = time.seconds_since(self.time);
@@ -192,7 +192,7 @@ impl JointClockFilter {
         let links: [f64; STATES] =
             std::array::from_fn(|i| self.covariance[offset][i] + span * self.covariance[rate][i]);
         let error = measured - self.state[offset] - span * self.state[rate];
-        let (variance, jitter) = (links[offset] + span * links[rate], self.own[index].jitter_variance);
+        let (variance, jitter) = (links[offset] + span * links[rate], self.own[index].jitter_variance + extra_variance);
         if let Some(clock) = &mut self.clocks[index] {
             clock.update(time, measured, (error, variance + jitter), self.common);
             self.own[index] = clock.own(self.common);
@@ -222,7 +222,7 @@ mod tests {
         let slot = clocks.join(start(ClockNoise::WANDERING), ClockNoise::WANDERING, 100);
         let (mut plain, noise) = clocks.estimate(&slot);
         for (seconds, offset) in [(0.3, 20e-6), (0.5, 5e-6), (2.0, -60e-6)] {
-            clocks.update(&slot, Time::from_secs_f64(seconds), offset);
+            clocks.update(&slot, Time::from_secs_f64(seconds), offset, 0.0);
             plain = plain.at(Time::from_secs_f64(seconds), noise);
             plain.update_robustly(offset, noise.jitter_variance);
         }
@@ -237,7 +237,7 @@ mod tests {
             let mut clocks = ClockBank::default();
             let heard = clocks.join(start(ClockNoise::WANDERING), ClockNoise::WANDERING, 100);
             let silent = clocks.join(start(noise), noise, 100);
-            clocks.update(&heard, Time::from_secs_f64(1.0), 50e-6);
+            clocks.update(&heard, Time::from_secs_f64(1.0), 50e-6, 0.0);
             clocks.estimate(&silent).0.offset
         };
         assert!(moved_by_other(ClockNoise::WANDERING) > 40e-6);

@@ -5,15 +5,17 @@ pub(super) mod interval;
 mod joint;
 mod link_clock;
 pub(super) mod period;
+mod rate_steps;
 mod series;
 pub(super) mod stream;
 
-use crate::clock::ClockNoise;
+use crate::clock::{ClockNoise, Innovation};
 pub(crate) use grid::AnchorGrid;
 pub(super) use grid::Association;
 pub(super) use joint::ClockBank;
 use joint::ClockSlot;
 use period::PeriodEstimate;
+use rate_steps::TimingScore;
 use series::OffsetSeries;
 
 use super::sighting::Sighting;
@@ -26,7 +28,7 @@ const FAR_STEADIER: f64 = 50.0;
 /// An anchor further out than this many standard deviations casts doubt on the timeline.
 pub(super) const SURPRISING_SIGMAS: f64 = 6.0;
 
-/// A link's timeline while it stands alone, before it is trusted to inform the others.
+/// A link's grid of anchors while it stands alone, before it is trusted to inform the others.
 pub(super) struct TimingFit {
     pub grid: AnchorGrid,
     series: OffsetSeries,
@@ -51,8 +53,8 @@ impl TimingFit {
     pub fn replay(estimate: &PeriodEstimate, sightings: &mut [Sighting]) -> Self {
         let seed = sightings[estimate.seed].likely_anchor();
         let start = AnchorGrid::through(0, seed, estimate.period, estimate.rate_variance, estimate.noise);
-        sightings.iter_mut().for_each(|sighting| sighting.event = None);
-        sightings[estimate.seed].event = Some(0);
+        sightings.iter_mut().for_each(|sighting| sighting.set_event(None));
+        sightings[estimate.seed].set_event(Some(0));
 
         let (earlier, later) = sightings.split_at_mut(estimate.seed);
         let mut anchors = number(start, earlier.iter_mut().rev(), estimate.patience);
@@ -83,7 +85,7 @@ fn number<'a>(
         if let Some(Association { event, anchor: Some(anchor), .. }) = association {
             grid.state = grid.state.at(anchor, grid.noise);
             grid.state.update_robustly(grid.offset_of(event, anchor), grid.noise.jitter_variance);
-            sighting.event = Some(event);
+            sighting.set_event(Some(event));
             anchors.push((event, anchor));
             strays = 0;
         } else if strays == patience {
@@ -95,19 +97,27 @@ fn number<'a>(
     anchors
 }
 
-/// A link's timeline, kept by a filter that it shares with other links.
+/// A link's grid of anchors, kept by a filter that it shares with other links.
 pub(super) struct AnchorTracker {
     origin: Time,
     period: f64,
     slot: ClockSlot,
     series: OffsetSeries,
     noise: ClockNoise,
+    score: TimingScore,
 }
 
 impl AnchorTracker {
     pub fn new(TimingFit { grid, series }: TimingFit, clocks: &mut ClockBank) -> Self {
         let slot = clocks.join(grid.state, grid.noise, series.len());
-        Self { origin: grid.origin, period: grid.period, slot, series, noise: grid.noise }
+        Self {
+            origin: grid.origin,
+            period: grid.period,
+            slot,
+            series,
+            noise: grid.noise,
+            score: TimingScore::new(grid.state.time),
+        }
     }
 
     pub fn release(self, clocks: &mut ClockBank) {
@@ -119,11 +129,29 @@ impl AnchorTracker {
         AnchorGrid { origin: self.origin, period: self.period, state, noise }
     }
 
-    /// Takes the anchor of an event.
-    pub fn update(&mut self, event: i64, anchor: Time, is_surprising: bool, clocks: &mut ClockBank) {
-        let offset = self.grid(clocks).offset_of(event, anchor);
+    /// The grid with the uncertainty that its recent errors call for.
+    pub fn forecast_grid(&self, clocks: &ClockBank) -> AnchorGrid {
+        let mut grid = self.grid(clocks);
+        self.score.widen(&mut grid.state, &mut grid.noise);
+        grid
+    }
+
+    /// Takes the anchor of an event, whose time stamp has `extra_variance` beyond the usual jitter.
+    pub fn update(&mut self, event: i64, anchor: Time, extra_variance: f64, clocks: &mut ClockBank) {
+        let grid = self.grid(clocks);
+        let (offset, expected) = (grid.offset_of(event, anchor), grid.expect(event));
+        let (error, variance) = (anchor.seconds_since(expected.time), expected.variance + extra_variance);
         self.series.push(anchor, offset);
-        if self.series.is_due(is_surprising) {
+        let follows_suspect = self.score.has_suspect();
+        if self.score.note(anchor, Innovation { error, variance }, grid.state.rate) {
+            self.noise = self.series.fit(self.noise);
+            let mut state = grid.state.at(anchor, grid.noise);
+            rate_steps::open(&mut state, error);
+            state.update(offset, self.noise.jitter_variance);
+            return clocks.restart(&self.slot, state, self.noise, self.series.len());
+        }
+        // The fit waits for the next anchor, lest the start of a step pass for noise.
+        if !self.score.has_suspect() && self.series.is_due(follows_suspect) {
             let before = self.noise;
             self.noise = self.series.fit(before);
             // The filter has taken late packets for anchors, and must forget them.
@@ -134,7 +162,7 @@ impl AnchorTracker {
             }
             clocks.set_noise(&self.slot, self.noise, self.series.len());
         }
-        clocks.update(&self.slot, anchor, offset);
+        clocks.update(&self.slot, anchor, offset, extra_variance);
     }
 
     /// Moves all anchors by an amount that is known to within `variance`.

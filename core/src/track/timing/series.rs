@@ -1,7 +1,8 @@
 //! How noisy a link's time is, learned from its own anchors by maximum likelihood.
 
-use super::SURPRISING_SIGMAS;
+use super::{SURPRISING_SIGMAS, rate_steps};
 use crate::clock::ClockNoise;
+use crate::clock::Innovation;
 use crate::clock::{ClockState, OUTLIER_SQUARED};
 use crate::time::Time;
 
@@ -27,6 +28,8 @@ const MAX_LATE_IN_A_ROW: usize = 4;
 /// Per second of error: the density of late samples, 5 % over 2.5 ms, and of those that restart the filter.
 const LATE_DENSITY: f64 = 20.0;
 const ASTRAY_DENSITY: f64 = 1.0;
+/// The prior odds against a step at any one sample, in nats. Judged.
+const STEP_COST: f64 = 6.0;
 
 impl ClockNoise {
     /// A sample clock or a sniffer's crystal.
@@ -143,7 +146,7 @@ impl OffsetSeries {
     fn run(&self, noise: ClockNoise, mut see: impl FnMut(f64)) -> Option<ClockState> {
         let (first, rest) = self.samples.split_first()?;
         let (mut state, mut late) = (ClockState::first(first.time, first.offset, FREE_RATE, noise), 0);
-        for sample in rest {
+        for (index, sample) in rest.iter().enumerate() {
             state = state.at(sample.time, noise);
             if sample.is_restart {
                 state.offset_variance += FREE_OFFSET;
@@ -151,7 +154,17 @@ impl OffsetSeries {
             let (error, variance) = (sample.offset - state.offset, state.offset_variance + noise.jitter_variance);
             let is_far = error.abs() > LEAST_LATE_S && error * error > SURPRISING_SIGMAS.powi(2) * variance;
             late = if is_far && error > 0.0 { late + 1 } else { 0 };
-            if !is_far {
+            let next = || {
+                let next = rest.get(index + 1).filter(|next| !next.is_restart)?;
+                let state = state.at(next.time, noise);
+                let (error, variance) = (next.offset - state.offset, state.offset_variance + noise.jitter_variance);
+                (error.abs() < LEAST_LATE_S).then_some(Innovation { error, variance })
+            };
+            if !is_far && rate_steps::is_step(Innovation { error, variance }, next) {
+                rate_steps::open(&mut state, error);
+                see(STEP_COST + surprisal(error, state.offset_variance + noise.jitter_variance));
+                state.update(sample.offset, noise.jitter_variance);
+            } else if !is_far {
                 see(surprisal(error, variance));
                 state.update_robustly(sample.offset, noise.jitter_variance);
             } else if (1..=MAX_LATE_IN_A_ROW).contains(&late) {

@@ -1,12 +1,11 @@
-//! What a link's headers and packet lengths say: who speaks first, for how long, and what sort of link it is.
+//! What a link's headers say: who speaks first, how soon the answer comes, and what sort of link it is.
 
-use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::connection::LinkKind;
 use crate::ble::control::EXTENDED_ADVERTISING;
-use crate::ble::{Header, INTER_FRAME_SPACE};
+use crate::ble::{CrcInit, Header, INTER_FRAME_SPACE};
 use crate::packet::{CrcStatus, Packet, Role};
+use crate::track::connection::LinkKind;
 
 /// The share of events in which the central's packet is the first one heard.
 const CENTRAL_FIRST: f32 = 0.85;
@@ -16,9 +15,8 @@ const MISLEADING: f32 = 0.005;
 const LEARNING_RATE: f32 = 0.05;
 /// How far from T_IFS an answer may come, on a poor receiver's clock.
 const ANSWER_TOLERANCE_S: f64 = 25e-6;
-const DURATIONS_KEPT: usize = 100;
-/// The share of events that a forecast's duration covers.
-const DURATION_QUANTILE: f64 = 0.95;
+/// So many answers in a row after another pause make that the frame space. Judged.
+const NEW_FRAME_SPACE_AFTER: u8 = 3;
 /// Events without an answer after which a link is taken to have one side only.
 const ENOUGH_UNANSWERED: u64 = 8;
 /// Reserved in the header of every link.
@@ -32,7 +30,7 @@ const TONE_BIT: u8 = 0x20;
 const USUAL_LEAD: u8 = 2;
 const MAX_LEAD: u8 = 8;
 
-pub(super) fn is_damaged(packet: &Packet) -> bool {
+pub(in crate::track) fn is_damaged(packet: &Packet) -> bool {
     match packet.crc {
         CrcStatus::Ok => false,
         CrcStatus::Bad => true,
@@ -40,9 +38,10 @@ pub(super) fn is_damaged(packet: &Packet) -> bool {
     }
 }
 
-/// Whether a packet that began `pause` seconds after another had ended is the answer to it.
-pub(super) fn is_answer(pause: f64) -> bool {
-    (pause - INTER_FRAME_SPACE.as_secs_f64()).abs() <= ANSWER_TOLERANCE_S
+/// Whether the sequence bits of `second` are those of an answer to `first`, with nothing lost.
+pub(super) fn acknowledges(first: &Packet, second: &Packet) -> bool {
+    let headers = first.header().zip(second.header()).filter(|_| !is_damaged(second));
+    headers.is_some_and(|(first, second)| second.nesn() != first.sn() && second.sn() == first.nesn())
 }
 
 fn is_empty(header: Header) -> bool {
@@ -66,25 +65,67 @@ pub(super) struct HeaderStatistics {
     with_rare_bits: u64,
     /// A running majority vote on the payload length of answered packets: the leader, and its lead.
     opening: (u8, u8),
-    durations: VecDeque<Duration>,
+    /// T_IFS, where it is not the default; and another pause, in seconds, with how many answers in a row came after it.
+    frame_space: Option<Duration>,
+    rival_space: (f64, u8),
+    /// The CRC of the one PDU that it has sent so far.
+    only_frame: Option<[u8; 3]>,
 }
 
 impl HeaderStatistics {
     /// Takes the first packet of an event.
     pub fn note_opening(&mut self, packet: &Packet) {
         let Some(header) = packet.header().filter(|_| !is_damaged(packet)) else { return };
+        let frame = || CrcInit::ADVERTISING.crc(&packet.pdu);
+        self.only_frame = match self.only_frame {
+            None => (self.headers == 0 && header.payload_len > 0 && packet.pdu.len() == header.pdu_len()).then(frame),
+            only => only.filter(|&only| only == frame()),
+        };
         self.headers += 1;
         self.with_rare_bits += u64::from(has_rare_bits(header));
         self.extended_advertising += u64::from(header.advertising_type() == EXTENDED_ADVERTISING);
-        self.isochronous += u64::from(header.llid() == 0 || header.flags & NULL_PDU_BIT != 0);
+        // Some stacks set NPI's bit in every header of a connection, so it counts only with CIE.
+        let closes_event = header.flags & NULL_PDU_BIT != 0 && header.more_data() && header.payload_len == 0;
+        self.isochronous += u64::from(header.llid() == 0 || closes_event);
         self.empty += u64::from(is_empty(header));
     }
 
-    /// Takes an event's second packet, which began `pause` seconds after the first had ended.
-    pub fn note_second(&mut self, first: Option<Header>, pause: f64) {
-        if !is_answer(pause) {
-            return;
+    /// The time from the end of the central's packet to the answer.
+    pub fn frame_space(&self) -> Duration {
+        self.frame_space.unwrap_or(INTER_FRAME_SPACE)
+    }
+
+    pub fn set_frame_space(&mut self, frame_space: Duration) {
+        self.frame_space = Some(frame_space);
+    }
+
+    /// Whether a packet that began `pause` seconds after another had ended is the answer to it.
+    pub fn is_answer(&self, pause: f64) -> bool {
+        (pause - self.frame_space().as_secs_f64()).abs() <= ANSWER_TOLERANCE_S
+    }
+
+    fn learn_frame_space(&mut self, pause: f64) {
+        let (rival, answers) = self.rival_space;
+        let is_same = (pause - rival).abs() <= ANSWER_TOLERANCE_S / 2.0;
+        self.rival_space = if is_same { (rival, answers.saturating_add(1)) } else { (pause, 1) };
+        if self.rival_space.1 >= NEW_FRAME_SPACE_AFTER {
+            self.frame_space = Duration::try_from_secs_f64((pause + rival) / 2.0).ok();
         }
+    }
+
+    /// Takes an event's second packet, which began `pause` seconds after the first had ended. Says whether it is
+    /// the answer.
+    pub fn note_second(&mut self, first: &Packet, second: &Packet, pause: f64) -> bool {
+        // A sniffer that stamps packets coarsely gives other pauses by chance.
+        if (pause - self.frame_space().as_secs_f64()).abs() <= ANSWER_TOLERANCE_S / 2.0 {
+            self.rival_space.1 = 0;
+        } else if acknowledges(first, second) {
+            self.learn_frame_space(pause);
+        }
+        if !self.is_answer(pause) {
+            return false;
+        }
+        let first = first.header();
         self.answers += 1;
         if let Some(first) = first {
             self.opening = match self.opening {
@@ -98,6 +139,7 @@ impl HeaderStatistics {
             let rate = LEARNING_RATE.max(1.0 / (self.answers + 2) as f32);
             self.central_bits_differ += rate * (f32::from(first.sn() != first.nesn()) - self.central_bits_differ);
         }
+        true
     }
 
     /// The payload that the central usually opens an event with. A stream's is never empty.
@@ -109,17 +151,6 @@ impl HeaderStatistics {
     pub fn is_suspect(&self, packet: &Packet) -> bool {
         let is_odd = packet.header().is_some_and(has_rare_bits) && self.with_rare_bits * 4 < self.headers;
         is_damaged(packet) || packet.crc == CrcStatus::Unknown && is_odd
-    }
-
-    pub fn note_duration(&mut self, duration: Duration) {
-        if self.durations.len() == DURATIONS_KEPT {
-            self.durations.pop_front();
-        }
-        self.durations.push_back(duration);
-    }
-
-    pub fn forget_durations(&mut self) {
-        self.durations = VecDeque::new();
     }
 
     /// The probability that the central sent this packet, the first heard of its event.
@@ -138,23 +169,20 @@ impl HeaderStatistics {
         central / (central + (1.0 - CENTRAL_FIRST) * (1.0 - fits_central))
     }
 
-    /// A length that nearly all recent events stayed within.
-    pub fn duration(&self) -> Option<Duration> {
-        let mut durations = Vec::from(self.durations.clone());
-        let rank = ((durations.len() as f64 * DURATION_QUANTILE) as usize).min(durations.len().checked_sub(1)?);
-        Some(*durations.select_nth_unstable(rank).1)
+    /// Whether its packets are answered. Subevents that share a channel can look like an answer now and then.
+    pub fn is_answered(&self, events: u64) -> bool {
+        self.answers * 20 > events
     }
 
-    pub fn longest(&self) -> Option<Duration> {
-        self.durations.iter().copied().max()
+    /// Whether it has only ever sent one frame, with a payload, and nothing has answered.
+    pub fn repeats_one_frame(&self) -> bool {
+        self.only_frame.is_some() && self.answers == 0
     }
 
     pub fn kind(&self, events: u64, has_subevents: bool) -> Option<LinkKind> {
         let is_usual = |count: u64| count * 10 > self.headers * 9;
         let is_seen = |count: u64| count * 10 > self.headers;
-        // Subevents that share a channel can look like an answer now and then.
-        let is_answered = self.answers * 20 > events;
-        if is_answered {
+        if self.is_answered(events) {
             Some(if has_subevents || is_seen(self.isochronous) { LinkKind::Cis } else { LinkKind::Connection })
         } else if events < ENOUGH_UNANSWERED {
             None

@@ -5,10 +5,10 @@ use std::ops::RangeInclusive;
 use crate::ble::{Channel, ChannelSet};
 use crate::track::hopping::{CHANNELS, HopPredictor, log_sum};
 
-/// The share of sightings that are not on the channel foretold even so.
-const WRONG: f64 = 0.05;
-/// Numberings that get more than one in so many wrong are not scored.
-const ONE_WRONG_IN: usize = 5;
+/// The share of sightings that are not on the channel foretold even so; and numberings that get more than one in so
+/// many wrong are not scored. Tuned. While the map is open, its remapped events may all be wrong.
+const WRONG_IF_SETTLED: (f64, usize) = (0.05, 5);
+const WRONG_IF_OPEN: (f64, usize) = (0.25, 2);
 /// In nats: the weight of "none of them", and by how much the best must beat all else together.
 const NONE: f64 = 2.0;
 const LEAD: f64 = 3.0;
@@ -21,16 +21,19 @@ pub(super) fn find(
     offsets: RangeInclusive<i64>,
     prior: impl Fn(i64) -> f64,
 ) -> Option<i64> {
-    let gain =
-        |channel| ((1.0 - WRONG) / predictor.share(ChannelSet::from_iter([channel])).max(1.0 / CHANNELS as f64)).ln();
+    let gain = |channel| {
+        ((1.0 - WRONG_IF_SETTLED.0) / predictor.share(ChannelSet::from_iter([channel])).max(1.0 / CHANNELS as f64)).ln()
+    };
     let gains: Vec<f64> = heard.iter().map(|&(_, channel)| gain(channel)).collect();
+    let is_open = predictor.posterior().is_some_and(|posterior| posterior.certainty < 0.5);
+    let (wrong, one_wrong_in) = if is_open { WRONG_IF_OPEN } else { WRONG_IF_SETTLED };
     let score = |offset: i64| {
-        let (mut score, mut spare) = (0.0, heard.len() / ONE_WRONG_IN);
+        let (mut score, mut spare) = (0.0, heard.len() / one_wrong_in);
         for (&(event, channel), gain) in heard.iter().zip(&gains) {
             if predictor.favours(event + offset, channel) {
                 score += gain;
             } else {
-                (score, spare) = (score + WRONG.ln(), spare.checked_sub(1)?);
+                (score, spare) = (score + wrong.ln(), spare.checked_sub(1)?);
             }
         }
         Some((score + prior(offset), offset))

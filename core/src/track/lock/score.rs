@@ -1,0 +1,75 @@
+//! Holding a link's forecasts against what was then heard, silence included.
+
+use std::ops::Range;
+
+use super::{LinkView, Lock};
+use crate::ble::{Channel, ChannelSet};
+use crate::track::hopping::LONGEST_SILENCE;
+use crate::track::sighting::Sighting;
+
+/// The longest silence that is scored, in events, whatever the subrate factor. Judged for cost.
+const MAX_SCORED_SILENCE: i64 = 4096;
+/// A new lock is scored on so many of the sightings that it was found from. Judged for cost.
+const SCORED_AT_LOCK: usize = 64;
+/// Subrating is revised after so many events. Tuned for cost.
+const REVISE_SUBRATING_EVERY: u64 = 8;
+/// A gap of this many usual ones between sightings may be the start of subrating. Tuned.
+const LONG_GAP: f64 = 4.0;
+
+impl Lock {
+    /// The longest silence that says how the link hops and not that it was out of reach, in events.
+    fn longest_silence(&self) -> i64 {
+        (LONGEST_SILENCE * i64::from(self.usage.subrating().factor().unwrap_or(1))).min(MAX_SCORED_SILENCE)
+    }
+
+    /// Those of these events that were confidently foretold on a channel `listened` to.
+    pub(super) fn foretold(&self, events: Range<i64>, listened: ChannelSet) -> impl Iterator<Item = (i64, Channel)> {
+        let scored = events.take(self.longest_silence() as usize).filter(|&event| self.usage.is_scored(event));
+        scored.filter_map(move |event| Some((event, self.hopping.predictor().confident_channel(event, listened)?)))
+    }
+
+    /// Scores the forecasts of the events after `before`, up to this one, which was heard on `channel`.
+    pub(super) fn score(&mut self, before: i64, event: i64, channel: Channel, listened: ChannelSet) {
+        if event - before > self.longest_silence() {
+            return;
+        }
+        for (foretold, foretold_channel) in self.foretold(before + 1..event + 1, listened).collect::<Vec<_>>() {
+            if foretold < event {
+                self.hopping.note_silence(foretold, foretold_channel, self.usage.usual_miss_probability(foretold));
+            }
+            self.usage.score(foretold, foretold == event && foretold_channel == channel);
+        }
+    }
+
+    /// Scores a new lock on its own sightings, so that a link which skips events is never taken to use all.
+    pub(super) fn score_past(&mut self, sightings: &[Sighting]) {
+        let (mut before, mut listened) = (None, ChannelSet::DATA);
+        for sighting in &sightings[sightings.len().saturating_sub(SCORED_AT_LOCK)..] {
+            listened = listened & sighting.listened;
+            let Some(event) = sighting.event() else { continue };
+            self.usage.note_event(event, sighting.central_probability() >= 0.5);
+            if let Some(before) = before.replace(event) {
+                self.score(before, event, sighting.channel, listened);
+            }
+            listened = ChannelSet::DATA;
+        }
+        self.usage.refresh();
+    }
+
+    /// Brings the usage up to date with the newest sighting, which came `gap` events after the one before.
+    pub(super) fn revise_usage(&mut self, sighting: &Sighting, gap: i64, link: &mut LinkView) {
+        self.usage.refresh();
+        let subrating = self.usage.subrating();
+        let is_sparse = || {
+            subrating.factor().is_none() && gap as f64 * self.hopping.predictor().share(sighting.listened) > LONG_GAP
+        };
+        let is_due = self.usage.is_subrating_refuted()
+            || !subrating.uses(self.monitor.last.event)
+            || self.monitor.events.is_multiple_of(REVISE_SUBRATING_EVERY)
+            || gap > LONG_GAP as i64 && is_sparse();
+        if is_due && self.usage.revise_subrating(link.sightings) {
+            link.history.push_subrate(sighting.time, subrating.factor().is_none());
+            self.hopping.review(&link.observations(self.usage.subrating()));
+        }
+    }
+}
