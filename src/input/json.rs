@@ -28,6 +28,26 @@ impl Nesting {
     }
 }
 
+/// `text` with `null` for each `NaN` and `Infinity`, which are no JSON, but which Python writes.
+pub(super) fn without_nan(mut text: &[u8]) -> Vec<u8> {
+    const WORDS: [&[u8]; 3] = [b"NaN", b"Infinity", b"-Infinity"];
+    let (mut nesting, mut json) = (Nesting::default(), Vec::with_capacity(text.len()));
+    while let [byte, rest @ ..] = text {
+        match WORDS.iter().find_map(|word| text.strip_prefix(*word)).filter(|_| nesting.string.is_none()) {
+            Some(after) => {
+                json.extend(b"null");
+                text = after;
+            }
+            None => {
+                nesting.take(*byte);
+                json.push(*byte);
+                text = rest;
+            }
+        }
+    }
+    json
+}
+
 /// Passes JSON on, and fails with [`io::ErrorKind::OutOfMemory`] where it exceeds a limit.
 pub(super) struct Bounded<R> {
     text: R,

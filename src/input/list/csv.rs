@@ -40,8 +40,36 @@ fn is_numbered(file: &Path) -> bool {
 struct Dialect {
     separator: u8,
     columns: Vec<Option<Column>>,
-    /// Rows before the data: titles and the header.
+    /// Rows before the data: titles, the header and any units.
     lead_rows: usize,
+}
+
+impl Dialect {
+    /// Takes in a row of units under the header, if there is one: such a row has a unit under the time.
+    fn with_units(mut self, head: &str) -> Result<Self> {
+        let mut rows = reader(self.separator).from_reader(head.as_bytes()).into_records().map_while(Result::ok);
+        let Some((titles, units)) = self.lead_rows.checked_sub(1).and_then(|header| rows.nth(header)).zip(rows.next())
+        else {
+            return Ok(self);
+        };
+        let labels: Vec<_> = cells(&titles, self.separator).zip(cells(&units, self.separator)).collect();
+        let Some(time) = self.columns.iter().position(|column| matches!(column, Some(Column::Time(_)))) else {
+            return Ok(self);
+        };
+        let Some(&(title, unit)) = labels.get(time).filter(|(_, unit)| unit.chars().any(char::is_alphabetic)) else {
+            return Ok(self);
+        };
+        let Some(stated) = Column::named(&format!("time {unit}")) else { return Ok(self) };
+        if Column::named(&format!("{title} {unit}")).is_none() && self.columns[time] != Some(stated) {
+            let cause = format!("its time column is called {title:?}, but the row below gives the unit {unit:?}");
+            return Err(malformed(cause, "correct one of the two"));
+        }
+        for (column, (title, unit)) in self.columns.iter_mut().zip(labels) {
+            *column = Column::named(&format!("{title} {unit}")).or(*column);
+        }
+        self.lead_rows += 1;
+        Ok(self)
+    }
 }
 
 fn reader(separator: u8) -> ReaderBuilder {
@@ -86,7 +114,7 @@ fn bare_times(head: &str) -> Option<Dialect> {
 fn no_header() -> Error {
     malformed(
         "no row near its top names a time column",
-        "a CSV file of packets needs a header such as time_s,channel,access_address",
+        "a CSV file of packets needs a header such as time_s,channel,access_address; for samples, give --format iq-text",
     )
 }
 
@@ -102,8 +130,9 @@ pub(super) fn read(
     if head.trim().is_empty() && stream.file_len() == Some(stream.head().len() as u64) {
         return Ok(0);
     }
-    let Dialect { separator, columns, lead_rows } = find_header(&head).or(bare_times(&head)).ok_or_else(no_header)?;
-    let titles = columns.clone();
+    let dialect = find_header(&head).or(bare_times(&head)).ok_or_else(no_header)?;
+    let titles = dialect.columns.clone();
+    let Dialect { separator, columns, lead_rows } = dialect.with_units(&head)?;
     let mut columns = Columns::new(columns, defaults)?;
     let mut rows = reader(separator).from_reader(Text::new(stream));
     let (mut bytes, mut count) = (ByteRecord::new(), 0);

@@ -3,7 +3,7 @@
 
 use std::io::{self, BufRead, BufReader, Read};
 
-use crate::input::json::Nesting;
+use crate::input::json::{Nesting, without_nan};
 use crate::input::text::{BUFFER_BYTES, MAX_RECORD_BYTES, Text};
 
 /// What may stand between objects. Files joined with `cat` have byte-order marks there.
@@ -78,6 +78,9 @@ impl Objects {
             self.bytes.extend_from_slice(&ahead[..len]);
             self.text.consume(len);
             if len == 0 || nesting.depth == 0 {
+                if self.bytes.contains(&b'N') || self.bytes.contains(&b'I') {
+                    self.bytes = without_nan(&self.bytes);
+                }
                 return Ok(kind);
             } else if stop.is_some()
                 && self.document.is_none()
