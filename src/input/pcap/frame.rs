@@ -20,7 +20,7 @@ pub(super) fn number_of_phy(phy: Phy) -> u8 {
     if phy.is_coded() { 2 } else { u8::from(phy == Phy::Le2M) }
 }
 
-pub(super) fn decode(bytes: &[u8], time: Time, channel: Channel, phy: Phy) -> Option<Packet> {
+pub(in crate::input) fn decode(bytes: &[u8], time: Time, channel: Channel, phy: Phy) -> Option<Packet> {
     let (address, mut body) = bytes.split_first_chunk::<ADDRESS_LEN>()?;
     let mut packet = Packet::new(time, channel, AccessAddress::new(u32::from_le_bytes(*address)));
     packet.phy = phy;

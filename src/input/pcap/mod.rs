@@ -2,7 +2,7 @@
 
 mod channels;
 mod container;
-mod frame;
+pub(super) mod frame;
 pub(crate) mod mark;
 mod nordic;
 pub(crate) mod ppi;
@@ -87,7 +87,9 @@ impl PcapReader {
 
     fn decode(&mut self, record: &PcapRecord) -> Result<Option<Packet>> {
         let clocks = self.clocks.entry(record.interface).or_default();
-        let packet = match record.link {
+        // Link type 157 is for private use, and was Nordic's before 272.
+        let is_nordic = record.link == DataLink::USER10 && nordic::lengths_fit(record.data);
+        let packet = match if is_nordic { DataLink::NORDIC_BLE } else { record.link } {
             DataLink::BLUETOOTH_LE_LL_WITH_PHDR => radio_header::decode(record),
             DataLink::BLUETOOTH_LE_LL => {
                 match frame::decode(record.data, record.time, self.channel.unwrap_or(ADVERTISING_CHANNEL), Phy::Le1M) {
@@ -135,7 +137,7 @@ impl PcapReader {
                 (Some(link), _) => Err(Error::new(
                     ErrorKind::Unsupported,
                     format!("its link type is {} ({link:?}), with no BLE packets off the air", u32::from(link)),
-                    "use a sniffer's capture of link type 256, 272, 251 or an Ubertooth's 192",
+                    "use a sniffer's capture of link type 256, 272, 157, 251 or an Ubertooth's 192",
                 )),
             };
         };
