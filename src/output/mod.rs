@@ -12,6 +12,7 @@ mod known_map;
 mod outputs;
 mod page;
 pub(crate) mod pcapng;
+mod pdu_kinds;
 pub(crate) mod record;
 pub(crate) mod report;
 pub(crate) mod sigmf;

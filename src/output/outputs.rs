@@ -165,7 +165,8 @@ fn create(path: &Path, subject: Subject, mode: Mode, sources: &[Description]) ->
     Ok(match OutputFormat::of(path)? {
         OutputFormat::Pcapng => {
             let writer = PcapngWriter::new(file(mode)?, sources.first().and_then(|source| source.started));
-            Box::new(writer.map_err(|error| io_error(path.display(), error))?)
+            let writer = writer.map_err(|error| io_error(path.display(), error))?;
+            Box::new(if matches!(mode, Mode::Atomic) { writer.with_hindsight() } else { writer })
         }
         OutputFormat::Csv => Box::new(CsvSink::new(file(mode)?, subject)?),
         OutputFormat::JsonLines => Box::new(JsonSink::lines(file(mode)?, subject)),

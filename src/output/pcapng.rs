@@ -16,9 +16,11 @@ use pcap_file::{DataLink, Endianness};
 
 use super::WRITER;
 use super::file::OutputFile;
+use super::pdu_kinds::{HINDSIGHT, PduLabeller};
 use super::sink::{Finding, Sink};
 use crate::error::Result;
-use crate::input::pcap::{mark, radio_header};
+use crate::input::pcap::mark;
+use crate::input::pcap::radio_header::{self, PduKind};
 use crate::observation::Observation;
 use crate::time::Time;
 
@@ -29,6 +31,7 @@ pub(crate) struct PcapngWriter<W: Write> {
     has_records: bool,
     elapsed: Option<Time>,
     data: Vec<u8>,
+    labeller: PduLabeller,
 }
 
 fn into_io(error: PcapNgWriteError) -> io::Error {
@@ -49,23 +52,46 @@ impl<W: Write> PcapngWriter<W> {
         interface.options.push(InterfaceDescriptionOption::IfTsResol(InterfaceTsResolution::NANO));
         writer.write_pcapng_block(interface).map_err(into_io)?;
         let origin = started.and_then(|started| started.as_nanosecond().try_into().ok()).unwrap_or(0);
-        Ok(Self { writer, origin, has_records: false, elapsed: None, data: Vec::new() })
+        Ok(Self {
+            writer,
+            origin,
+            has_records: false,
+            elapsed: None,
+            data: Vec::new(),
+            labeller: PduLabeller::new(Duration::ZERO),
+        })
+    }
+
+    /// For a file that nobody reads until it is complete: a link's first packets are then labelled rightly too.
+    pub fn with_hindsight(self) -> Self {
+        Self { labeller: PduLabeller::new(HINDSIGHT), ..self }
     }
 
     pub fn observe(&mut self, observation: &Observation) -> io::Result<()> {
+        if let Observation::Elapsed(time) = observation {
+            self.elapsed = Some(*time);
+        }
+        self.labeller.push(observation);
+        self.write_due()
+    }
+
+    fn write_due(&mut self) -> io::Result<()> {
+        while let Some((observation, kind)) = self.labeller.pop() {
+            self.write_labelled(&observation, kind)?;
+        }
+        Ok(())
+    }
+
+    fn write_labelled(&mut self, observation: &Observation, kind: PduKind) -> io::Result<()> {
         match observation {
             Observation::Packet(packet) => {
                 let timestamp = self.timestamp(packet.time);
                 self.data.clear();
-                let missing = radio_header::encode(packet, &mut self.data);
+                let missing = radio_header::encode(packet, kind, &mut self.data);
                 let original_len = (self.data.len() + missing) as u32;
                 let data = self.data.as_slice().into();
                 let block = EnhancedPacketBlock { timestamp, original_len, data, ..EnhancedPacketBlock::default() };
                 self.writer.write_pcapng_block(block).map(drop).map_err(into_io)
-            }
-            Observation::Elapsed(time) => {
-                self.elapsed = Some(*time);
-                Ok(())
             }
             mark => self.write_mark(mark),
         }
@@ -103,6 +129,8 @@ impl Sink for PcapngWriter<OutputFile> {
     }
 
     fn close(&mut self) -> Result<()> {
+        self.labeller.end();
+        self.write_due().map_err(|error| self.get_mut().error(error))?;
         if let Some(end) = self.elapsed.take() {
             self.write_mark(&Observation::Elapsed(end)).map_err(|error| self.get_mut().error(error))?;
         }

@@ -1,0 +1,134 @@
+//! Telling periodic advertising and isochronous streams from connections, for a pcapng file.
+//!
+//! A packet does not say what kind of link it belongs to. The tracker learns that after some events, so a file's
+//! packets are held back for a while, and labelled with hindsight.
+
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::time::Duration;
+
+use crate::alignment::EVENT_GAP;
+use crate::ble::{AccessAddress, Channel, Header};
+use crate::eviction::evict;
+use crate::input::pcap::radio_header::PduKind;
+use crate::observation::Observation;
+use crate::packet::{Packet, Role};
+use crate::time::Time;
+use crate::track::{LinkKind, Tracker};
+
+/// Long enough for a link that is heard on one channel to be locked.
+pub(super) const HINDSIGHT: Duration = Duration::from_secs(30);
+/// About 30 MB.
+const MAX_HELD: usize = 100_000;
+/// The tracker is asked at most this often.
+const REFRESH: Duration = Duration::from_millis(250);
+const MAX_LINKS: usize = 16_384;
+/// The streams of a broadcast group, and its control link, share these bits of their addresses.
+const GROUP_BITS: u32 = 0x1_FFFF;
+const EXTENDED_ADVERTISING: u8 = 7;
+/// A packet starts within one unit, of at most 300 µs, after the time that AuxPtr gives.
+const POINTER_TOLERANCE_S: f64 = 350e-6;
+
+/// What a link's last packet says of its next.
+struct LastPacket {
+    end: Time,
+    channel: Channel,
+    role: Role,
+    points_to: Option<(Time, Channel)>,
+}
+
+pub(super) struct PduLabeller {
+    tracker: Tracker,
+    hindsight: Duration,
+    held: VecDeque<Observation>,
+    kinds: HashMap<AccessAddress, LinkKind>,
+    groups: HashSet<u32>,
+    refreshed: Option<Time>,
+    last_packets: HashMap<AccessAddress, LastPacket>,
+}
+
+impl PduLabeller {
+    pub fn new(hindsight: Duration) -> Self {
+        let (kinds, groups, last_packets) = Default::default();
+        Self { tracker: Tracker::new(), hindsight, held: VecDeque::new(), kinds, groups, refreshed: None, last_packets }
+    }
+
+    pub fn push(&mut self, observation: &Observation) {
+        // Other radios say nothing of a link's kind, and following them takes time.
+        if !matches!(observation, Observation::Burst(_) | Observation::Sensing(..)) {
+            self.tracker.observe(observation);
+        }
+        if matches!(observation, Observation::Packet(_) | Observation::Listening(..) | Observation::UncountedLoss(_)) {
+            self.held.push_back(observation.clone());
+        }
+    }
+
+    /// Nothing more will be learned, so all that is held is due.
+    pub fn end(&mut self) {
+        (self.hindsight, self.refreshed) = (Duration::ZERO, None);
+    }
+
+    /// The next observation that has waited long enough.
+    pub fn pop(&mut self) -> Option<(Observation, PduKind)> {
+        let now = self.tracker.now();
+        if !self.hindsight.is_zero() && self.held.front()?.time() + self.hindsight > now && self.held.len() <= MAX_HELD
+        {
+            return None;
+        }
+        let observation = self.held.pop_front()?;
+        let Observation::Packet(packet) = &observation else { return Some((observation, PduKind::Plain)) };
+        if self.refreshed.is_none_or(|refreshed| now >= refreshed + REFRESH.max(self.hindsight / 4)) {
+            self.refreshed = Some(now);
+            self.kinds =
+                self.tracker.connections().iter().filter_map(|link| Some((link.access_address, link.kind?))).collect();
+            let streams = self.kinds.iter().filter(|(_, kind)| **kind == LinkKind::Bis);
+            self.groups = streams.map(|(address, _)| address.value() & GROUP_BITS).collect();
+        }
+        let kind = self.label(packet);
+        Some((observation, kind))
+    }
+
+    fn label(&mut self, packet: &Packet) -> PduKind {
+        let (address, link) = (packet.access_address, self.kinds.get(&packet.access_address).copied());
+        let is_auxiliary = address.is_advertising() && packet.channel.is_data();
+        if self.groups.contains(&(address.value() & GROUP_BITS)) && link.is_none_or(|kind| kind != LinkKind::Connection)
+        {
+            return PduKind::Bis;
+        } else if !is_auxiliary && !matches!(link, Some(LinkKind::PeriodicAdvertising | LinkKind::Cis)) {
+            return PduKind::Plain;
+        }
+        if self.last_packets.len() >= MAX_LINKS {
+            evict(&mut self.last_packets, MAX_LINKS / 2, |last| last.end);
+        }
+        let last = self.last_packets.get(&address);
+        let answers = last.is_some_and(|last| {
+            last.role == Role::Central && last.channel == packet.channel && packet.time < last.end + EVENT_GAP
+        });
+        let role = packet.role.unwrap_or(if answers { Role::Peripheral } else { Role::Central });
+        let is_pointed_to = last.and_then(|last| last.points_to).is_some_and(|(time, channel)| {
+            channel == packet.channel && packet.time.seconds_since(time).abs() < POINTER_TOLERANCE_S
+        });
+        self.last_packets.insert(
+            address,
+            LastPacket { end: packet.end(), channel: packet.channel, role, points_to: aux_ptr(packet) },
+        );
+        match link {
+            Some(LinkKind::Cis) => PduKind::Cis(role),
+            _ if is_pointed_to => PduKind::AuxChainInd,
+            _ if is_auxiliary => PduKind::Plain,
+            _ => PduKind::AuxSyncInd,
+        }
+    }
+}
+
+/// When and where an extended advertising PDU says that the next one comes.
+fn aux_ptr(packet: &Packet) -> Option<(Time, Channel)> {
+    /// AdvA, TargetA, CTEInfo and ADI, which the first four flags announce. The fifth is AuxPtr.
+    const LENS_BEFORE: [usize; 4] = [6, 6, 1, 2];
+    packet.header().filter(|header| header.advertising_type() == EXTENDED_ADVERTISING)?;
+    let [len, flags, fields @ ..] = &packet.pdu[Header::MIN_LEN..] else { return None };
+    let before: usize =
+        LENS_BEFORE.iter().enumerate().filter(|(bit, _)| flags >> bit & 1 == 1).map(|(_, len)| len).sum();
+    let &[first, low, high] = fields.get(before..).filter(|_| len & 0x3F > 0 && flags & 0x10 != 0)?.first_chunk()?;
+    let micros = u64::from(u16::from_le_bytes([low, high]) & 0x1FFF) * if first & 0x80 != 0 { 300 } else { 30 };
+    Some((packet.time + Duration::from_micros(micros), Channel::new(first & 0x3F)?))
+}
