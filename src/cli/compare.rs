@@ -21,7 +21,7 @@ Examples:
 /// Hold two captures of the same air against each other
 ///
 /// Their clocks may be unrelated, and their times and channels need overlap only in part. --rate,
-/// --center and --channels apply to both; --format and --swap-iq to A alone.
+/// --center and --channels apply to both; --format, --variable and --swap-iq to A alone.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct CompareArgs {
@@ -58,6 +58,10 @@ pub(super) struct CompareArgs {
     #[arg(long, value_name = "LIST", value_parser = quantity::channels, help_heading = B_HEADING)]
     b_channels: Option<ChannelSet>,
 
+    /// B's variable
+    #[arg(long, value_name = "NAME", help_heading = B_HEADING)]
+    b_variable: Option<String>,
+
     /// Exchange B's I and Q
     #[arg(long, help_heading = B_HEADING)]
     b_swap_iq: bool,
@@ -70,6 +74,7 @@ impl CompareArgs {
         settings.center = self.b_center.or(settings.center);
         settings.channels = self.b_channels.or(settings.channels);
         settings.format = self.b_format;
+        settings.variable.clone_from(&self.b_variable);
         settings.swap_iq = self.b_swap_iq;
         settings
     }

@@ -18,7 +18,8 @@ const HEADING: &str = "For what the input does not say";
 
 /// The formats, for the help of an `INPUT` argument.
 pub(super) const INPUT_HELP: &str = "\
-IQ (SigMF, WAV, HDF5, raw) or packets (pcap, pcapng, JSON Lines, CSV, HDF5, ubertooth-dump, an InSecTT folder); \
+IQ (SigMF, WAV, HDF5, MAT, .npy, text, raw) or packets (pcap, pcapng, .psd, JSON Lines, CSV, HDF5, ubertooth-dump, \
+an InSecTT folder), plain or gzipped; \
 - for standard input";
 
 /// The same, for a command that takes several.
@@ -36,13 +37,17 @@ pub(super) struct InputArgs {
     #[arg(long, alias = "centre", value_name = "HZ", value_parser = quantity::hertz, help_heading = HEADING)]
     pub center: Option<f64>,
 
-    /// ci8, cu8, ci16, cf32 or another SigMF datatype; or jsonl, csv, ubertooth-dump, ubertooth-text
+    /// ci8, cu8, ci16, cf32 or another SigMF datatype; or iq-text, jsonl, csv, psd, ubertooth-dump, ubertooth-text
     #[arg(long, help_heading = HEADING)]
     pub format: Option<Format>,
 
     /// Channels that were listened to, like 22 or 0-10,37; packets on others are left out
     #[arg(long, value_name = "LIST", value_parser = quantity::channels, help_heading = HEADING)]
     pub channels: Option<ChannelSet>,
+
+    /// The samples in a MAT or HDF5 file with several sets: one variable, or I and Q like rx_i,rx_q
+    #[arg(long, value_name = "NAME", help_heading = HEADING)]
+    pub variable: Option<String>,
 
     /// Exchange I and Q, for a recording with a mirrored spectrum
     #[arg(long, help_heading = HEADING)]
@@ -57,6 +62,7 @@ impl InputArgs {
             format: self.format,
             channels: self.channels,
             swap_iq: self.swap_iq,
+            variable: self.variable.clone(),
             ..CaptureOptions::default()
         }
     }

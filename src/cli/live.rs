@@ -74,6 +74,10 @@ pub(super) struct LiveArgs {
     #[arg(long, requires = "recording", help_heading = REPLAY)]
     format: Option<Format>,
 
+    /// Its variable, as for `analyze`
+    #[arg(long, value_name = "NAME", requires = "recording", help_heading = REPLAY)]
+    variable: Option<String>,
+
     /// Exchange I and Q
     #[arg(long, requires = "recording", help_heading = REPLAY)]
     swap_iq: bool,
@@ -114,7 +118,7 @@ impl LiveArgs {
             return Ok(LiveSource::Radio(radio));
         };
         let Self { format, channels, swap_iq, radio: RadioArgs { rate, center, .. }, .. } = *self;
-        let options = InputArgs { rate, center, format, channels, swap_iq }.options();
+        let options = InputArgs { rate, center, format, channels, swap_iq, variable: self.variable.clone() }.options();
         Ok(LiveSource::Recording { input: capture::open_input(path, &options)?, speed: self.speed.unwrap_or(1.0) })
     }
 }

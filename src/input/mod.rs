@@ -1,6 +1,7 @@
 //! Files and devices, giving samples, raw bits or packets.
 
 pub(crate) mod arrival;
+mod gzip;
 #[cfg(feature = "hdf5")]
 pub(crate) mod hdf5;
 pub(crate) mod iq;
@@ -9,6 +10,7 @@ mod list;
 mod options;
 pub(crate) mod pcap;
 mod progress;
+mod psd;
 pub(crate) mod quantity;
 pub(crate) mod radio;
 mod recognise;
@@ -85,7 +87,7 @@ pub(crate) fn open(path: &Path, options: &CaptureOptions) -> Result<Input> {
     let name = stream::name_of(path);
     let mut input = open_unnamed(path, options).map_err(|error| error.about(&name))?;
     if !matches!(input.source, Source::Samples(_)) && options.is_about_iq() {
-        log::warn!("{name}: it holds no IQ, so --rate, --center and --swap-iq are ignored");
+        log::warn!("{name}: it holds no IQ, so --rate, --center, --variable and --swap-iq are ignored");
     }
     input.warnings.drain(..).for_each(|warning| log::warn!("{name}: {warning}"));
     input.description.files.push(stream::file_behind(path));
@@ -100,11 +102,18 @@ fn open_unnamed(path: &Path, options: &CaptureOptions) -> Result<Input> {
     if let Some(meta) = iq::sigmf::metadata_of(path) {
         return iq::sigmf::open_pair(&meta, options);
     }
-    read(Stream::open(path, &options.progress)?, options)
+    read(Stream::open(path, &options.progress)?.unpacked()?, options)
 }
 
 fn read(stream: Stream, options: &CaptureOptions) -> Result<Input> {
-    match recognise::format_of(&stream, options.format)? {
+    match recognise::format_of(&stream, options)? {
+        Format::Hdf5 | Format::SigmfArchive if stream.was_packed() => {
+            Err(Error::new(ErrorKind::Unsupported, "its format cannot be read through gzip", "unpack it first"))
+        }
+        Format::Mat => iq::mat::open(stream, options),
+        Format::Npy => iq::npy::open(stream, options),
+        Format::IqText => iq::text::open(stream, options),
+        Format::Psd => psd::open(stream, options),
         Format::Raw(format) => iq::raw::open(stream, format, options),
         Format::SigmfArchive => iq::sigmf::open_archive(stream, options),
         Format::Wav => iq::wav::open(stream, options),

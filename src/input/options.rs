@@ -15,6 +15,7 @@ pub struct CaptureOptions {
     pub(crate) format: Option<Format>,
     pub(crate) channels: Option<ChannelSet>,
     pub(crate) swap_iq: bool,
+    pub(crate) variable: Option<String>,
     pub(crate) progress: ProgressBar,
 }
 
@@ -26,6 +27,7 @@ impl Default for CaptureOptions {
             format: None,
             channels: None,
             swap_iq: false,
+            variable: None,
             progress: ProgressBar::hidden(),
         }
     }
@@ -56,8 +58,13 @@ impl CaptureOptions {
         Self { channels: Some(channels), ..self }
     }
 
+    /// Names the samples in a MAT or HDF5 file that holds several sets: one variable, or I and Q as `"i,q"`.
+    pub fn variable(self, name: &str) -> Self {
+        Self { variable: Some(name.to_owned()), ..self }
+    }
+
     pub(super) fn is_about_iq(&self) -> bool {
-        self.rate_hz.is_some() || self.center_hz.is_some() || self.swap_iq
+        self.rate_hz.is_some() || self.center_hz.is_some() || self.swap_iq || self.variable.is_some()
     }
 
     /// The channel of an input that names none.
@@ -82,6 +89,10 @@ pub(crate) enum Format {
     SigmfArchive,
     Wav,
     Hdf5,
+    Mat,
+    Npy,
+    IqText,
+    Psd,
     Pcap,
     Jsonl,
     Csv,
@@ -97,6 +108,8 @@ impl FromStr for Format {
         match text.to_ascii_lowercase().as_str() {
             "jsonl" => Ok(Self::Jsonl),
             "csv" => Ok(Self::Csv),
+            "iq-text" => Ok(Self::IqText),
+            "psd" => Ok(Self::Psd),
             "ubertooth-dump" => Ok(Self::UbertoothDump),
             "ubertooth-text" => Ok(Self::UbertoothText),
             name => name.parse().map(Self::Raw).map_err(|_| {
@@ -104,7 +117,7 @@ impl FromStr for Format {
                     ErrorKind::Usage,
                     format!("{text:?} is not a format"),
                     "use ci8, cu8, ci16, cf32 or another complex SigMF datatype, \
-                     or jsonl, csv, ubertooth-dump or ubertooth-text",
+                     or iq-text, jsonl, csv, psd, ubertooth-dump or ubertooth-text",
                 )
             }),
         }

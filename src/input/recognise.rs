@@ -1,7 +1,7 @@
 //! Telling a file's format: by its magic number, else as told, else by its name, else by its look.
 
 use super::stream::Stream;
-use super::{Format, iq, malformed, text, ubertooth};
+use super::{CaptureOptions, Format, gzip, iq, malformed, psd, text, ubertooth};
 use crate::error::{Error, ErrorKind, Result};
 
 const TAR_MAGIC_OFFSET: usize = 257;
@@ -12,14 +12,15 @@ const MATLAB_HEADER_LEN: usize = 512;
 const HDF5_MAGIC: &[u8] = b"\x89HDF\r\n\x1a\n";
 
 const COMPRESSORS: [(&[u8], &str); 5] = [
-    (b"\x1f\x8b\x08", "gzip"),
+    (gzip::MAGIC, "gzip"),
     (b"\xfd7zXZ\0", "xz"),
     (b"\x28\xb5\x2f\xfd", "zstd"),
     (b"BZh", "bzip2"),
     (b"PK\x03\x04", "zip"),
 ];
 
-pub(super) fn format_of(stream: &Stream, told: Option<Format>) -> Result<Format> {
+pub(super) fn format_of(stream: &Stream, options: &CaptureOptions) -> Result<Format> {
+    let told = options.format;
     if let Some(format) = by_magic(stream.head()) {
         if told.is_some_and(|told| !matches!(told, Format::Raw(_))) || (told.is_some() && format == Format::Pcap) {
             log::warn!("{}: it states its own format, so --format is ignored", stream.name());
@@ -27,7 +28,7 @@ pub(super) fn format_of(stream: &Stream, told: Option<Format>) -> Result<Format>
         return Ok(format);
     }
     told.or_else(|| iq::raw::format_by_name(stream).map(Format::Raw))
-        .or_else(|| by_look(stream))
+        .or_else(|| by_look(stream, options))
         .ok_or_else(|| unrecognised(stream))
 }
 
@@ -41,14 +42,20 @@ fn by_magic(head: &[u8]) -> Option<Format> {
         Some(Format::Wav)
     } else if has(0, HDF5_MAGIC) || has(MATLAB_HEADER_LEN, HDF5_MAGIC) {
         Some(Format::Hdf5)
+    } else if iq::mat::is_start_of_mat(head) {
+        Some(Format::Mat)
+    } else if has(0, iq::npy::MAGIC) {
+        Some(Format::Npy)
     } else {
         has(TAR_MAGIC_OFFSET, b"ustar").then_some(Format::SigmfArchive)
     }
 }
 
-fn by_look(stream: &Stream) -> Option<Format> {
+fn by_look(stream: &Stream, options: &CaptureOptions) -> Option<Format> {
     if ubertooth::dump::is_start_of_dump(stream.head()) {
         return Some(Format::UbertoothDump);
+    } else if stream.extension() == "psd" || psd::is_start_of_psd(stream.head()) {
+        return Some(Format::Psd);
     }
     let text = text::of_head(stream.head());
     let named = match stream.extension().as_str() {
@@ -59,6 +66,7 @@ fn by_look(stream: &Stream) -> Option<Format> {
     match text.trim_start().chars().next() {
         _ if text::is_binary(&text) => named.filter(|_| compressor(stream.head()).is_none()),
         _ if ubertooth::text::is_start_of_bits(&text) => Some(Format::UbertoothText),
+        _ if iq::text::is_start_of_samples(&text, options.is_about_iq()) => Some(Format::IqText),
         Some('{' | '[') if named.is_none() => Some(Format::Jsonl),
         Some('{') => Some(Format::Jsonl),
         Some(_) => named.or(Some(Format::Csv)),
@@ -77,6 +85,7 @@ fn unrecognised(stream: &Stream) -> Error {
     if let Some(name) = compressor(stream.head()) {
         let remedy = match stream.extension().as_str() {
             "xlsx" | "ods" => "save the sheet as CSV",
+            "npz" => "unpack it with unzip, and name the .npy file of the samples",
             _ => "unpack it first, or pipe it in and name the input -",
         };
         return Error::new(ErrorKind::Unsupported, format!("it is compressed with {name}"), remedy);

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Cursor, Read, Seek};
 use std::path::{Path, PathBuf};
 
+use super::gzip::{self, Gunzip};
 use crate::error::{Result, io_error};
 use crate::input::progress::ProgressBar;
 
@@ -44,6 +45,7 @@ pub(super) struct Stream {
     rest: Origin,
     position: u64,
     progress: ProgressBar,
+    was_packed: bool,
 }
 
 impl Stream {
@@ -60,11 +62,25 @@ impl Stream {
     }
 
     /// The `len` bytes that a library unpacks from the file at `path`.
-    #[cfg(feature = "hdf5")]
     pub fn of_reader(path: &Path, bytes: impl Read + Send + 'static, len: u64, progress: &ProgressBar) -> Result<Self> {
         let stream = Self::new(path, Origin::Pipe(Box::new(bytes)), progress);
         progress.set_length(len);
         stream.map_err(|error| io_error(name_of(path), error))
+    }
+
+    /// What it unpacks to, if it is gzip. Progress is still that of the packed bytes.
+    pub fn unpacked(self) -> Result<Self> {
+        if !self.head().starts_with(gzip::MAGIC) {
+            return Ok(self);
+        }
+        let (path, name) = (self.path.clone(), self.name());
+        let origin = Origin::Pipe(Box::new(Gunzip::new(self, name.clone())));
+        let stream = Self::new(&path, origin, &ProgressBar::hidden()).map_err(|error| io_error(name, error))?;
+        Ok(Self { was_packed: true, ..stream })
+    }
+
+    pub fn was_packed(&self) -> bool {
+        self.was_packed
     }
 
     fn new(path: &Path, mut rest: Origin, progress: &ProgressBar) -> io::Result<Self> {
@@ -75,7 +91,14 @@ impl Stream {
             Origin::File(_, len) => progress.set_length(len),
             Origin::Pipe(_) => progress.unset_length(),
         }
-        Ok(Self { path: path.to_owned(), head: Cursor::new(head), rest, position: 0, progress: progress.clone() })
+        Ok(Self {
+            path: path.to_owned(),
+            head: Cursor::new(head),
+            rest,
+            position: 0,
+            progress: progress.clone(),
+            was_packed: false,
+        })
     }
 
     pub fn path(&self) -> &Path {
@@ -86,9 +109,11 @@ impl Stream {
         name_of(&self.path)
     }
 
-    /// The file name's extension in lower case, or nothing.
+    /// The file name's extension in lower case, or nothing. A last `.gz` does not count.
     pub fn extension(&self) -> String {
-        self.path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+        let is_gz = self.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
+        let path = if is_gz { self.path.with_extension("") } else { self.path.clone() };
+        path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
     }
 
     /// The first bytes, however many have been read since.

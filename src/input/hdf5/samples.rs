@@ -90,6 +90,14 @@ impl SampleShape {
 pub(super) fn open(file: &File, path: &Path, options: &CaptureOptions) -> Result<Input> {
     let all = search::datasets(file)?;
     let mut candidates: Vec<_> = all.iter().filter_map(SampleShape::of).collect();
+    if let Some(wanted) = &options.variable {
+        let names: Vec<_> = candidates.iter().map(|shape| shape.dataset.name()).collect();
+        candidates.retain(|shape| shape.dataset.name().trim_start_matches('/') == wanted.trim_start_matches('/'));
+        if candidates.is_empty() {
+            let remedy = format!("give --variable with one of its sets of samples: {}", names.join(", "));
+            return Err(Error::new(ErrorKind::Settings, format!("it has no samples called {wanted:?}"), remedy));
+        }
+    }
     if candidates.iter().any(|shape| !shape.has_axis_of_parts) {
         candidates.retain(|shape| !shape.has_axis_of_parts);
     }
@@ -100,7 +108,10 @@ pub(super) fn open(file: &File, path: &Path, options: &CaptureOptions) -> Result
     })?;
     let name = path.display().to_string();
     if count > 1 {
-        log::warn!("{name}: of its {count} sets of samples only the largest, {:?}, is read", shape.dataset.name());
+        log::warn!(
+            "{name}: of its {count} sets of samples only the largest, {:?}, is read; --variable picks another",
+            shape.dataset.name()
+        );
     }
     check_storage(&shape.dataset)?;
     let (axis, len) = shape.time_axis()?;

@@ -12,24 +12,6 @@ use crate::input::quantity;
 /// Groups may contain each other, so the walk needs an end.
 const MAX_OBJECTS: usize = 10_000;
 
-/// In lower case, without punctuation. A unit may follow.
-const RATE_NAMES: [&str; 7] =
-    ["samplerate", "samplingrate", "samprate", "samplingfrequency", "coresamplerate", "rate", "fs"];
-const CENTER_NAMES: [&str; 10] = [
-    "centerfrequency",
-    "centrefrequency",
-    "centerfreq",
-    "rfcarrierfrequency",
-    "carrierfrequency",
-    "corefrequency",
-    "frequency",
-    "center",
-    "freq",
-    "fc",
-];
-const UNITS: [(&str, f64); 7] =
-    [("", 1.0), ("hz", 1.0), ("sps", 1.0), ("khz", 1e3), ("mhz", 1e6), ("msps", 1e6), ("ghz", 1e9)];
-
 /// Every dataset in the file itself: links to other files are not followed.
 pub(super) fn datasets(file: &File) -> Result<Vec<Dataset>> {
     let (mut groups, mut found, mut count) = (VecDeque::from([Group::clone(file)]), Vec::new(), 0);
@@ -83,10 +65,5 @@ fn in_attributes(location: &Location) -> IqSettings {
 }
 
 fn stated(name: &str, value: &Container) -> IqSettings {
-    let name = name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
-    let hertz = |known: &[&str]| {
-        let (_, scale) = UNITS.iter().find(|(unit, _)| name.strip_suffix(unit).is_some_and(|n| known.contains(&n)))?;
-        Some(scale * number(value).or_else(|| quantity::hertz(&text(value)?).ok())?)
-    };
-    IqSettings { rate_hz: hertz(&RATE_NAMES), center_hz: hertz(&CENTER_NAMES) }
+    IqSettings::named(name, || number(value).or_else(|| quantity::hertz(&text(value)?).ok()))
 }

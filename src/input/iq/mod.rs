@@ -1,13 +1,19 @@
 //! Recordings of IQ. Each format is reduced to a [`SampleLayout`], which one reader follows.
 
+mod arrays;
 mod excerpt;
 mod format_guess;
 mod layout;
+pub(super) mod mat;
+mod names;
+pub(super) mod npy;
 pub(super) mod raw;
 mod reader;
 mod sample_format;
 pub(super) mod sigmf;
 pub(crate) mod sigmf_meta;
+mod spool;
+pub(super) mod text;
 pub(super) mod wav;
 
 pub(crate) use excerpt::Excerpt;

@@ -1,5 +1,6 @@
 //! SigMF recordings: a pair of files, or a tar archive.
 
+use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, BufReader, Read};
 use std::ops::Range;
@@ -32,6 +33,9 @@ pub(in crate::input) fn metadata_of(path: &Path) -> Option<PathBuf> {
     let meta = match path.extension().and_then(|extension| extension.to_str()) {
         Some(META) => return Some(path.to_owned()),
         Some(DATA) => path.with_extension(META),
+        Some("gz") if path.with_extension("").extension().is_some_and(|inner| inner == DATA) => {
+            path.with_extension("").with_extension(META)
+        }
         _ if path.exists() => return None,
         _ => PathBuf::from(format!("{}.{META}", path.to_str()?.trim_end_matches(".sigmf-").trim_end_matches('.'))),
     };
@@ -44,10 +48,15 @@ pub(in crate::input) fn open_pair(meta_path: &Path, options: &CaptureOptions) ->
     let mut text = Text::new(stream);
     text.allow(MAX_METADATA_BYTES as usize);
     let meta = parse(text, len).map_err(|error| error.about(meta_path.display()))?;
-    let data = Stream::open(&data_path(meta_path, &meta)?, &options.progress)?;
+    let plain = data_path(meta_path, &meta)?;
+    let packed = PathBuf::from(OsString::from_iter([plain.as_os_str(), ".gz".as_ref()]));
+    let data = match !plain.exists() && packed.exists() {
+        true => Stream::open(&packed, &options.progress)?.unpacked()?,
+        false => Stream::open(&plain, &options.progress)?,
+    };
     let bytes = data.file_len().map(|len| 0..len);
     let mut input = open(&meta, data, bytes, options)?;
-    input.description.files.push(meta_path.to_owned());
+    input.description.files.extend([meta_path.to_owned()].into_iter().chain(packed.exists().then_some(packed)));
     Ok(input)
 }
 

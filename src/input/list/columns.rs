@@ -19,7 +19,7 @@ const TIME_NAMES: [&str; 7] = ["time", "timestamp", "t", "ta", "seconds", "frame
 const HEADER_BITS: [&str; 8] = ["llid1", "llid0", "nesn", "sn", "md", "cp", "rfu1", "rfu0"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Column {
+pub(in crate::input) enum Column {
     /// With the power of ten that turns it into nanoseconds.
     Time(i32),
     Channel,

@@ -125,16 +125,16 @@ pub(super) fn channel(text: &str) -> Result<Channel> {
     channel.ok_or_else(|| invalid("the channel", text, "use the channel index, 0 to 39"))
 }
 
-pub(super) fn invalid(field: &str, text: &str, remedy: impl Display) -> Error {
+pub(in crate::input) fn invalid(field: &str, text: &str, remedy: impl Display) -> Error {
     let shown: String = text.chars().take(SHOWN_CHARACTERS).collect();
     malformed(format!("{field} cannot be {shown:?}{}", if shown.len() < text.len() { "…" } else { "" }), remedy)
 }
 
 /// The subject of an error in one line.
-pub(super) fn line_of(name: &str, line: u64) -> String {
+pub(in crate::input) fn line_of(name: &str, line: u64) -> String {
     format!("{name}, line {line}")
 }
 
-pub(super) fn warn_cut(name: &str, line: u64) {
+pub(in crate::input) fn warn_cut(name: &str, line: u64) {
     log::warn!("{name}: it ends in the middle of line {line}, and was read as far as it goes");
 }

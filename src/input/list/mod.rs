@@ -1,7 +1,7 @@
 //! Lists of packets. They are read whole before the first is handed on, since rows may be out of
 //! order, and since the channels that occur anywhere count as heard from the start.
 
-mod columns;
+pub(super) mod columns;
 mod crc_inits;
 pub(super) mod csv;
 pub(super) mod fields;
