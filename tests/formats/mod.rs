@@ -1,10 +1,12 @@
 //! What is read and written, and `analyze`, `decode` and `predict` as a user meets them.
 
+mod arrays;
 mod build;
 mod commands;
 mod faults;
 mod fixtures;
 mod folder;
+mod gzip;
 #[cfg(feature = "hdf5")]
 mod hdf5;
 mod limits;
@@ -14,5 +16,6 @@ mod pcap;
 mod properties;
 mod raw;
 mod sigmf;
+mod sniffers;
 mod ubertooth;
 mod wav;

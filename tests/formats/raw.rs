@@ -84,7 +84,7 @@ fn a_file_of_no_known_format_gets_the_likeliest_advice() {
     folder.assert_refused("analyze usrp_samples.dat", &["usrp_samples.dat", "--format cf32"]);
     for (name, bytes, advice) in [
         ("empty.bin", &b""[..], "it is empty"),
-        ("a.pcap.gz", b"\x1f\x8b\x08\0\0\0\0\0", "gzip"),
+        ("a.pcap.xz", b"\xfd7zXZ\0\0\0", "compressed with xz"),
         ("a.xlsx", b"PK\x03\x04\0\0\0\0", "save the sheet as CSV"),
         ("lone.sigmf-data", &CLIP.ci8, ".sigmf-meta file that describes it is missing"),
     ] {
