@@ -26,10 +26,12 @@ mod least_squares;
 mod mixer;
 mod noise_floor;
 mod opening;
+mod patches;
 mod planar;
 mod resampler;
 mod sample;
 mod simd;
+mod snippet;
 #[cfg(test)]
 mod testing;
 
@@ -41,7 +43,9 @@ pub use detector::{EnergyDetector, Onset};
 pub use fft::{Fft, FftPlans};
 pub use hamming::WordList;
 pub use opening::{carrier_len, envelope_ripple};
+pub use patches::{Patch, PatchFinder};
 pub use planar::Planar;
 pub use resampler::Resampler;
 pub use sample::{RawSample, SampleStore, dc_as_integers, widen};
 pub use simd::{simd_level, simd_name};
+pub use snippet::Snippet;

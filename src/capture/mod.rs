@@ -13,6 +13,7 @@ use crate::error::{Error, ErrorKind, Result};
 pub use crate::input::CaptureOptions;
 use crate::input::{self, Description, Input, Items, Source};
 use crate::observation::Observation;
+use crate::receiver::Hearing;
 
 /// A recording of IQ or a list of packets, in any format that the program reads.
 ///
@@ -45,9 +46,12 @@ impl Capture {
 
     pub(crate) fn new(Input { description, source, .. }: Input, options: &CaptureOptions) -> Self {
         let observations = match source {
-            Source::Samples(samples) => receiving::from_samples(samples, description.clone()),
+            Source::Samples(samples) => receiving::from_samples(samples, description.clone(), options.hearing),
             Source::Bits(blocks) => receiving::from_bits(blocks, description.name.clone()),
-            Source::Packets(observations) => observations,
+            Source::Packets(observations) if options.hearing == Hearing::Everything => observations,
+            Source::Packets(observations) => Box::new(
+                observations.filter(|item| !matches!(item, Ok(Observation::Burst(_) | Observation::Sensing(..)))),
+            ),
         };
         Self { description, channels: options.channels.unwrap_or(ChannelSet::ALL), observations: Some(observations) }
     }
@@ -73,6 +77,11 @@ pub(crate) fn open_input(path: &Path, options: &CaptureOptions) -> Result<Input>
 pub(crate) fn restricted(observation: Observation, channels: ChannelSet) -> Option<Observation> {
     match observation {
         Observation::Packet(packet) if !channels.contains(packet.channel) => None,
+        Observation::Burst(burst)
+            if channels != ChannelSet::ALL && (burst.extent().channels() & channels).is_empty() =>
+        {
+            None
+        }
         Observation::Listening(time, heard) => Some(Observation::Listening(time, heard & channels)),
         other => Some(other),
     }

@@ -9,20 +9,25 @@ use super::diagnosis::Harvest;
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::{Description, Items};
 use crate::observation::Observation;
-use crate::receiver::{self, BitstreamReceiver, Pace};
+use crate::receiver::{self, BitstreamReceiver, Hearing, Pace};
 use crate::samples::{BitBlock, SampleSource};
 
 /// Observations cross between threads in batches, at least one for each batch of samples.
 const BATCH_LEN: usize = 1024;
 const WAITING_BATCHES: usize = 16;
 
-pub(super) fn from_samples(source: Box<dyn SampleSource>, description: Description) -> Items<Observation> {
-    Box::new(std::iter::once_with(move || start(source, description)).flatten())
+pub(super) fn from_samples(
+    source: Box<dyn SampleSource>,
+    description: Description,
+    hearing: Hearing,
+) -> Items<Observation> {
+    Box::new(std::iter::once_with(move || start(source, description, hearing)).flatten())
 }
 
-fn start(source: Box<dyn SampleSource>, description: Description) -> Items<Observation> {
+fn start(source: Box<dyn SampleSource>, description: Description, hearing: Hearing) -> Items<Observation> {
     let (sender, batches) = bounded(WAITING_BATCHES);
-    let spawned = thread::Builder::new().name("capture".to_owned()).spawn(move || run(source, &description, &sender));
+    let spawned =
+        thread::Builder::new().name("capture".to_owned()).spawn(move || run(source, &description, hearing, &sender));
     let outcome = std::iter::once_with(move || match spawned {
         Ok(worker) => worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).err(),
         Err(error) => Some(Error::new(ErrorKind::Io, format!("no thread could be started: {error}"), "free memory")),
@@ -30,12 +35,17 @@ fn start(source: Box<dyn SampleSource>, description: Description) -> Items<Obser
     Box::new(batches.into_iter().flatten().map(Ok).chain(outcome.flatten().map(Err)))
 }
 
-fn run(mut source: Box<dyn SampleSource>, description: &Description, sender: &Sender<Vec<Observation>>) -> Result<()> {
+fn run(
+    mut source: Box<dyn SampleSource>,
+    description: &Description,
+    hearing: Hearing,
+    sender: &Sender<Vec<Observation>>,
+) -> Result<()> {
     let (mut batch, mut harvest) = (Vec::new(), Harvest::default());
     let send = |batch| {
         sender.send(batch).map_err(|_| Error::new(ErrorKind::OutputClosed, "the capture was dropped", "keep it"))
     };
-    let outcome = receiver::receive(source.as_mut(), Pace::Recording, &mut |observation| {
+    let outcome = receiver::receive(source.as_mut(), Pace::Recording, hearing, &mut |observation| {
         let ends_batch = matches!(observation, Observation::Elapsed(_)) || batch.len() == BATCH_LEN;
         harvest.count(&observation);
         batch.push(observation);

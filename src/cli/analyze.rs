@@ -30,7 +30,7 @@ pub(super) struct AnalyzeArgs {
 
 pub(super) fn run(args: AnalyzeArgs) -> Result<()> {
     args.results.check()?;
-    let (sources, observations) = args.settings.open_all(&args.inputs)?;
+    let (sources, observations) = args.settings.wanting_bursts(true).open_all(&args.inputs)?;
     let mut outputs = args.results.create(Subject::Connections, &sources)?;
     results::track(observations, &sources, &mut outputs)?;
     outputs.finish()

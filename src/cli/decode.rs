@@ -13,6 +13,7 @@ Examples:
   hopcast decode capture.sigmf-meta
   hopcast decode capture.cs8 --rate 20M --center 2441M -o capture.pcapng
   hopcast decode sniffer.pcap --json
+  hopcast decode capture.sigmf-meta --bursts
   hackrf_transfer -r - -s 20e6 -f 2441e6 | hopcast decode - --format ci8 --rate 20M --center 2441M";
 
 /// List the packets, with their times
@@ -21,6 +22,10 @@ Examples:
 pub(super) struct DecodeArgs {
     #[arg(help = INPUT_HELP)]
     input: PathBuf,
+
+    /// List the energy that is no BLE packet instead: Wi-Fi, 802.15.4, Classic, ovens and the rest
+    #[arg(long, conflicts_with = "ble_only")]
+    bursts: bool,
 
     #[command(flatten)]
     results: ResultArgs,
@@ -31,14 +36,16 @@ pub(super) struct DecodeArgs {
 
 pub(super) fn run(args: DecodeArgs) -> Result<()> {
     args.results.check()?;
-    let capture = if args.results.prints(Subject::Packets) && std::io::stdout().is_terminal() {
+    let subject = if args.bursts { Subject::Bursts } else { Subject::Packets };
+    let settings = args.settings.wanting_bursts(args.bursts || args.results.shows_bursts());
+    let capture = if args.results.prints(subject) && std::io::stdout().is_terminal() {
         // A bar would be torn by the lines.
-        args.settings.open_without_bar(&args.input)?
+        settings.open_without_bar(&args.input)?
     } else {
-        args.settings.open(&args.input)?
+        settings.open(&args.input)?
     };
     let sources = [capture.description().clone()];
-    let mut outputs = args.results.create(Subject::Packets, &sources)?;
+    let mut outputs = args.results.create(subject, &sources)?;
     if args.results.needs_connections() {
         results::track(capture, &sources, &mut outputs)?;
     } else {

@@ -18,8 +18,8 @@ const HEADING: &str = "For what the input does not say";
 
 /// The formats, for the help of an `INPUT` argument.
 pub(super) const INPUT_HELP: &str = "\
-IQ (SigMF, WAV, HDF5, MAT, .npy, text, raw) or packets (pcap, pcapng, .psd, JSON Lines, CSV, HDF5, ubertooth-dump, \
-an InSecTT folder), plain or gzipped; \
+IQ (SigMF, WAV, HDF5, MAT, .npy, text, raw) or a list of packets or bursts (pcap, pcapng, .psd, JSON Lines, CSV, \
+HDF5, ubertooth-dump, an InSecTT folder), plain or gzipped; \
 - for standard input";
 
 /// The same, for a command that takes several.
@@ -52,6 +52,14 @@ pub(super) struct InputArgs {
     /// Exchange I and Q, for a recording with a mirrored spectrum
     #[arg(long, help_heading = HEADING)]
     pub swap_iq: bool,
+
+    /// Listen for BLE alone, which saves a little CPU: no Wi-Fi, 802.15.4, Classic or other radios
+    #[arg(long)]
+    pub ble_only: bool,
+
+    /// Whether the command has a use for bursts.
+    #[arg(skip)]
+    pub wants_bursts: bool,
 }
 
 impl InputArgs {
@@ -63,8 +71,13 @@ impl InputArgs {
             channels: self.channels,
             swap_iq: self.swap_iq,
             variable: self.variable.clone(),
-            ..CaptureOptions::default()
+            ..CaptureOptions::default().bursts(self.wants_bursts && !self.ble_only)
         }
+    }
+
+    /// The same, with bursts if they are of use and `--ble-only` allows them.
+    pub fn wanting_bursts(&self, are_of_use: bool) -> Self {
+        Self { wants_bursts: are_of_use, ..self.clone() }
     }
 
     /// Shows a bar until the capture has been read or dropped.

@@ -118,7 +118,10 @@ impl LiveArgs {
             return Ok(LiveSource::Radio(radio));
         };
         let Self { format, channels, swap_iq, radio: RadioArgs { rate, center, .. }, .. } = *self;
-        let options = InputArgs { rate, center, format, channels, swap_iq, variable: self.variable.clone() }.options();
+        let variable = self.variable.clone();
+        let options =
+            InputArgs { rate, center, format, channels, swap_iq, variable, ble_only: false, wants_bursts: true }
+                .options();
         Ok(LiveSource::Recording { input: capture::open_input(path, &options)?, speed: self.speed.unwrap_or(1.0) })
     }
 }

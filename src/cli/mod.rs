@@ -19,6 +19,7 @@ mod radio;
 mod record;
 mod results;
 mod simulate;
+mod survey;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -31,6 +32,7 @@ const EXAMPLES: &str = "\
 Examples:
   hopcast analyze capture.sigmf-meta
   hopcast predict capture.cs8 --rate 20M --center 2441M --horizon 500ms
+  hopcast survey capture.sigmf-meta
   hopcast live --device driver=hackrf
 
 `hopcast COMMAND --help` has examples for each command.";
@@ -48,6 +50,7 @@ enum Command {
     Analyze(Box<analyze::AnalyzeArgs>),
     Predict(Box<predict::PredictArgs>),
     Decode(Box<decode::DecodeArgs>),
+    Survey(Box<survey::SurveyArgs>),
     Evaluate(Box<evaluate::EvaluateArgs>),
     Compare(Box<compare::CompareArgs>),
     Live(Box<live::LiveArgs>),
@@ -65,6 +68,7 @@ impl Command {
             Self::Analyze(args) => analyze::run(*args),
             Self::Predict(args) => predict::run(*args),
             Self::Decode(args) => decode::run(*args),
+            Self::Survey(args) => survey::run(*args),
             Self::Evaluate(args) => evaluate::run(*args),
             Self::Compare(args) => compare::run(*args),
             Self::Live(args) => live::run(*args),

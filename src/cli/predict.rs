@@ -7,8 +7,8 @@ use super::input::{InputArgs, sensors_help};
 use super::quantity;
 use super::results::{self, ResultArgs};
 use crate::error::{Error, ErrorKind, Result};
-use crate::forecast::forecast;
 use crate::forecast::free::{Band, FreeSearch};
+use crate::forecast::{BandForecast, forecast};
 use crate::output::Subject;
 use crate::track::{Connection, LinkState};
 
@@ -22,6 +22,7 @@ Examples:
   hopcast predict capture.sigmf-meta --horizon 500ms
   hopcast predict sniffer.pcapng --horizon 2s --json
   hopcast predict capture.sigmf-meta --free wifi:6 --at-least 2ms
+  hopcast predict capture.sigmf-meta --free zigbee:20 --slot 5ms
   hopcast predict north.pcapng south.pcapng -o forecast.csv";
 
 /// Forecast when, and on which channel, each connection will transmit after the input ends
@@ -41,6 +42,11 @@ pub(super) struct PredictArgs {
     /// List a band's clear windows instead: a BLE channel like 22, zigbee:20, wifi:6, or 2410M-2420M
     #[arg(long, value_name = "BAND", help_heading = FREE_HEADING)]
     free: Option<Band>,
+
+    /// Cut the horizon into slots this long, and list each with the probability that it stays clear
+    #[arg(long, value_name = "TIME", value_parser = quantity::slot)]
+    #[arg(requires = "free", conflicts_with_all = ["at_least", "risk"], help_heading = FREE_HEADING)]
+    slot: Option<Duration>,
 
     /// Leave out shorter windows
     #[arg(long, value_name = "TIME", default_value = "0s", value_parser = quantity::duration)]
@@ -72,16 +78,32 @@ fn risk(text: &str) -> Result<f64> {
 
 pub(super) fn run(args: PredictArgs) -> Result<()> {
     args.results.check()?;
-    let (sources, observations) = args.settings.open_all(&args.inputs)?;
-    let subject = if args.free.is_some() { Subject::Windows } else { Subject::Accesses };
+    if args.slot.is_some_and(|slot| slot > args.horizon) {
+        return Err(Error::new(ErrorKind::Usage, "no slot fits in the horizon", "give a longer --horizon than --slot"));
+    }
+    let subject = match (args.free, args.slot) {
+        (None, _) => Subject::Accesses,
+        (_, None) => Subject::Windows,
+        _ => Subject::Slots,
+    };
+    let settings = args.settings.wanting_bursts(args.free.is_some() || args.results.shows_bursts());
+    let (sources, observations) = settings.open_all(&args.inputs)?;
     let mut outputs = args.results.create(subject, &sources)?;
     let (tracker, connections) = results::track(observations, &sources, &mut outputs)?;
     if let Some(band) = args.free {
         let search = FreeSearch::new(band).at_least(args.at_least).risk(args.risk);
-        for blind_spot in search.blind_spots(&connections, tracker.channels_listened()) {
-            log::warn!("{blind_spot}");
+        let (forecast, now) = (BandForecast::new(&tracker, &connections), tracker.now());
+        if forecast.hears(band) {
+            tell_of_unlocked(&connections);
+        } else {
+            let blind_spots = search.blind_spots(&connections, tracker.channels_listened());
+            blind_spots.iter().for_each(|blind_spot| log::warn!("{blind_spot}"));
+            log::info!("the overall probability is unknown: it needs IQ or bursts from all of {band}");
         }
-        search.windows(&connections, tracker.now(), args.horizon).iter().try_for_each(|free| outputs.window(free))?;
+        match args.slot {
+            Some(slot) => forecast.slots(band, slot, now, args.horizon).try_for_each(|slot| outputs.slot(&slot))?,
+            None => forecast.windows(&search, now, args.horizon).iter().try_for_each(|free| outputs.window(free))?,
+        }
     } else {
         tell_of_unlocked(&connections);
         forecast(&connections, tracker.now(), args.horizon).try_for_each(|access| outputs.access(&access))?;

@@ -1,4 +1,4 @@
-//! What `decode`, `analyze` and `predict` share: where results go, and the run from input to connections.
+//! What `decode`, `analyze`, `predict` and `survey` share: where results go, and the run from input to connections.
 
 use std::path::PathBuf;
 
@@ -28,11 +28,15 @@ impl ResultArgs {
 
     /// A long listing that goes to a file is not printed as well, unless JSON is asked for.
     pub fn prints(&self, subject: Subject) -> bool {
-        self.json || self.output.is_empty() || subject == Subject::Connections
+        self.json || self.output.is_empty() || matches!(subject, Subject::Connections | Subject::Survey)
     }
 
     pub fn needs_connections(&self) -> bool {
         self.output.iter().any(|path| Outputs::shows_connections(path))
+    }
+
+    pub fn shows_bursts(&self) -> bool {
+        self.output.iter().any(|path| Outputs::shows_bursts(path))
     }
 
     pub fn create(&self, subject: Subject, sources: &[Description]) -> Result<Outputs> {

@@ -6,6 +6,7 @@ use super::SampleFormat;
 use crate::ble::{Channel, ChannelSet};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::progress::ProgressBar;
+use crate::receiver::Hearing;
 
 /// Settings for an input that lacks them. Whatever a file's own header states takes precedence.
 #[derive(Clone, Debug)]
@@ -16,6 +17,7 @@ pub struct CaptureOptions {
     pub(crate) channels: Option<ChannelSet>,
     pub(crate) swap_iq: bool,
     pub(crate) variable: Option<String>,
+    pub(crate) hearing: Hearing,
     pub(crate) progress: ProgressBar,
 }
 
@@ -28,6 +30,7 @@ impl Default for CaptureOptions {
             channels: None,
             swap_iq: false,
             variable: None,
+            hearing: Hearing::Packets,
             progress: ProgressBar::hidden(),
         }
     }
@@ -61,6 +64,11 @@ impl CaptureOptions {
     /// Names the samples in a MAT or HDF5 file that holds several sets: one variable, or I and Q as `"i,q"`.
     pub fn variable(self, name: &str) -> Self {
         Self { variable: Some(name.to_owned()), ..self }
+    }
+
+    /// Sets whether all other energy is reported too, as [`Burst`](crate::Burst)s. It is not unless asked for.
+    pub fn bursts(self, are_wanted: bool) -> Self {
+        Self { hearing: if are_wanted { Hearing::Everything } else { Hearing::Packets }, ..self }
     }
 
     pub(super) fn is_about_iq(&self) -> bool {

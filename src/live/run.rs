@@ -133,7 +133,7 @@ impl LiveRun<'_> {
         let mut follower = self.follower(plan)?;
         let (deliveries, delivered) = channel::unbounded();
         let mut intake = Intake { queue, meter: Meter::new(), deliveries };
-        let received = receiver::receive(&mut intake, Pace::Live, &mut |observation| {
+        let received = receiver::receive(&mut intake, Pace::Live, receiver::Hearing::Packets, &mut |observation| {
             harvest.count(&observation);
             delivered.try_iter().for_each(|delivery| follower.deliver(delivery, reading.losses()));
             capture::restricted(observation, channels).into_iter().for_each(|heard| follower.observe(heard));

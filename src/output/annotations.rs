@@ -1,20 +1,23 @@
-//! SigMF metadata for an existing recording, with an annotation for each packet.
+//! SigMF metadata for an existing recording, with an annotation for each packet, and for each burst if they are asked for.
 
 use std::fs;
 use std::path::Path;
+use std::time::Duration;
 
 use serde::Serialize;
 
 use super::file::{Mode, OutputFile};
-use super::record::PacketRecord;
+use super::record::{BurstRecord, PacketRecord};
 use super::sigmf;
-use super::sink::{Finding, Sink};
+use super::sink::{Finding, Sink, Subject};
+use crate::burst::Extent;
 use crate::error::{Error, ErrorKind, Result, io_error};
 use crate::input::Description;
 use crate::input::iq::SampleLayout;
 use crate::input::iq::sigmf_meta::{CaptureSegment, Global};
 use crate::observation::Observation;
-use crate::packet::{CrcStatus, Packet};
+use crate::packet::CrcStatus;
+use crate::time::Time;
 
 #[derive(Serialize)]
 struct Annotation<'a> {
@@ -28,19 +31,22 @@ struct Annotation<'a> {
     upper_edge_hz: f64,
     #[serde(rename = "core:label")]
     label: String,
-    #[serde(rename = "hopcast:packet")]
-    packet: PacketRecord<'a>,
+    #[serde(rename = "hopcast:packet", skip_serializing_if = "Option::is_none")]
+    packet: Option<PacketRecord<'a>>,
+    #[serde(rename = "hopcast:burst", skip_serializing_if = "Option::is_none")]
+    burst: Option<BurstRecord>,
 }
 
 pub(super) struct AnnotationSink {
     file: OutputFile,
     rate_hz: f64,
     captures: Vec<CaptureSegment>,
+    holds_bursts: bool,
     has_rows: bool,
 }
 
 impl AnnotationSink {
-    pub fn create(path: &Path, sources: &[Description]) -> Result<Self> {
+    pub fn create(path: &Path, subject: Subject, sources: &[Description]) -> Result<Self> {
         let [source @ Description { layout: Some(layout), .. }] = sources else {
             return Err(Error::new(
                 ErrorKind::Usage,
@@ -71,21 +77,27 @@ impl AnnotationSink {
         file.put(",\n\"captures\":")?;
         file.put_json(&captures)?;
         file.put(",\n\"annotations\":[")?;
-        Ok(Self { file, rate_hz: layout.rate_hz, captures, has_rows: false })
+        Ok(Self {
+            file,
+            rate_hz: layout.rate_hz,
+            captures,
+            holds_bursts: matches!(subject, Subject::Bursts | Subject::Survey),
+            has_rows: false,
+        })
     }
 
-    fn annotation<'a>(&self, packet: &'a Packet) -> Annotation<'a> {
-        let sample = (packet.time.as_secs_f64() * self.rate_hz).round() as u64;
+    fn annotation(&self, time: Time, duration: Duration, extent: Extent, label: String) -> Annotation<'static> {
+        let sample = (time.as_secs_f64() * self.rate_hz).round() as u64;
         let later = self.captures.partition_point(|capture| capture.global_index <= Some(sample));
         let capture = &self.captures[later.saturating_sub(1)];
-        let (center_hz, half_width_hz) = (packet.channel.frequency_hz(), packet.phy.symbol_rate_hz() / 2.0);
         Annotation {
             sample_start: capture.sample_start + sample.saturating_sub(capture.global_index.unwrap_or_default()),
-            sample_count: (packet.air_time().as_secs_f64() * self.rate_hz).round() as u64,
-            lower_edge_hz: center_hz - half_width_hz,
-            upper_edge_hz: center_hz + half_width_hz,
-            label: format!("{}{}", packet.access_address, if packet.crc == CrcStatus::Bad { " bad CRC" } else { "" }),
-            packet: packet.into(),
+            sample_count: (duration.as_secs_f64() * self.rate_hz).round() as u64,
+            lower_edge_hz: extent.low_hz,
+            upper_edge_hz: extent.high_hz,
+            label,
+            packet: None,
+            burst: None,
         }
     }
 }
@@ -112,9 +124,24 @@ fn captures_of(layout: &SampleLayout) -> (Vec<CaptureSegment>, u64) {
 
 impl Sink for AnnotationSink {
     fn write(&mut self, finding: Finding) -> Result<()> {
-        let Finding::Observation(Observation::Packet(packet)) = finding else { return Ok(()) };
+        let annotation = match finding {
+            Finding::Observation(Observation::Packet(packet)) => {
+                let extent = Extent::around(packet.channel.frequency_hz(), packet.phy.symbol_rate_hz());
+                let label =
+                    format!("{}{}", packet.access_address, if packet.crc == CrcStatus::Bad { " bad CRC" } else { "" });
+                Annotation {
+                    packet: Some(packet.into()),
+                    ..self.annotation(packet.time, packet.air_time(), extent, label)
+                }
+            }
+            Finding::Observation(Observation::Burst(burst)) if self.holds_bursts => {
+                let place = self.annotation(burst.time, burst.duration, burst.extent(), burst.kind.to_string());
+                Annotation { burst: Some(burst.into()), ..place }
+            }
+            _ => return Ok(()),
+        };
         self.file.put(if std::mem::replace(&mut self.has_rows, true) { ",\n" } else { "\n" })?;
-        self.file.put_json(&self.annotation(packet))
+        self.file.put_json(&annotation)
     }
 
     fn flush(&mut self) -> Result<()> {

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::sink::Subject;
 use super::table::channel_list;
 use crate::ble::ChannelSet;
 use crate::observation::Observation;
@@ -24,10 +25,16 @@ impl ListCoverage {
     }
 
     /// Says so if reading `list` again would not tell the tracker what its source did.
-    pub fn advise(&self, list: &Path) {
+    pub fn advise(&self, list: &Path, subject: Subject) {
         let (name, listened) = (list.display(), self.listened.unwrap_or_default());
         if self.is_broken {
-            log::info!("{name}: it cannot hold the input's gaps and retunes, as .pcapng and .h5 do");
+            let others = if subject == Subject::Bursts { ".h5 does" } else { ".pcapng and .h5 do" };
+            log::info!("{name}: it cannot hold the input's gaps and retunes, as {others}");
+        } else if subject == Subject::Bursts && !listened.is_empty() {
+            log::info!(
+                "{name}: it cannot say what was listened to, so read it with --channels {}",
+                channel_list(listened)
+            );
         } else if !self.occupied.is_empty() && !((listened - self.occupied) & ChannelSet::DATA).is_empty() {
             let channels = channel_list(listened);
             log::info!("{name}: some channels were heard to be silent, so read it with --channels {channels}");

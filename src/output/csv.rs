@@ -24,7 +24,12 @@ fn header(subject: Subject) -> &'static str {
              confidence.interval,confidence.hopping,confidence.channel_map"
         }
         Subject::Accesses => "time_s,duration_s,sigma_s,probability,channel,access_address",
-        Subject::Windows => "time_s,duration_s,probability",
+        Subject::Windows | Subject::Slots => "time_s,duration_s,probability,overall_probability",
+        Subject::Bursts => "time_s,duration_s,frequency_hz,width_hz,level_db,kind,modulation",
+        Subject::Survey => {
+            "band,frequency_hz,busy,rank,heard_s,\
+             causes.wifi,causes.802.15.4,causes.classic,causes.ble,causes.oven,causes.other"
+        }
     }
 }
 

@@ -1,8 +1,12 @@
 //! JSON Lines, and the same rows as one JSON document.
 
+use serde::Serialize;
+
+use super::advice;
 use super::file::OutputFile;
 use super::sink::{Finding, Sink, Subject};
 use crate::error::Result;
+use crate::forecast::Survey;
 use crate::input::JSON_VERSION;
 
 pub(super) struct JsonSink {
@@ -10,11 +14,13 @@ pub(super) struct JsonSink {
     subject: Subject,
     is_document: bool,
     has_rows: bool,
+    /// Its other lists follow the channels.
+    survey: Option<Survey>,
 }
 
 impl JsonSink {
     pub fn lines(file: OutputFile, subject: Subject) -> Self {
-        Self { file, subject, is_document: false, has_rows: false }
+        Self { file, subject, is_document: false, has_rows: false, survey: None }
     }
 
     /// Each row still has a line of its own.
@@ -24,14 +30,30 @@ impl JsonSink {
             Subject::Connections => "connections",
             Subject::Accesses => "accesses",
             Subject::Windows => "windows",
+            Subject::Bursts => "bursts",
+            Subject::Slots => "slots",
+            Subject::Survey => "channels",
         };
         file.put(&format!(r#"{{"version":{JSON_VERSION},"{key}":["#))?;
-        Ok(Self { file, subject, is_document: true, has_rows: false })
+        Ok(Self { file, subject, is_document: true, has_rows: false, survey: None })
     }
+}
+
+/// A further list of a document.
+fn put_list(file: &mut OutputFile, key: &str, rows: &[impl Serialize]) -> Result<()> {
+    file.put(&format!(",\"{key}\":["))?;
+    for (index, row) in rows.iter().enumerate() {
+        file.put(if index == 0 { "\n" } else { ",\n" })?;
+        file.put_json(row)?;
+    }
+    file.put("\n]")
 }
 
 impl Sink for JsonSink {
     fn write(&mut self, finding: Finding) -> Result<()> {
+        if let Finding::Survey(survey) = finding {
+            self.survey = Some(survey.clone());
+        }
         self.subject.rows(finding, |row| {
             let (before, after) = match (self.is_document, std::mem::replace(&mut self.has_rows, true)) {
                 (false, _) => ("", "\n"),
@@ -50,7 +72,12 @@ impl Sink for JsonSink {
 
     fn close(&mut self) -> Result<()> {
         if self.is_document {
-            self.file.put("\n]}\n")?;
+            self.file.put("\n]")?;
+            if let Some(survey) = &self.survey {
+                put_list(&mut self.file, "emitters", &survey.emitters)?;
+                put_list(&mut self.file, "settings", &advice::settings(survey))?;
+            }
+            self.file.put("}\n")?;
         }
         self.flush()
     }

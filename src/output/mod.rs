@@ -1,5 +1,6 @@
 //! Formats and views.
 
+pub(crate) mod advice;
 mod annotations;
 mod coverage;
 mod csv;

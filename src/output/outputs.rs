@@ -12,8 +12,8 @@ use super::pcapng::PcapngWriter;
 use super::sink::{Finding, Sink, Subject};
 use super::table::TableSink;
 use crate::error::{Error, ErrorKind, Result, io_error};
-use crate::forecast::Access;
 use crate::forecast::free::FreeWindow;
+use crate::forecast::{Access, Slot, Survey};
 use crate::input::{self, Description};
 use crate::observation::Observation;
 use crate::time::Time;
@@ -78,6 +78,11 @@ impl Outputs {
         matches!(OutputFormat::of(path), Ok(OutputFormat::Hdf5))
     }
 
+    /// Whether a file shows the bursts, whatever the subject.
+    pub fn shows_bursts(path: &Path) -> bool {
+        matches!(OutputFormat::of(path), Ok(OutputFormat::Page))
+    }
+
     /// Each path's ending picks its format. Those that are valid only when complete are always atomic.
     pub fn create(paths: &[PathBuf], subject: Subject, mode: Mode, sources: &[Description]) -> Result<Self> {
         Self::check_names(paths)?;
@@ -89,7 +94,12 @@ impl Outputs {
             subject,
             files: paths.iter().map(create).collect::<Result<_>>()?,
             printer: None,
-            bare_lists: paths.iter().filter(|_| subject == Subject::Packets).filter(is_bare).cloned().collect(),
+            bare_lists: paths
+                .iter()
+                .filter(|_| matches!(subject, Subject::Packets | Subject::Bursts))
+                .filter(is_bare)
+                .cloned()
+                .collect(),
             coverage: ListCoverage::default(),
         };
         outputs.flush()?;
@@ -100,7 +110,7 @@ impl Outputs {
     pub fn print_json(&mut self) -> Result<()> {
         let output = OutputFile::standard_output();
         self.printer = Some(Box::new(match self.subject {
-            Subject::Connections => JsonSink::document(output, self.subject)?,
+            Subject::Connections | Subject::Survey => JsonSink::document(output, self.subject)?,
             _ => JsonSink::lines(output, self.subject),
         }));
         Ok(())
@@ -130,6 +140,14 @@ impl Outputs {
         self.each(|sink| sink.write(Finding::Window(window)))
     }
 
+    pub fn slot(&mut self, slot: &Slot) -> Result<()> {
+        self.each(|sink| sink.write(Finding::Slot(slot)))
+    }
+
+    pub fn survey(&mut self, survey: &Survey) -> Result<()> {
+        self.each(|sink| sink.write(Finding::Survey(survey)))
+    }
+
     /// Live files grow only here, so call it often.
     pub fn flush(&mut self) -> Result<()> {
         self.each(|sink| sink.flush())
@@ -138,7 +156,7 @@ impl Outputs {
     pub fn finish(mut self) -> Result<()> {
         self.each(|sink| sink.close())?;
         self.files.into_iter().try_for_each(Sink::commit)?;
-        self.bare_lists.iter().for_each(|list| self.coverage.advise(list));
+        self.bare_lists.iter().for_each(|list| self.coverage.advise(list, self.subject));
         Ok(())
     }
 
@@ -163,6 +181,13 @@ fn create(path: &Path, subject: Subject, mode: Mode, sources: &[Description]) ->
     let inputs: Vec<_> = sources.iter().flat_map(|source| source.files.clone()).collect();
     let file = |mode| OutputFile::create(path, mode, &inputs);
     Ok(match OutputFormat::of(path)? {
+        OutputFormat::Pcapng if subject == Subject::Bursts => {
+            return Err(Error::new(
+                ErrorKind::Usage,
+                "pcapng holds no bursts",
+                "end it in .jsonl, .csv, .h5 or .sigmf-meta",
+            ));
+        }
         OutputFormat::Pcapng => {
             let writer = PcapngWriter::new(file(mode)?, sources.first().and_then(|source| source.started));
             let writer = writer.map_err(|error| io_error(path.display(), error))?;
@@ -171,7 +196,7 @@ fn create(path: &Path, subject: Subject, mode: Mode, sources: &[Description]) ->
         OutputFormat::Csv => Box::new(CsvSink::new(file(mode)?, subject)?),
         OutputFormat::JsonLines => Box::new(JsonSink::lines(file(mode)?, subject)),
         OutputFormat::Json => Box::new(JsonSink::document(file(Mode::Atomic)?, subject)?),
-        OutputFormat::Annotations => Box::new(AnnotationSink::create(path, sources)?),
+        OutputFormat::Annotations => Box::new(AnnotationSink::create(path, subject, sources)?),
         OutputFormat::Page => Box::new(PageSink::new(file(Mode::Atomic)?, sources)),
         #[cfg(feature = "hdf5")]
         OutputFormat::Hdf5 => {

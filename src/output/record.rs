@@ -1,11 +1,13 @@
-//! The fields of packets and accesses in JSON and CSV. Connections serialize themselves.
+//! The fields of packets, bursts and accesses in JSON and CSV. Connections serialize themselves.
 
 use std::time::Duration;
 
 use serde::{Serialize, Serializer};
 
+use super::advice::{self, StackSetting};
 use crate::ble::{AccessAddress, Channel, CrcInit, Phy};
-use crate::forecast::Access;
+use crate::burst::{Burst, RadioKind, WifiModulation};
+use crate::forecast::{Access, Survey};
 use crate::packet::{CrcStatus, Packet, Role};
 use crate::time::Time;
 
@@ -34,7 +36,6 @@ pub(crate) struct PacketRecord<'a> {
 
 impl<'a> From<&'a Packet> for PacketRecord<'a> {
     fn from(packet: &'a Packet) -> Self {
-        let tenths = |value: Option<f32>| value.map(|value| (value * 10.0).round() / 10.0).filter(|v| v.is_finite());
         Self {
             time_s: packet.time,
             channel: packet.channel,
@@ -57,6 +58,52 @@ struct Hex<'a>(&'a [u8]);
 impl Serialize for Hex<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.serialize_str(&hex::encode(self.0))
+    }
+}
+
+fn tenths(value: Option<f32>) -> Option<f32> {
+    value.map(|value| (value * 10.0).round() / 10.0).filter(|value| value.is_finite())
+}
+
+/// A line of `decode --bursts --json`.
+#[derive(Serialize)]
+pub(crate) struct BurstRecord {
+    time_s: Time,
+    duration_s: Time,
+    frequency_hz: i64,
+    width_hz: i64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    level_db: Option<f32>,
+    kind: RadioKind,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    modulation: Option<WifiModulation>,
+}
+
+impl From<&Burst> for BurstRecord {
+    fn from(burst: &Burst) -> Self {
+        Self {
+            time_s: burst.time,
+            duration_s: Time::ZERO + burst.duration,
+            frequency_hz: burst.frequency_hz.round() as i64,
+            width_hz: burst.width_hz.round() as i64,
+            level_db: tenths(burst.level_db),
+            kind: burst.kind,
+            modulation: burst.modulation,
+        }
+    }
+}
+
+/// The fields of `survey --json`.
+#[derive(Serialize)]
+pub(crate) struct SurveyRecord<'a> {
+    #[serde(flatten)]
+    survey: &'a Survey,
+    settings: Vec<StackSetting>,
+}
+
+impl<'a> From<&'a Survey> for SurveyRecord<'a> {
+    fn from(survey: &'a Survey) -> Self {
+        Self { survey, settings: advice::settings(survey) }
     }
 }
 

@@ -2,10 +2,11 @@
 
 use serde::{Serialize, Serializer};
 
-use super::record::{AccessRecord, PacketRecord};
+use super::record::{AccessRecord, BurstRecord, PacketRecord};
+use crate::burst::Burst;
 use crate::error::Result;
-use crate::forecast::Access;
 use crate::forecast::free::FreeWindow;
+use crate::forecast::{Access, ChannelUse, Slot, Survey};
 use crate::observation::Observation;
 use crate::packet::Packet;
 use crate::time::Time;
@@ -18,6 +19,10 @@ pub(crate) enum Subject {
     Connections,
     Accesses,
     Windows,
+    Bursts,
+    Slots,
+    /// Its one table is that of the channels.
+    Survey,
 }
 
 /// Something that a run has found.
@@ -28,6 +33,8 @@ pub(super) enum Finding<'a> {
     Connections(Time, &'a [Connection]),
     Access(&'a Access),
     Window(&'a FreeWindow),
+    Slot(&'a Slot),
+    Survey(&'a Survey),
 }
 
 /// A row of a subject's table.
@@ -36,6 +43,9 @@ pub(super) enum Row<'a> {
     Connection(&'a Connection),
     Access(&'a Access),
     Window(&'a FreeWindow),
+    Burst(&'a Burst),
+    Slot(&'a Slot),
+    Channel(&'a ChannelUse),
 }
 
 impl Subject {
@@ -46,6 +56,9 @@ impl Subject {
             (Self::Connections, Finding::Connections(_, all)) => all.iter().map(Row::Connection).try_for_each(write),
             (Self::Accesses, Finding::Access(access)) => write(Row::Access(access)),
             (Self::Windows, Finding::Window(window)) => write(Row::Window(window)),
+            (Self::Bursts, Finding::Observation(Observation::Burst(burst))) => write(Row::Burst(burst)),
+            (Self::Slots, Finding::Slot(slot)) => write(Row::Slot(slot)),
+            (Self::Survey, Finding::Survey(survey)) => survey.channels.iter().map(Row::Channel).try_for_each(write),
             _ => Ok(()),
         }
     }
@@ -58,6 +71,9 @@ impl Serialize for Row<'_> {
             Self::Connection(connection) => connection.serialize(serializer),
             Self::Access(access) => AccessRecord::from(access).serialize(serializer),
             Self::Window(window) => window.serialize(serializer),
+            Self::Burst(burst) => BurstRecord::from(burst).serialize(serializer),
+            Self::Slot(slot) => slot.serialize(serializer),
+            Self::Channel(channel) => channel.serialize(serializer),
         }
     }
 }

@@ -6,11 +6,11 @@ use std::fmt;
 use num_complex::Complex;
 
 use super::batch::StageBatch;
+use super::bursts::{Hearing, ReportStage};
 use super::channelize::ChannelizeStage;
 use super::decoder::DecodeStage;
 use super::detection::DetectStage;
 use super::segmenter::Segmenter;
-use super::sequencer::Sequencer;
 use super::{ObservationSink, Pace};
 use crate::error::Result;
 use crate::observation::Observation;
@@ -24,18 +24,18 @@ pub(super) struct InlineStages {
     channelize: ChannelizeStage,
     detection: DetectStage,
     decoder: DecodeStage,
-    sequencer: Sequencer,
+    report: ReportStage,
     batches: VecDeque<StageBatch>,
 }
 
 impl InlineStages {
-    pub fn new(pace: Pace) -> Self {
+    pub fn new(pace: Pace, hearing: Hearing) -> Self {
         Self {
             segmenter: Segmenter::new(pace),
             channelize: ChannelizeStage::default(),
             detection: DetectStage::default(),
             decoder: DecodeStage::default(),
-            sequencer: Sequencer::new(pace),
+            report: ReportStage::new(pace, hearing),
             batches: StageBatch::circulation(),
         }
     }
@@ -48,7 +48,7 @@ impl InlineStages {
     pub fn finish(mut self, sink: ObservationSink) -> Result<()> {
         self.segmenter.finish();
         self.work(sink)?;
-        self.sequencer.finish(sink)
+        self.report.finish(sink)
     }
 
     fn work(&mut self, sink: ObservationSink) -> Result<()> {
@@ -57,7 +57,7 @@ impl InlineStages {
             self.channelize.run(&span, batch);
             self.detection.run(&span, batch);
             self.decoder.run(&span, batch);
-            self.sequencer.run(span, batch, sink)?;
+            self.report.run(span, batch, sink)?;
             self.batches.rotate_left(1);
         }
         Ok(())
@@ -119,8 +119,18 @@ pub struct Receiver {
 impl Receiver {
     /// A receiver whose first sample is at time zero.
     pub fn new(tuning: Tuning) -> Self {
+        Self::hearing(tuning, Hearing::Packets)
+    }
+
+    /// One that also reports all other energy, as [`Burst`](crate::Burst)s. A packet then waits for any burst that
+    /// started before it to end, which takes 12 ms at most.
+    pub fn with_bursts(tuning: Tuning) -> Self {
+        Self::hearing(tuning, Hearing::Everything)
+    }
+
+    fn hearing(tuning: Tuning, hearing: Hearing) -> Self {
         let next = Placement { tuning, first_sample: 0, after_uncounted_loss: false };
-        Self { stages: InlineStages::new(Pace::Live), next, buffer: sealed::SampleBuffer(Samples::default()) }
+        Self { stages: InlineStages::new(Pace::Live, hearing), next, buffer: sealed::SampleBuffer(Samples::default()) }
     }
 
     /// Takes the next samples, and gives what they complete, in order of time.

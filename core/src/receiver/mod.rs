@@ -12,6 +12,7 @@
 mod addresses;
 mod batch;
 mod bitstream;
+mod bursts;
 mod candidates;
 mod channelize;
 mod decoder;
@@ -25,6 +26,7 @@ mod store;
 mod threads;
 
 pub use bitstream::BitstreamReceiver;
+pub use bursts::Hearing;
 pub use inline::{Receiver, SamplePart};
 pub use threads::receive;
 

@@ -7,12 +7,12 @@ use crossbeam::channel::{Receiver, Sender, bounded};
 use rustix::time::{ClockId, clock_gettime};
 
 use super::batch::{IN_FLIGHT, SampleSpan, StageBatch};
+use super::bursts::{Hearing, ReportStage};
 use super::channelize::ChannelizeStage;
 use super::decoder::DecodeStage;
 use super::detection::DetectStage;
 use super::inline::InlineStages;
 use super::segmenter::Segmenter;
-use super::sequencer::Sequencer;
 use super::{ObservationSink, Pace};
 use crate::error::{Error, ErrorKind, Result};
 use crate::samples::{SampleSource, Samples};
@@ -25,16 +25,16 @@ type StageJob = (SampleSpan, StageBatch);
 /// Runs `source` to its end, handing `sink` each observation in order of time, on the calling
 /// thread. `Elapsed` follows every batch of samples. If the source fails, what it gave before is
 /// still reported.
-pub fn receive(source: &mut dyn SampleSource, pace: Pace, sink: ObservationSink) -> Result<()> {
+pub fn receive(source: &mut dyn SampleSource, pace: Pace, hearing: Hearing, sink: ObservationSink) -> Result<()> {
     let wanted = std::env::var("HOPCAST_THREADS").ok().and_then(|count| count.parse().ok());
     match wanted.or_else(|| thread::available_parallelism().ok()).map_or(1, NonZero::get) {
-        1 => receive_inline(source, pace, sink),
-        cores => thread::scope(|scope| receive_on(scope, cores.min(MOST_WORKERS), source, pace, sink)),
+        1 => receive_inline(source, pace, hearing, sink),
+        cores => thread::scope(|scope| receive_on(scope, cores.min(MOST_WORKERS), source, pace, hearing, sink)),
     }
 }
 
-fn receive_inline(source: &mut dyn SampleSource, pace: Pace, sink: ObservationSink) -> Result<()> {
-    let (mut stages, mut samples) = (InlineStages::new(pace), Samples::default());
+fn receive_inline(source: &mut dyn SampleSource, pace: Pace, hearing: Hearing, sink: ObservationSink) -> Result<()> {
+    let (mut stages, mut samples) = (InlineStages::new(pace, hearing), Samples::default());
     loop {
         match source.read(&mut samples) {
             Ok(Some(placement)) => stages.push(&mut samples, placement, sink)?,
@@ -48,6 +48,7 @@ fn receive_on<'scope>(
     workers: usize,
     source: &'scope mut dyn SampleSource,
     pace: Pace,
+    hearing: Hearing,
     sink: ObservationSink,
 ) -> Result<()> {
     let (recycle, empty) = bounded(IN_FLIGHT);
@@ -68,13 +69,13 @@ fn receive_on<'scope>(
     let reader = spawn(scope, "read", move || read(source, pace, &empty, to_channelize))?;
 
     // Returning drops this end of both channels, and each thread stops when it notices.
-    let mut sequencer = Sequencer::new(pace);
+    let mut report = ReportStage::new(pace, hearing);
     for (span, mut batch) in decoded {
-        sequencer.run(span, &mut batch, sink)?;
+        report.run(span, &mut batch, sink)?;
         recycle.send(batch).ok();
     }
     drop(recycle);
-    sequencer.finish(sink)?;
+    report.finish(sink)?;
     log_cpu_time("sequence");
     reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

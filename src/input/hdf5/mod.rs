@@ -7,7 +7,7 @@ mod tables;
 use hdf5::types::{FixedUnicode, TypeDescriptor, VarLenAscii, VarLenUnicode};
 use hdf5::{Container, Dataset, File, Location};
 
-pub(crate) use tables::{Hdf5Row, MarkRow, PacketRow, STARTED, VERSION, VERSION_KEY, table, word};
+pub(crate) use tables::{BurstRow, Hdf5Row, MarkRow, PacketRow, STARTED, VERSION, VERSION_KEY, table, word};
 
 use super::stream::Stream;
 use super::{CaptureOptions, Input, malformed};

@@ -7,8 +7,10 @@ use hdf5::{File, H5Type};
 
 use super::{check_storage, text, unreadable};
 use crate::ble::{AccessAddress, Channel, ChannelSet, CrcInit};
+use crate::burst::{Burst, WifiModulation};
 use crate::error::Result;
 use crate::input::list::Collector;
+use crate::input::list::bursts::{self, BurstField};
 use crate::input::list::fields::{self, Detail, MAX_PDU_BYTES};
 use crate::input::{CaptureOptions, Input, check_version, malformed};
 use crate::observation::Observation;
@@ -24,6 +26,7 @@ const ROWS_AT_A_TIME: usize = 4096;
 
 const LISTENING: &str = "listening";
 const UNCOUNTED_LOSS: &str = "uncounted-loss";
+const SENSING: &str = "sensing";
 const END: &str = "end";
 
 /// A row of the table at `/NAME`.
@@ -118,6 +121,45 @@ impl PacketRow {
     }
 }
 
+table!(BurstRow, "bursts", "The energy that was no BLE packet, in order of time", {
+    time_ns: i64 = "ns",
+    duration_ns: i64 = "ns",
+    frequency_hz: f64 = "Hz",
+    width_hz: f64 = "Hz",
+    level_db: f32 = "dB full scale from IQ",
+    kind: FixedAscii<12> = "",
+    modulation: FixedAscii<8> = "",
+});
+
+impl From<&Burst> for BurstRow {
+    fn from(burst: &Burst) -> Self {
+        Self {
+            time_ns: burst.time.as_nanos(),
+            duration_ns: (Time::ZERO + burst.duration).as_nanos(),
+            frequency_hz: burst.frequency_hz,
+            width_hz: burst.width_hz,
+            level_db: burst.level_db.unwrap_or(f32::NAN),
+            kind: word(Some(burst.kind)),
+            modulation: word(burst.modulation.map(WifiModulation::name)),
+        }
+    }
+}
+
+impl BurstRow {
+    /// It goes through text, to be checked as every list of bursts is.
+    fn burst(&self) -> Result<Burst> {
+        let fields = [
+            (BurstField::Duration(0), self.duration_ns.to_string()),
+            (BurstField::Frequency(0), self.frequency_hz.to_string()),
+            (BurstField::Width(0), self.width_hz.to_string()),
+            (BurstField::Level, self.level_db.to_string()),
+            (BurstField::Kind, String::from_utf8_lossy(self.kind.as_bytes()).into_owned()),
+            (BurstField::Modulation, String::from_utf8_lossy(self.modulation.as_bytes()).into_owned()),
+        ];
+        bursts::burst(Time::from_nanos(self.time_ns), fields.into_iter())
+    }
+}
+
 table!(MarkRow, "listening", "Which channels were heard from when on, where samples were lost, and the end", {
     time_ns: i64 = "ns",
     event: FixedAscii<16> = "",
@@ -125,10 +167,11 @@ table!(MarkRow, "listening", "Which channels were heard from when on, where samp
 });
 
 impl MarkRow {
-    /// The row for anything but a packet.
+    /// The row for anything but a packet or a burst.
     pub fn of(observation: &Observation) -> Option<Self> {
         let (event, channels) = match *observation {
             Observation::Listening(_, channels) => (LISTENING, channels),
+            Observation::Sensing(_, channels) => (SENSING, channels),
             Observation::UncountedLoss(_) => (UNCOUNTED_LOSS, ChannelSet::EMPTY),
             Observation::Elapsed(_) => (END, ChannelSet::EMPTY),
             _ => return None,
@@ -141,6 +184,7 @@ impl MarkRow {
         let time = Time::from_nanos(self.time_ns);
         match str::from_utf8(self.event.as_bytes()).ok()? {
             LISTENING => Some(Observation::Listening(time, ChannelSet::from_bits(self.channels))),
+            SENSING => Some(Observation::Sensing(time, ChannelSet::from_bits(self.channels))),
             UNCOUNTED_LOSS => Some(Observation::UncountedLoss(time)),
             END => Some(Observation::Elapsed(time)),
             _ => None,
@@ -152,6 +196,10 @@ pub(super) fn read(file: &File, version: f64, options: &CaptureOptions) -> Resul
     check_version(version, VERSION)?;
     let mut collector = Collector::default();
     each_row(file, |row: &PacketRow| collector.push(row.packet()?))?;
+    // Files from before there were bursts have no such table.
+    if file.link_exists(BurstRow::NAME) {
+        each_row(file, |row: &BurstRow| collector.push_burst(row.burst()?))?;
+    }
     each_row(file, |row: &MarkRow| row.mark().map_or(Ok(()), |mark| collector.mark(mark)))?;
     let mut input = collector.finish()?.into_input("HDF5 tables", options);
     input.description.started = file.attr(STARTED).ok().and_then(|started| text(&started)?.parse().ok());

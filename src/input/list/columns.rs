@@ -4,8 +4,10 @@ use std::borrow::Cow;
 
 use jiff::Timestamp;
 
+use super::bursts::{self, BurstField};
 use super::fields::{self, Detail};
 use crate::ble::{AccessAddress, Channel};
+use crate::burst::Burst;
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::options::no_channel;
 use crate::input::quantity::{TIME_UNITS, scaled_decimal};
@@ -29,6 +31,7 @@ pub(in crate::input) enum Column {
     Detail(Detail),
     HeaderBit(usize),
     Length,
+    Burst(BurstField),
 }
 
 impl Column {
@@ -49,7 +52,8 @@ impl Column {
             _ => power
                 .map(|(_, power)| Self::Time(power))
                 .or_else(|| HEADER_BITS.iter().position(|bit| *bit == name).map(Self::HeaderBit))
-                .or_else(|| Detail::ALL.iter().find(|(_, own)| plain(own) == name).map(|(d, _)| Self::Detail(*d))),
+                .or_else(|| Detail::ALL.iter().find(|(_, own)| plain(own) == name).map(|(d, _)| Self::Detail(*d)))
+                .or_else(|| BurstField::named(&name).map(Self::Burst)),
         }
     }
 }
@@ -66,16 +70,25 @@ pub(super) struct Columns {
     defaults: Defaults,
     /// Whether the header's bits and length are spelled out, as InSecTT does.
     pub spell_header: bool,
+    pub holds_bursts: bool,
     decimal_mark: Option<char>,
 }
 
 impl Columns {
     pub fn new(mut columns: Vec<Option<Column>>, defaults: Defaults) -> Result<Self> {
         let has = |wanted: Column| columns.contains(&Some(wanted));
-        if defaults.channel.is_none() && !has(Column::Channel) && !has(Column::RfChannel) && !has(Column::Megahertz) {
+        let has_width = columns.iter().any(|column| matches!(column, Some(Column::Burst(BurstField::Width(_)))));
+        let has_duration = columns.iter().any(|column| matches!(column, Some(Column::Burst(BurstField::Duration(_)))));
+        let holds_bursts = has_width && has_duration && !has(Column::Address);
+        if !holds_bursts
+            && defaults.channel.is_none()
+            && !has(Column::Channel)
+            && !has(Column::RfChannel)
+            && !has(Column::Megahertz)
+        {
             return Err(no_channel());
         }
-        if defaults.address.is_none() && !has(Column::Address) {
+        if !holds_bursts && defaults.address.is_none() && !has(Column::Address) {
             return Err(Error::new(
                 ErrorKind::Settings,
                 "it does not say whose packets these are",
@@ -91,11 +104,34 @@ impl Columns {
                 _ => false,
             });
         }
-        Ok(Self { columns, defaults, spell_header, decimal_mark: None })
+        Ok(Self { columns, defaults, spell_header, holds_bursts, decimal_mark: None })
     }
 
     pub fn len(&self) -> usize {
         self.columns.len()
+    }
+
+    pub fn burst<'a>(&mut self, cells: impl Iterator<Item = &'a str>) -> Result<Burst> {
+        let (mut start, mut fields) = (Time::ZERO, Vec::new());
+        for (column, text) in self.columns.iter().zip(cells.chain(std::iter::repeat(""))) {
+            let field = match *column {
+                Some(Column::Time(power)) => {
+                    start = time(text, power, &mut self.decimal_mark)?;
+                    continue;
+                }
+                Some(Column::Burst(field @ (BurstField::Kind | BurstField::Modulation))) => {
+                    fields.push((field, text.into()));
+                    continue;
+                }
+                Some(Column::Burst(field)) => field,
+                Some(Column::Megahertz) => BurstField::Frequency(6),
+                Some(Column::Detail(Detail::Level)) => BurstField::Level,
+                _ => continue,
+            };
+            keep_to_mark(&mut self.decimal_mark, "the number", text)?;
+            fields.push((field, plain_number(text)));
+        }
+        bursts::burst(start, fields.into_iter())
     }
 
     /// Cells that a short row lacks count as empty.
@@ -135,7 +171,7 @@ impl Columns {
                     header[0] |= value.ok_or_else(|| invalid("a header bit", "use 0 or 1"))? << bit;
                 }
                 Some(Column::Length) => header[1] = byte().ok_or_else(|| invalid("the length", "use 0 to 255"))?,
-                None => {}
+                Some(Column::Burst(_)) | None => {}
             }
         }
         if self.spell_header && packet.pdu.is_empty() {

@@ -12,6 +12,7 @@ use crate::error::{Error, Result};
 use crate::input::stream::Stream;
 use crate::input::text::{self, BUFFER_BYTES, MAX_RECORD_BYTES, Text};
 use crate::input::{CaptureOptions, Input, malformed};
+use crate::observation::Observation;
 
 /// The first is no separator at all: in a single column, a comma is a decimal mark.
 const SEPARATORS: [u8; 6] = [0, b',', b';', b'\t', b'|', b' '];
@@ -149,13 +150,18 @@ pub(super) fn read(
         if index >= lead_rows && !is_blank_or_comment(cells.clone()) {
             match parse_row(&mut columns, cells.clone(), &row) {
                 Ok(_) if is_last_and_open && looks_cut(&titles, cells.clone()) => fields::warn_cut(&name, line),
-                Ok(packet) => {
+                Ok(Observation::Burst(burst)) => {
+                    count += 1;
+                    collector.push_burst(burst)?;
+                }
+                Ok(Observation::Packet(packet)) => {
                     count += 1;
                     if columns.spell_header {
                         mask.count(&packet);
                     }
                     collector.push(packet)?;
                 }
+                Ok(_) => {}
                 // Files joined end to end repeat their header.
                 Err(_) if cells.clone().map(Column::named).eq(titles.iter().copied()) => {}
                 Err(_) if is_last_and_open && count > 0 => fields::warn_cut(&name, line),
@@ -176,14 +182,18 @@ fn parse_row<'a>(
     columns: &mut Columns,
     cells: impl Iterator<Item = &'a str> + Clone,
     row: &StringRecord,
-) -> Result<crate::Packet> {
+) -> Result<Observation> {
     if row.len() > columns.len() && cells.clone().skip(columns.len()).any(|cell| !cell.is_empty()) {
         return Err(malformed(
             format!("the row has more cells than the header's {}", columns.len()),
             "if it has decimal commas, separate the cells with semicolons",
         ));
     }
-    columns.packet(cells)
+    if columns.holds_bursts {
+        columns.burst(cells).map(Observation::Burst)
+    } else {
+        columns.packet(cells).map(Observation::Packet)
+    }
 }
 
 /// Whether a last row without a line break lacks cells, or digits of its address.

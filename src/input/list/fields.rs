@@ -85,7 +85,7 @@ impl Detail {
     }
 }
 
-fn is_missing(text: &str) -> bool {
+pub(super) fn is_missing(text: &str) -> bool {
     ["", "null", "none", "nan", "na", "n/a", "#n/a", "-"].iter().any(|word| text.eq_ignore_ascii_case(word))
 }
 

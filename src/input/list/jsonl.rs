@@ -1,11 +1,13 @@
-//! JSON Lines: a packet a line, as `decode --json` prints them, or the same objects laid out otherwise.
+//! JSON Lines: a packet or a burst a line, as `decode --json` prints them, or the same objects laid out otherwise.
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::Collector;
+use super::bursts::{self, BurstField};
 use super::fields::{self, Detail};
 use super::objects::{ObjectKind, Objects};
+use crate::burst::Burst;
 use crate::error::Result;
 use crate::input::quantity::scaled_decimal;
 use crate::input::stream::Stream;
@@ -38,9 +40,7 @@ struct JsonLine<'a> {
 
 impl JsonLine<'_> {
     fn packet(&self) -> Result<Packet> {
-        let time = unquoted(self.time_s);
-        let nanos =
-            scaled_decimal(time, 9).ok_or_else(|| fields::invalid("time_s", time, "give seconds as a number"))?;
+        let time = time(self.time_s)?;
         let channel = fields::channel(unquoted(self.channel))?;
         // As a number it could be decimal or hex.
         if !self.access_address.get().starts_with('"') {
@@ -50,7 +50,7 @@ impl JsonLine<'_> {
                 "give eight hex digits in quotes",
             ));
         }
-        let mut packet = Packet::new(Time::from_nanos(nanos), channel, unquoted(self.access_address).parse()?);
+        let mut packet = Packet::new(time, channel, unquoted(self.access_address).parse()?);
         let Self { phy, pdu, crc, crc_bytes, crc_init, role, level_db, snr_db, carrier_offset_hz, .. } = *self;
         let values = [phy, pdu, crc, crc_bytes, crc_init, role, level_db, snr_db, carrier_offset_hz];
         for ((detail, _), value) in Detail::ALL.into_iter().zip(values) {
@@ -58,6 +58,44 @@ impl JsonLine<'_> {
         }
         Ok(packet)
     }
+}
+
+/// A line that is no packet is a burst if it has any field that only bursts have.
+#[derive(Deserialize)]
+struct BurstLine<'a> {
+    #[serde(borrow)]
+    time_s: &'a RawValue,
+    duration_s: Option<&'a RawValue>,
+    frequency_hz: Option<&'a RawValue>,
+    width_hz: Option<&'a RawValue>,
+    level_db: Option<&'a RawValue>,
+    kind: Option<&'a RawValue>,
+    modulation: Option<&'a RawValue>,
+    access_address: Option<&'a RawValue>,
+}
+
+impl BurstLine<'_> {
+    fn read(text: &str) -> Option<Result<Burst>> {
+        let line: BurstLine = serde_json::from_str(text).ok()?;
+        line.frequency_hz.or(line.width_hz).filter(|_| line.access_address.is_none())?;
+        let fields = [
+            (BurstField::Duration(9), line.duration_s),
+            (BurstField::Frequency(0), line.frequency_hz),
+            (BurstField::Width(0), line.width_hz),
+            (BurstField::Level, line.level_db),
+            (BurstField::Kind, line.kind),
+            (BurstField::Modulation, line.modulation),
+        ];
+        let given = fields.into_iter().filter_map(|(field, value)| Some((field, unquoted(value?))));
+        Some(time(line.time_s).and_then(|time| bursts::burst(time, given)))
+    }
+}
+
+fn time(value: &RawValue) -> Result<Time> {
+    let text = unquoted(value);
+    scaled_decimal(text, 9)
+        .map(Time::from_nanos)
+        .ok_or_else(|| fields::invalid("time_s", text, "give seconds as a number"))
 }
 
 fn unquoted(value: &RawValue) -> &str {
@@ -85,9 +123,9 @@ pub(in crate::input) fn open(stream: Stream, options: &CaptureOptions) -> Result
         // A number that is cut after one of these would read as a wrong one, not as an early end.
         let text = text.trim_end_matches(['.', '-', '+', 'e', 'E']);
         let parsed = match next {
-            Ok(Some(ObjectKind::Packet)) => {
-                serde_json::from_str::<JsonLine>(text).map(|line| collector.push(line.packet()?))
-            }
+            Ok(Some(ObjectKind::Packet)) => serde_json::from_str::<JsonLine>(text)
+                .map(|line| collector.push(line.packet()?))
+                .or_else(|error| BurstLine::read(text).map(|burst| collector.push_burst(burst?)).ok_or(error)),
             Ok(Some(ObjectKind::Document)) => {
                 serde_json::from_str::<JsonDocument>(text).map(|document| document.check())
             }

@@ -1,6 +1,7 @@
-//! Lists of packets. They are read whole before the first is handed on, since rows may be out of
+//! Lists of packets and bursts. They are read whole before the first is handed on, since rows may be out of
 //! order, and since the channels that occur anywhere count as heard from the start.
 
+pub(super) mod bursts;
 pub(super) mod columns;
 mod crc_inits;
 pub(super) mod csv;
@@ -16,12 +17,17 @@ mod wild_stamps;
 
 use std::fmt::Display;
 
+use itertools::Itertools;
+
 use super::{CaptureOptions, Input, Items, Source};
 use crate::ble::ChannelSet;
+use crate::burst::Burst;
 use crate::error::{Error, ErrorKind, Result};
 use crate::observation::Observation;
 use crate::packet::Packet;
+use crate::receiver::Hearing;
 use crate::time::Time;
+use bursts::BurstChannels;
 use crc_inits::CrcInitVotes;
 use sorter::Sorter;
 use wild_stamps::WildStampFilter;
@@ -31,7 +37,9 @@ const MAX_MARKS: usize = 1_000_000;
 /// Takes the contents of a file in any order.
 #[derive(Default)]
 pub(super) struct Collector {
-    sorter: Sorter,
+    sorter: Sorter<Packet>,
+    bursts: Sorter<Burst>,
+    burst_channels: BurstChannels,
     wild_stamps: WildStampFilter,
     crc_inits: CrcInitVotes,
     channels: ChannelSet,
@@ -45,7 +53,12 @@ impl Collector {
         self.wild_stamps.push(packet, |packet| self.sorter.push(packet))
     }
 
-    /// Adds an observation other than a packet.
+    pub fn push_burst(&mut self, burst: Burst) -> Result<()> {
+        self.burst_channels.add(&burst);
+        self.bursts.push(burst)
+    }
+
+    /// Adds an observation other than a packet or a burst.
     pub fn mark(&mut self, mark: Observation) -> Result<()> {
         if self.marks.len() == MAX_MARKS {
             return Err(Error::new(ErrorKind::Limit, format!("it has over {MAX_MARKS} gaps and retunes"), "split it"));
@@ -55,12 +68,13 @@ impl Collector {
     }
 
     pub fn finish(self) -> Result<PacketList> {
-        let Self { mut sorter, wild_stamps, crc_inits, channels, mut marks } = self;
+        let Self { mut sorter, bursts, burst_channels, wild_stamps, crc_inits, channels, mut marks } = self;
         let (held_back, warnings) = wild_stamps.finish();
         held_back.into_iter().try_for_each(|packet| sorter.push(packet))?;
         marks.sort_by_key(Observation::time);
         let count = sorter.count();
-        let list = PacketList { packets: sorter.finish()?, channels, marks, count, warnings };
+        let (channels, burst_count, bursts) = (burst_channels.with(channels), bursts.count(), bursts.finish()?);
+        let list = PacketList { packets: sorter.finish()?, bursts, burst_count, channels, marks, count, warnings };
         let crc_inits = crc_inits.agreed();
         Ok(list.amend(move |packet| crc_inits.check(packet)))
     }
@@ -69,6 +83,8 @@ impl Collector {
 /// The contents of a file in order of time.
 pub(super) struct PacketList {
     packets: Items<Packet>,
+    bursts: Items<Burst>,
+    burst_count: u64,
     channels: ChannelSet,
     marks: Vec<Observation>,
     count: u64,
@@ -105,24 +121,40 @@ impl PacketList {
         let states_listening = self.marks.iter().any(|mark| matches!(mark, Observation::Listening(..)));
         let mut heard = (!states_listening).then_some(options.channels.unwrap_or(self.channels));
         let mut warnings = self.warnings;
-        warnings.extend((self.count == 0).then(|| "it holds no packets".to_owned()));
+        warnings.extend((self.count + self.burst_count == 0).then(|| "it holds no packets".to_owned()));
+        let states_sensing = self.marks.iter().any(|mark| matches!(mark, Observation::Sensing(..)));
+        let mut sensed = (self.burst_count > 0 && !states_sensing).then_some(ChannelSet::ALL);
+        if self.burst_count > 0
+            && heard.is_some()
+            && options.channels.is_none()
+            && options.hearing == Hearing::Everything
+        {
+            warnings.push(
+                "it does not say what was listened to, so only the channels in it count; give --channels".to_owned(),
+            );
+        }
         let progress = options.progress.clone();
-        progress.set_length(self.count);
+        progress.set_length(self.count + self.burst_count);
         progress.reset();
-        let mut packets = progress.wrap_iter(self.packets).peekable();
+        let time_of = |row: &Result<Observation>| row.as_ref().map_or(Time::MIN, Observation::time);
+        let (packets, bursts) = (self.packets.map_ok(Observation::Packet), self.bursts.map_ok(Observation::Burst));
+        let mut rows = progress.wrap_iter(packets.merge_by(bursts, move |a, b| time_of(a) <= time_of(b))).peekable();
         let mut marks = self.marks.into_iter().peekable();
         let (mut latest, mut has_ended) = (None, false);
         let observations = std::iter::from_fn(move || {
-            let next_packet = packets.peek().map(|packet| packet.as_ref().map_or(Time::MIN, |packet| packet.time));
-            let next = if let Some(mark) = marks.next_if(|mark| next_packet.is_none_or(|time| mark.time() <= time)) {
+            let next_row = rows.peek().map(time_of);
+            let next = if let Some(mark) = marks.next_if(|mark| next_row.is_none_or(|time| mark.time() <= time)) {
                 Ok(mark)
-            } else if let Some((time, channels)) = next_packet.zip(heard.take()) {
+            } else if let Some((time, channels)) = next_row.zip(heard.take()) {
                 Ok(Observation::Listening(time, channels))
-            } else if let Some(packet) = packets.next() {
+            } else if let Some((time, channels)) = next_row.zip(sensed.take()) {
+                Ok(Observation::Sensing(time, channels))
+            } else if let Some(row) = rows.next() {
                 // A correction by a damaged length must not take time backwards.
-                packet
-                    .map(|packet| packet.with(|new| new.time = new.time.max(latest.unwrap_or(Time::MIN))))
-                    .map(Observation::Packet)
+                row.map(|row| match latest.filter(|latest| *latest > row.time()) {
+                    Some(latest) => row.at(latest),
+                    None => row,
+                })
             } else if std::mem::replace(&mut has_ended, true) {
                 return None;
             } else {

@@ -1,5 +1,5 @@
 //! Cuts JSON into its packets' objects, whether they stand one a line, pretty-printed, in an array,
-//! or in a document's list of `packets`.
+//! or in a document's list of `packets` or `bursts`.
 
 use std::io::{self, BufRead, BufReader, Read};
 
@@ -31,7 +31,8 @@ pub(super) struct Objects {
 
 fn opens_packets(bytes: &[u8]) -> bool {
     let before = |bytes, end: &[u8]| <[u8]>::trim_ascii_end(bytes).strip_suffix(end);
-    before(bytes, b"[").and_then(|rest| before(before(rest, b":")?, b"\"packets\"")).is_some()
+    let key = before(bytes, b"[").and_then(|rest| before(rest, b":"));
+    key.is_some_and(|key| before(key, b"\"packets\"").or(before(key, b"\"bursts\"")).is_some())
 }
 
 impl Objects {

@@ -1,12 +1,11 @@
-//! Puts any number of packets in order of time, in bounded memory.
+//! Puts any number of packets or bursts in order of time, in bounded memory.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::spill::Spill;
+use super::spill::{Parkable, Spill};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::Items;
-use crate::packet::Packet;
 use crate::time::Time;
 
 /// Packets sorted in memory at a time: 15 to 45 MB.
@@ -15,18 +14,23 @@ const BATCH_PACKETS: usize = if cfg!(test) { 64 } else { 1 << 17 };
 /// Sorted runs, each an open file. A list that is already in order needs one.
 const MAX_RUNS: usize = 200;
 
-#[derive(Default)]
-pub(super) struct Sorter {
-    batch: Vec<Packet>,
+pub(super) struct Sorter<T> {
+    batch: Vec<T>,
     /// Each with the time of its last packet.
-    runs: Vec<(Spill, Time)>,
+    runs: Vec<(Spill<T>, Time)>,
     count: u64,
 }
 
-impl Sorter {
-    pub fn push(&mut self, packet: Packet) -> Result<()> {
+impl<T> Default for Sorter<T> {
+    fn default() -> Self {
+        Self { batch: Vec::new(), runs: Vec::new(), count: 0 }
+    }
+}
+
+impl<T: Parkable> Sorter<T> {
+    pub fn push(&mut self, item: T) -> Result<()> {
         self.count += 1;
-        self.batch.push(packet);
+        self.batch.push(item);
         if self.batch.len() == BATCH_PACKETS { self.spill() } else { Ok(()) }
     }
 
@@ -36,8 +40,8 @@ impl Sorter {
 
     /// Moves the earlier packets to disk. The rest stay, so that slight disorder opens no new run.
     fn spill(&mut self) -> Result<()> {
-        self.batch.sort_by_key(|packet| packet.time);
-        if self.runs.last().is_none_or(|(_, last)| *last > self.batch[0].time) {
+        self.batch.sort_by_key(T::time);
+        if self.runs.last().is_none_or(|(_, last)| *last > self.batch[0].time()) {
             if self.runs.len() == MAX_RUNS {
                 let cause = format!("it holds more than {} packets that are out of order", self.count - 1);
                 return Err(Error::new(ErrorKind::Limit, cause, "sort it by time"));
@@ -45,20 +49,20 @@ impl Sorter {
             self.runs.push((Spill::new()?, Time::MIN));
         }
         let (run, last) = self.runs.last_mut().expect("a run was just opened");
-        for packet in self.batch.drain(..BATCH_PACKETS / 8 * 7) {
-            *last = packet.time;
-            run.write(&packet)?;
+        for item in self.batch.drain(..BATCH_PACKETS / 8 * 7) {
+            *last = item.time();
+            run.write(&item)?;
         }
         Ok(())
     }
 
     /// Packets of equal time keep the order of the file.
-    pub fn finish(mut self) -> Result<Items<Packet>> {
-        self.batch.sort_by_key(|packet| packet.time);
+    pub fn finish(mut self) -> Result<Items<T>> {
+        self.batch.sort_by_key(T::time);
         let mut runs = self.runs.into_iter().map(|(run, _)| run.read()).collect::<Result<Vec<_>>>()?;
         runs.push(Box::new(self.batch.into_iter().map(Ok)));
         let mut runs: Vec<_> = runs.into_iter().map(Iterator::peekable).collect();
-        let time_of = |next: &Result<Packet>| next.as_ref().map_or(Time::MIN, |packet| packet.time);
+        let time_of = |next: &Result<T>| next.as_ref().map_or(Time::MIN, T::time);
         let mut heads: BinaryHeap<_> = runs
             .iter_mut()
             .enumerate()
@@ -66,9 +70,9 @@ impl Sorter {
             .collect();
         Ok(Box::new(std::iter::from_fn(move || {
             let Reverse((_, index)) = heads.pop()?;
-            let packet = runs[index].next();
+            let item = runs[index].next();
             heads.extend(runs[index].peek().map(|next| Reverse((time_of(next), index))));
-            packet
+            item
         })))
     }
 }
@@ -77,6 +81,7 @@ impl Sorter {
 mod tests {
     use super::*;
     use crate::ble::{AccessAddress, Channel};
+    use crate::packet::Packet;
 
     fn sort(times: impl Iterator<Item = i64>) -> Result<Vec<(i64, u32)>> {
         let mut sorter = Sorter::default();

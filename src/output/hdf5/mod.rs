@@ -13,9 +13,9 @@ use super::file::Destination;
 use super::sink::{Finding, Sink};
 use crate::error::{Error, Result, io_error};
 use crate::input::Description;
-use crate::input::hdf5::{Hdf5Row, MarkRow, PacketRow, STARTED, VERSION, VERSION_KEY, cause_of};
+use crate::input::hdf5::{BurstRow, Hdf5Row, MarkRow, PacketRow, STARTED, VERSION, VERSION_KEY, cause_of};
 use crate::observation::Observation;
-use rows::{AccessRow, ConnectionRow, WindowRow};
+use rows::{AccessRow, ChannelRow, ConnectionRow, EmitterRow, SlotRow, WindowRow};
 
 const CHUNK_ROWS: usize = 128;
 
@@ -51,13 +51,41 @@ impl<R: Hdf5Row> Hdf5Table<R> {
     }
 }
 
+/// Declares the file's tables, each once.
+macro_rules! tables {
+    ($($name:ident: $row:ty,)*) => {
+        struct Hdf5Tables {
+            $($name: Hdf5Table<$row>,)*
+        }
+
+        impl Hdf5Tables {
+            fn create(file: &File) -> hdf5::Result<Self> {
+                Ok(Self { $($name: Hdf5Table::create(file)?,)* })
+            }
+
+            fn append(&mut self) -> hdf5::Result<()> {
+                $(self.$name.append()?;)*
+                Ok(())
+            }
+        }
+    };
+}
+
+tables! {
+    packets: PacketRow,
+    bursts: BurstRow,
+    marks: MarkRow,
+    connections: ConnectionRow,
+    accesses: AccessRow,
+    windows: WindowRow,
+    slots: SlotRow,
+    channels: ChannelRow,
+    emitters: EmitterRow,
+}
+
 pub(super) struct Hdf5Sink {
     file: File,
-    packets: Hdf5Table<PacketRow>,
-    marks: Hdf5Table<MarkRow>,
-    connections: Hdf5Table<ConnectionRow>,
-    accesses: Hdf5Table<AccessRow>,
-    windows: Hdf5Table<WindowRow>,
+    tables: Hdf5Tables,
     pending_rows: usize,
     is_stale: bool,
     end: Option<MarkRow>,
@@ -75,23 +103,10 @@ impl Hdf5Sink {
         let create = || {
             let file = File::create(destination.path())?;
             put_provenance(&file, sources)?;
-            let observations = (Hdf5Table::create(&file)?, Hdf5Table::create(&file)?);
-            Ok((observations, Hdf5Table::create(&file)?, Hdf5Table::create(&file)?, Hdf5Table::create(&file)?, file))
+            Ok((Hdf5Tables::create(&file)?, file))
         };
-        let ((packets, marks), connections, accesses, windows, file) =
-            create().map_err(|error| failure(&destination, &error))?;
-        Ok(Self {
-            file,
-            packets,
-            marks,
-            connections,
-            accesses,
-            windows,
-            pending_rows: 0,
-            is_stale: true,
-            end: None,
-            destination,
-        })
+        let (tables, file) = create().map_err(|error| failure(&destination, &error))?;
+        Ok(Self { file, tables, pending_rows: 0, is_stale: true, end: None, destination })
     }
 
     fn append(&mut self) -> Result<()> {
@@ -100,9 +115,7 @@ impl Hdf5Sink {
             return Err(io_error(self.destination.name().display(), io::ErrorKind::StorageFull.into()));
         }
         self.pending_rows = 0;
-        let observations = self.packets.append().and_then(|()| self.marks.append());
-        let all = observations.and(self.connections.append()).and(self.accesses.append()).and(self.windows.append());
-        all.map_err(|error| failure(&self.destination, &error))
+        self.tables.append().map_err(|error| failure(&self.destination, &error))
     }
 }
 
@@ -113,13 +126,19 @@ impl Sink for Hdf5Sink {
                 self.end = MarkRow::of(end);
                 return Ok(());
             }
-            Finding::Observation(Observation::Packet(packet)) => self.packets.pending.push(packet.into()),
-            Finding::Observation(mark) => self.marks.pending.extend(MarkRow::of(mark)),
+            Finding::Observation(Observation::Packet(packet)) => self.tables.packets.pending.push(packet.into()),
+            Finding::Observation(Observation::Burst(burst)) => self.tables.bursts.pending.push(burst.into()),
+            Finding::Observation(mark) => self.tables.marks.pending.extend(MarkRow::of(mark)),
             Finding::Connections(now, all) => {
-                self.connections.pending.extend(all.iter().map(|link| ConnectionRow::new(now, link)));
+                self.tables.connections.pending.extend(all.iter().map(|link| ConnectionRow::new(now, link)));
             }
-            Finding::Access(access) => self.accesses.pending.push(access.into()),
-            Finding::Window(window) => self.windows.pending.push(window.into()),
+            Finding::Access(access) => self.tables.accesses.pending.push(access.into()),
+            Finding::Window(window) => self.tables.windows.pending.push(window.into()),
+            Finding::Slot(slot) => self.tables.slots.pending.push(slot.into()),
+            Finding::Survey(survey) => {
+                self.tables.channels.pending.extend(survey.channels.iter().map(ChannelRow::from));
+                self.tables.emitters.pending.extend(survey.emitters.iter().map(EmitterRow::from));
+            }
         }
         self.pending_rows += 1;
         self.is_stale = true;
@@ -135,14 +154,14 @@ impl Sink for Hdf5Sink {
     }
 
     fn close(&mut self) -> Result<()> {
-        self.marks.pending.extend(self.end.take());
+        self.tables.marks.pending.extend(self.end.take());
         self.is_stale = true;
         self.flush()
     }
 
     fn commit(self: Box<Self>) -> Result<()> {
-        let Self { file, packets, marks, connections, accesses, windows, destination, .. } = *self;
-        drop((packets, marks, connections, accesses, windows));
+        let Self { file, tables, destination, .. } = *self;
+        drop(tables);
         file.close().map_err(|error| failure(&destination, &error))?;
         destination.commit()
     }

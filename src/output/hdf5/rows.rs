@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use hdf5::types::FixedAscii;
 
-use crate::forecast::Access;
+use crate::burst::RadioKind;
 use crate::forecast::free::FreeWindow;
+use crate::forecast::{Access, ChannelUse, Emitter, Slot};
 use crate::input::hdf5::{Hdf5Row, table, word};
 use crate::time::Time;
 use crate::track::Connection;
@@ -104,10 +105,106 @@ table!(WindowRow, "windows", "The clear windows that predict --free found", {
     time_ns: i64 = "ns",
     duration_ns: i64 = "ns",
     probability: f64 = "probability",
+    overall_probability: f64 = "probability",
 });
 
 impl From<&FreeWindow> for WindowRow {
     fn from(window: &FreeWindow) -> Self {
-        Self { time_ns: window.time.as_nanos(), duration_ns: nanos(window.duration), probability: window.probability }
+        Self {
+            time_ns: window.time.as_nanos(),
+            duration_ns: nanos(window.duration),
+            probability: window.probability,
+            overall_probability: window.overall_probability.unwrap_or(f64::NAN),
+        }
+    }
+}
+
+table!(SlotRow, "slots", "The slots of predict --free --slot: how likely each is clear of BLE, and of all", {
+    time_ns: i64 = "ns",
+    duration_ns: i64 = "ns",
+    probability: f64 = "probability",
+    overall_probability: f64 = "probability",
+});
+
+impl From<&Slot> for SlotRow {
+    fn from(slot: &Slot) -> Self {
+        let overall_probability = slot.overall_probability.unwrap_or(f64::NAN);
+        Self {
+            time_ns: slot.time.as_nanos(),
+            duration_ns: nanos(slot.duration),
+            probability: slot.probability,
+            overall_probability,
+        }
+    }
+}
+
+table!(ChannelRow, "channels", "The survey: the share of time for which each channel was busy, in all and by kind", {
+    band: FixedAscii<12> = "",
+    frequency_hz: f64 = "Hz",
+    busy: f64 = "share",
+    rank: i8 = "",
+    heard_ns: i64 = "ns",
+    wifi: f64 = "share",
+    ieee_802_15_4: f64 = "share",
+    classic: f64 = "share",
+    ble: f64 = "share",
+    oven: f64 = "share",
+    other: f64 = "share",
+});
+
+impl From<&ChannelUse> for ChannelRow {
+    fn from(row: &ChannelUse) -> Self {
+        let absent = if row.busy.is_some() { 0.0 } else { f64::NAN };
+        let [wifi, ieee_802_15_4, classic, ble, oven, other] =
+            RadioKind::ALL.map(|kind| row.causes.get(&kind).copied());
+        Self {
+            band: word(Some(row.name())),
+            frequency_hz: row.extent().centre_hz(),
+            busy: row.busy.unwrap_or(f64::NAN),
+            rank: row.rank.map_or(-1, |rank| rank as i8),
+            heard_ns: nanos(row.heard),
+            wifi: wifi.unwrap_or(absent),
+            ieee_802_15_4: ieee_802_15_4.unwrap_or(absent),
+            classic: classic.unwrap_or(absent),
+            ble: ble.unwrap_or(0.0),
+            oven: oven.unwrap_or(absent),
+            other: other.unwrap_or(absent),
+        }
+    }
+}
+
+table!(EmitterRow, "emitters", "The survey: what was heard, the busiest first", {
+    name: FixedAscii<32> = "",
+    kind: FixedAscii<12> = "",
+    period_ms: f64 = "ms",
+    frequency_hz: f64 = "Hz",
+    width_hz: f64 = "Hz",
+    level_db: f32 = "dB full scale from IQ",
+    share: f64 = "share",
+    confidence: f64 = "probability",
+    attendance: f64 = "share",
+    duration_ns: i64 = "ns",
+    stopped: u8 = "",
+    first_heard_ns: i64 = "ns",
+    last_heard_ns: i64 = "ns",
+});
+
+impl From<&Emitter> for EmitterRow {
+    fn from(emitter: &Emitter) -> Self {
+        Self {
+            name: word(Some(&emitter.name)),
+            kind: word(Some(emitter.kind)),
+            period_ms: emitter.period.map_or(f64::NAN, |period| nanos(period) as f64 / 1e6),
+            frequency_hz: emitter.frequency_hz,
+            width_hz: emitter.width_hz,
+            level_db: emitter.level_db.unwrap_or(f32::NAN),
+            share: emitter.share,
+            confidence: emitter.confidence.unwrap_or(f64::NAN),
+            attendance: emitter.attendance.unwrap_or(f64::NAN),
+            duration_ns: nanos(emitter.duration),
+            stopped: emitter.stopped.into(),
+            first_heard_ns: emitter.first_heard.as_nanos(),
+            last_heard_ns: emitter.last_heard.as_nanos(),
+        }
     }
 }

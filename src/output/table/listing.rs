@@ -1,7 +1,9 @@
 //! Tables that are printed as their rows come, so the columns are fixed in advance.
 
 use super::{UNKNOWN, WIDTH, span, words};
-use crate::forecast::Access;
+use crate::burst::{Burst, WifiModulation};
+use crate::forecast::free::FreeWindow;
+use crate::forecast::{Access, Slot};
 use crate::output::sink::Row;
 use crate::packet::{CrcStatus, Packet};
 use crate::time::Time;
@@ -46,12 +48,19 @@ impl Listing {
                 let header = access_columns(["ch", "MHz", "address", "duration", "sigma", "probability"]);
                 self.with_time(access.time, &header, |_| access_line(access))
             }
-            Row::Window(window) => {
-                let columns = |length: &str, probability: &str| format!("{length:>8}  {probability:>11}");
-                let line = columns(&span(window.duration.as_secs_f64()), &format!("{:.3}", window.probability));
-                self.with_time(window.time, &columns("duration", "probability"), |_| line)
+            Row::Window(&FreeWindow { time, duration, probability, overall_probability, .. })
+            | Row::Slot(&Slot { time, duration, probability, overall_probability, .. }) => {
+                let columns =
+                    |length: &str, of_ble: &str, of_all: &str| format!("{length:>8}  {of_ble:>12}  {of_all:>12}");
+                let overall = overall_probability.map_or(UNKNOWN.to_owned(), |overall| format!("{overall:.3}"));
+                let line = columns(&span(duration.as_secs_f64()), &format!("{probability:.3}"), &overall);
+                self.with_time(time, &columns("duration", "clear of BLE", "clear of all"), |_| line)
             }
-            Row::Connection(_) => String::new(),
+            Row::Burst(burst) => {
+                let header = burst_columns(["duration", "MHz", "width", "dB", "kind"]);
+                self.with_time(burst.time, &header, |_| burst_line(burst))
+            }
+            Row::Connection(_) | Row::Channel(_) => String::new(),
         }
     }
 
@@ -108,5 +117,19 @@ fn access_line(access: &Access) -> String {
         &span(access.duration.as_secs_f64()),
         &span(access.sigma.as_secs_f64()),
         &format!("{:.3}", access.probability),
+    ])
+}
+
+fn burst_columns([duration, megahertz, width, level, kind]: [&str; 5]) -> String {
+    format!("{duration:>8}  {megahertz:>6}  {width:>5}  {level:>4}  {kind}")
+}
+
+fn burst_line(burst: &Burst) -> String {
+    burst_columns([
+        &span(burst.duration.as_secs_f64()),
+        &format!("{:.1}", burst.frequency_hz / 1e6),
+        &format!("{:.1}", burst.width_hz / 1e6),
+        &burst.level_db.map_or(UNKNOWN.to_owned(), |level| format!("{level:.0}")),
+        &format!("{} {}", burst.kind, burst.modulation.map_or("", WifiModulation::name)),
     ])
 }

@@ -2,6 +2,7 @@
 
 mod connections;
 mod listing;
+pub(crate) mod survey;
 mod words;
 
 use comfy_table::presets::NOTHING;
@@ -49,6 +50,7 @@ pub(super) struct TableSink {
     start: Option<Time>,
     heard: ChannelSet,
     packets: u64,
+    bursts: u64,
 }
 
 impl TableSink {
@@ -61,6 +63,7 @@ impl TableSink {
             start: None,
             heard: ChannelSet::EMPTY,
             packets: 0,
+            bursts: 0,
         }
     }
 
@@ -69,6 +72,7 @@ impl TableSink {
         match observation {
             Observation::Listening(_, channels) => self.heard = self.heard | *channels,
             Observation::Packet(_) => self.packets += 1,
+            Observation::Burst(_) => self.bursts += 1,
             _ => {}
         }
     }
@@ -84,7 +88,13 @@ impl TableSink {
                 &format!("{}:{}{format}\n", source.name.replace(char::is_control, "?"), if fits { ' ' } else { '\n' });
         }
         let seconds = self.start.map_or(0.0, |start| now.seconds_since(start));
-        format!("{text}{} in {} on {}\n\n", count(self.packets, "packet"), span(seconds), words::channels(self.heard))
+        let bursts = if self.bursts > 0 { format!(" and {}", count(self.bursts, "burst")) } else { String::new() };
+        format!(
+            "{text}{}{bursts} in {} on {}\n\n",
+            count(self.packets, "packet"),
+            span(seconds),
+            words::channels(self.heard)
+        )
     }
 }
 
@@ -95,9 +105,10 @@ impl Sink for TableSink {
             Finding::Connections(now, all) if self.subject == Subject::Connections => {
                 return self.output.put(&(self.overview(now) + &connections(all)));
             }
-            Finding::Connections(now, _) if self.subject != Subject::Packets => {
+            Finding::Connections(now, _) if !matches!(self.subject, Subject::Packets | Subject::Bursts) => {
                 return self.output.put(&self.overview(now));
             }
+            Finding::Survey(found) => return self.output.put(&survey::survey(found)),
             _ => {}
         }
         self.subject.rows(finding, |row| self.output.put(&self.listing.line(&row)))
@@ -109,10 +120,12 @@ impl Sink for TableSink {
 
     fn close(&mut self) -> Result<()> {
         match self.subject {
-            Subject::Connections => {}
+            Subject::Connections | Subject::Survey => {}
             _ if !self.listing.is_empty() => {}
             Subject::Packets => self.output.put("No packets.\n")?,
             Subject::Accesses => self.output.put("No accesses can be foretold.\n")?,
+            Subject::Bursts => self.output.put("No bursts.\n")?,
+            Subject::Slots => self.output.put("No slots.\n")?,
             Subject::Windows => self.output.put("No clear windows.\n")?,
         }
         self.flush()
