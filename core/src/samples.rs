@@ -13,6 +13,9 @@ const RATES_HZ: RangeInclusive<f64> = 1e6..=128e6;
 /// A channel counts as heard if this much spectrum on each side of it was recorded.
 const CHANNEL_HALF_WIDTH_HZ: f64 = 1e6;
 
+/// A channel passes an analogue filter if this much on each side of it does: LE 1M's main lobe.
+const SIGNAL_HALF_WIDTH_HZ: f64 = 0.5e6;
+
 /// Radios round their settings, so a channel just outside the band still counts.
 const EDGE_TOLERANCE_HZ: f64 = 100e3;
 
@@ -21,6 +24,8 @@ const EDGE_TOLERANCE_HZ: f64 = 100e3;
 pub struct Tuning {
     rate_hz: f64,
     center_hz: f64,
+    /// The width of an analogue filter that is narrower than the rate.
+    filter_hz: Option<f64>,
 }
 
 impl Tuning {
@@ -38,7 +43,7 @@ impl Tuning {
                 "use a rate from 1M to 128M, such as 20M",
             ));
         }
-        let tuning = Self { rate_hz, center_hz };
+        let tuning = Self { rate_hz, center_hz, filter_hz: None };
         if tuning.channels().is_empty() {
             return Err(Error::new(
                 ErrorKind::Settings,
@@ -47,6 +52,26 @@ impl Tuning {
             ));
         }
         Ok(tuning)
+    }
+
+    /// The same for a radio whose analogue filter is this wide. Channels beyond it do not count as heard.
+    #[doc(hidden)]
+    pub fn behind_filter(self, width_hz: Option<f64>) -> Result<Self> {
+        let tuning = Self { filter_hz: width_hz.filter(|&width_hz| width_hz > 0.0 && width_hz < self.rate_hz), ..self };
+        match tuning.filter_hz {
+            Some(width_hz) if tuning.channels().is_empty() => Err(Error::new(
+                ErrorKind::Settings,
+                format!("a filter of {} MHz about {} MHz passes no BLE channel", width_hz / 1e6, self.center_hz / 1e6),
+                "put the centre on a channel: an even MHz from 2402 to 2480",
+            )),
+            _ => Ok(tuning),
+        }
+    }
+
+    /// The width of the analogue filter, where it is less than the rate.
+    #[doc(hidden)]
+    pub fn filter_hz(self) -> Option<f64> {
+        self.filter_hz
     }
 
     /// Complex samples per second.
@@ -61,7 +86,8 @@ impl Tuning {
 
     /// The channels that lie in the band. Below 2 MS/s that can only be one on the centre, where LE 1M still fits.
     pub fn channels(self) -> ChannelSet {
-        let reach_hz = (self.rate_hz / 2.0 - CHANNEL_HALF_WIDTH_HZ).max(0.0) + EDGE_TOLERANCE_HZ;
+        let passed_hz = self.filter_hz.map_or(f64::INFINITY, |width_hz| width_hz / 2.0 - SIGNAL_HALF_WIDTH_HZ);
+        let reach_hz = (self.rate_hz / 2.0 - CHANNEL_HALF_WIDTH_HZ).min(passed_hz).max(0.0) + EDGE_TOLERANCE_HZ;
         Channel::all().filter(|channel| (channel.frequency_hz() - self.center_hz).abs() <= reach_hz).collect()
     }
 
@@ -137,6 +163,14 @@ mod tests {
     #[test]
     fn a_hackrf_between_two_channels_hears_ten() {
         assert_eq!(Tuning::new(20e6, 2441e6).unwrap().channels().len(), 10);
+    }
+
+    #[test]
+    fn only_the_channels_inside_the_filter_are_heard() {
+        let heard = |rate, filter| Tuning::new(rate, 2441e6)?.behind_filter(Some(filter)).map(|t| t.channels().len());
+        let counts =
+            [(20e6, 28e6), (20e6, 15e6), (20e6, 10e6), (4e6, 3.5e6), (4e6, 1.75e6)].map(|(r, f)| heard(r, f).ok());
+        assert_eq!(counts, [Some(10), Some(8), Some(4), Some(2), None]);
     }
 
     #[test]

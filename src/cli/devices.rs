@@ -59,6 +59,7 @@ fn abilities(radio: &Abilities) -> [(&'static str, String); 6] {
             .unwrap_or_default()
     };
     let gains = radio.gains.iter().map(|gain| format!("{} {} to {} dB", gain.name, gain.min_db, gain.max_db));
+    let gains = radio.overall_gain_db.iter().map(|all| format!("in all {} to {} dB", all.min, all.max)).chain(gains);
     [
         ("tuning", reach(&radio.frequency_hz, "MHz")),
         ("rates", format!("{}; {} by default", reach(&radio.rates_hz, "MS/s"), radio.default_rate_hz / 1e6)),

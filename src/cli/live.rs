@@ -78,10 +78,6 @@ pub(super) struct LiveArgs {
     #[arg(long, value_name = "NAME", requires = "recording", help_heading = REPLAY)]
     variable: Option<String>,
 
-    /// Exchange I and Q
-    #[arg(long, requires = "recording", help_heading = REPLAY)]
-    swap_iq: bool,
-
     #[command(flatten)]
     publishing: PublishArgs,
 }
@@ -117,7 +113,7 @@ impl LiveArgs {
             }
             return Ok(LiveSource::Radio(radio));
         };
-        let Self { format, channels, swap_iq, radio: RadioArgs { rate, center, .. }, .. } = *self;
+        let Self { format, channels, radio: RadioArgs { rate, center, swap_iq, .. }, .. } = *self;
         let variable = self.variable.clone();
         let options =
             InputArgs { rate, center, format, channels, swap_iq, variable, ble_only: false, wants_bursts: true }

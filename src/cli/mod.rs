@@ -2,6 +2,7 @@
 
 mod analyze;
 mod broker;
+mod check;
 mod compare;
 mod decode;
 mod devices;
@@ -56,6 +57,7 @@ enum Command {
     Live(Box<live::LiveArgs>),
     Record(Box<record::RecordArgs>),
     Devices(Box<devices::DevicesArgs>),
+    Check(Box<check::CheckArgs>),
     Fuse(Box<fuse::FuseArgs>),
     Simulate(Box<simulate::SimulateArgs>),
     Extcap(Box<extcap::ExtcapArgs>),
@@ -74,6 +76,7 @@ impl Command {
             Self::Live(args) => live::run(*args),
             Self::Record(args) => record::run(*args),
             Self::Devices(args) => devices::run(*args),
+            Self::Check(args) => check::run(*args, &version()),
             Self::Fuse(args) => fuse::run(*args),
             Self::Simulate(args) => simulate::run(*args),
             Self::Extcap(args) => extcap::run(*args),
@@ -100,8 +103,13 @@ pub fn run_arguments(arguments: &[&str]) -> bool {
     Cli::try_parse_from(arguments).is_ok_and(|cli| cli.command.run().is_ok())
 }
 
-/// Runs the command that the process's arguments name.
+/// Runs the command that the process's arguments name. It must be the first thing that the process does.
 pub fn main() -> ExitCode {
+    #[cfg(feature = "soapy")]
+    // SAFETY: no thread has been started yet.
+    unsafe {
+        crate::input::radio::quieten_drivers();
+    }
     progress::install_logger();
     let Err(error) = extcap::answer_wireshark().unwrap_or_else(|| Cli::parse().command.run()) else {
         return ExitCode::SUCCESS;

@@ -46,6 +46,10 @@ pub(super) struct RadioArgs {
     #[arg(long, value_name = "ARGS", help_heading = HEADING)]
     stream_args: Option<String>,
 
+    /// Exchange I and Q, for a radio or recording with a mirrored spectrum
+    #[arg(long, help_heading = HEADING)]
+    pub swap_iq: bool,
+
     /// How long a slow receiver or disk may lag before samples are dropped
     #[arg(long, value_name = "TIME", default_value = "1s", value_parser = buffer, help_heading = HEADING)]
     pub buffer: Duration,
@@ -61,7 +65,11 @@ fn buffer(text: &str) -> Result<Duration> {
 
 impl RadioArgs {
     pub fn open(&self) -> Result<OpenRadio> {
-        radio::open(&Request {
+        radio::open(&self.request())
+    }
+
+    pub fn request(&self) -> Request {
+        Request {
             device: self.device.clone().unwrap_or_default(),
             stream_args: self.stream_args.clone(),
             rate_hz: self.rate,
@@ -70,6 +78,7 @@ impl RadioArgs {
             gains: self.gain.clone(),
             antenna: self.antenna.clone(),
             clock_source: self.clock_source.clone(),
-        })
+            swap_iq: self.swap_iq,
+        }
     }
 }

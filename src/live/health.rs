@@ -79,7 +79,7 @@ impl LoadMeter {
     }
 }
 
-fn processor_s() -> f64 {
+pub(super) fn processor_s() -> f64 {
     let used = clock_gettime(ClockId::ProcessCPUTime);
     used.tv_sec as f64 + used.tv_nsec as f64 / 1e9
 }

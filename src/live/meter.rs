@@ -23,8 +23,8 @@ const CLIP_STRIDE: usize = 251;
 const CLIP_LEVEL: f32 = 127.0 / 128.0;
 
 /// The gain is too high when this share of samples is clipped, or the noise leaves no headroom.
-const CLIPPED_LIMIT: f32 = 1e-3;
-const HIGH_NOISE_DBFS: f32 = -12.0;
+pub(super) const CLIPPED_LIMIT: f32 = 1e-3;
+pub(super) const HIGH_NOISE_DBFS: f32 = -12.0;
 /// It is too low when the noise is under one step of an 8-bit or a 12-bit converter.
 const LOW_NOISE_8_BIT_DBFS: f32 = -42.0;
 const LOW_NOISE_12_BIT_DBFS: f32 = -66.0;
@@ -37,6 +37,8 @@ const NOISE_WIDTH_HZ: f64 = 1e6;
 pub(super) struct Measurement {
     pub level: Level,
     pub noise_dbfs: Vec<(Channel, f32)>,
+    /// The least noise that moves the converter.
+    pub least_noise_dbfs: f32,
 }
 
 pub(super) struct Meter {
@@ -90,14 +92,15 @@ impl Meter {
         let noise_dbfs = self.median_dbfs(0, GLANCE_LEN as isize);
         let clipped = std::mem::take(&mut self.clipped) as f32 / std::mem::take(&mut self.looked_at) as f32;
         self.glances.clear();
+        let least_noise_dbfs = if is_8_bit { LOW_NOISE_8_BIT_DBFS } else { LOW_NOISE_12_BIT_DBFS };
         let gain = if clipped > CLIPPED_LIMIT || noise_dbfs > HIGH_NOISE_DBFS {
             GainVerdict::High
-        } else if noise_dbfs < if is_8_bit { LOW_NOISE_8_BIT_DBFS } else { LOW_NOISE_12_BIT_DBFS } {
+        } else if noise_dbfs < least_noise_dbfs {
             GainVerdict::Low
         } else {
             GainVerdict::Ok
         };
-        Measurement { level: Level { noise_dbfs, clipped, gain }, noise_dbfs: by_channel }
+        Measurement { level: Level { noise_dbfs, clipped, gain }, noise_dbfs: by_channel, least_noise_dbfs }
     }
 
     fn median_dbfs(&self, first_bin: isize, bins: isize) -> f32 {

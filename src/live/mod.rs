@@ -7,7 +7,9 @@
 //!
 //! Backlogs and write queues drop and count what they have no room for, so nothing holds up the radio.
 
+mod arrival_rate;
 mod backlog;
+mod check;
 mod consumers;
 mod delay;
 mod files;
@@ -27,6 +29,7 @@ mod view;
 mod worker;
 mod write_queue;
 
+pub(crate) use check::{CheckPlan, check};
 pub(crate) use files::Target;
 pub(crate) use recorder::record;
 pub(crate) use run::{LiveSource, Plan, follow};

@@ -1,7 +1,7 @@
 //! The thread that reads the radio. It waits for nothing but the radio.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use crossbeam::channel::{self, Receiver, Sender};
@@ -9,6 +9,7 @@ use jiff::Timestamp;
 use rustix::process::{getpriority_process, setpriority_process};
 
 use super::Stop;
+use super::arrival_rate::{ArrivalRate, ArrivalRateMeter};
 use super::backlog::{Producer, copy_part};
 use super::worker::Worker;
 use crate::error::Result;
@@ -27,12 +28,16 @@ struct LossCounters {
     gaps: AtomicU64,
     gap_samples: AtomicU64,
     uncounted: AtomicU64,
+    undelivered_samples: AtomicU64,
     unprocessed_samples: AtomicU64,
     unrecorded_samples: AtomicU64,
+    arrival_rate: Mutex<Option<ArrivalRate>>,
 }
 
 pub(super) struct FeedReader {
     pub feed: Box<dyn Feed>,
+    /// A recording promises no rate of arrival.
+    pub is_radio: bool,
     pub duration: Option<Duration>,
     pub to_receiver: Option<Producer>,
     pub to_recorder: Option<Producer>,
@@ -58,14 +63,45 @@ impl ReaderThread {
             gaps: tally.gaps.load(Relaxed),
             gap_samples: tally.gap_samples.load(Relaxed),
             uncounted: tally.uncounted.load(Relaxed),
+            undelivered_samples: tally.undelivered_samples.load(Relaxed),
             unprocessed_samples: tally.unprocessed_samples.load(Relaxed),
             unrecorded_samples: tally.unrecorded_samples.load(Relaxed),
             ..Losses::default()
         }
     }
 
+    pub fn arrival_rate(&self) -> Option<ArrivalRate> {
+        *self.tally.arrival_rate.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     pub fn join(self) -> Result<()> {
         self.worker.join_or_leave()
+    }
+}
+
+/// Warns of samples that keep failing to arrive, and counts them.
+#[derive(Default)]
+struct ShortfallWatch {
+    meter: ArrivalRateMeter,
+    /// The samples that came since the meter last spoke.
+    arrived: usize,
+    has_warned: bool,
+}
+
+impl ShortfallWatch {
+    fn observe(&mut self, tally: &LossCounters, run: &Run, count: usize) {
+        let rate_hz = run.placement.tuning.rate_hz();
+        self.arrived += count;
+        let Some(rate) = self.meter.observe(count as f64 / rate_hz, run.arrival) else { return };
+        *tally.arrival_rate.lock().unwrap_or_else(PoisonError::into_inner) = Some(rate);
+        let arrived = std::mem::take(&mut self.arrived) as f64;
+        if rate.is_short {
+            tally.undelivered_samples.fetch_add((arrived / rate.share - arrived) as u64, Relaxed);
+            if !self.has_warned {
+                log::warn!("{}; {}", rate.complaint(rate_hz), rate.remedy(rate_hz));
+            }
+        }
+        self.has_warned = rate.is_short;
     }
 }
 
@@ -81,7 +117,7 @@ impl FeedReader {
         // On Linux this concerns the calling thread alone. Most users may not, and do without.
         getpriority_process(None).and_then(|now| setpriority_process(None, now.min(PRIORITY))).ok();
         let mut samples = Samples::default();
-        let mut expected = None;
+        let (mut expected, mut shortfall) = (None, ShortfallWatch::default());
         while !stop.is_requested() {
             let run = match self.feed.read(&mut samples)? {
                 Reading::Run(run) => run,
@@ -94,6 +130,9 @@ impl FeedReader {
             }
             Self::count_loss(tally, &run, first.saturating_sub(expected.unwrap_or(first)));
             expected = Some(first + samples.len() as u64);
+            if self.is_radio {
+                shortfall.observe(tally, &run, samples.len());
+            }
 
             let last = self.duration.map(|duration| (duration.as_secs_f64() * run.placement.tuning.rate_hz()).round());
             let left = last.map_or(u64::MAX, |last| (last as u64).saturating_sub(first));

@@ -76,7 +76,8 @@ pub(crate) fn record(
 ) -> Result<()> {
     Recorder::rehearse(path, &settings.description())?;
     let (to_recorder, queue) = backlog(Capacity::DropBeyond(buffer), stop);
-    let reading = FeedReader { feed, duration, to_receiver: None, to_recorder: Some(to_recorder) }.start(stop)?;
+    let reading =
+        FeedReader { feed, is_radio: true, duration, to_receiver: None, to_recorder: Some(to_recorder) }.start(stop)?;
     let Some(started) = reading.started() else { return reading.join() };
     let source = Description { started: Some(started), ..settings.description() };
     let (mut meter, mut adviser, mut end) = (Meter::new(), GainAdviser::default(), Time::ZERO);

@@ -102,8 +102,14 @@ impl LiveRun<'_> {
         };
         let (to_receiver, queue) = backlog(capacity, stop);
         let (to_recorder, to_record) = plan.recording.as_ref().map(|_| backlog(capacity, stop)).unzip();
-        let reading =
-            FeedReader { feed, duration: plan.duration, to_receiver: Some(to_receiver), to_recorder }.start(stop)?;
+        let reading = FeedReader {
+            feed,
+            is_radio: self.radio.is_some(),
+            duration: plan.duration,
+            to_receiver: Some(to_receiver),
+            to_recorder,
+        }
+        .start(stop)?;
         if self.radio.is_some() {
             let Some(started) = reading.started() else { return reading.join() };
             self.description.started = Some(started);

@@ -57,7 +57,8 @@ impl SigmfWriter {
     pub fn create(path: &Path, header: RecordingHeader, mode: Mode) -> Result<Self> {
         let [meta_path, data_path] = Self::paths(path);
         let RecordingHeader { format, tuning, description, hardware, started } = header;
-        let global = Global { description, hardware, ..global(format, tuning.rate_hz()) };
+        let global =
+            Global { description, hardware, filter_hz: tuning.filter_hz(), ..global(format, tuning.rate_hz()) };
         let mut writer = Self {
             data: OutputFile::create(&data_path, mode, &[])?,
             meta_path,

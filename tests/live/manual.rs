@@ -14,9 +14,9 @@ fn every_command_has_a_page_and_is_completed() {
         "zsh/site-functions/_hopcast",
         "fish/vendor_completions.d/hopcast.fish",
     ];
-    for command in
-        ["analyze", "predict", "decode", "evaluate", "compare", "live", "record", "devices", "fuse", "simulate"]
-    {
+    for command in [
+        "analyze", "predict", "decode", "evaluate", "compare", "live", "record", "devices", "check", "fuse", "simulate",
+    ] {
         assert!(read("man/man1/hopcast.1").contains(&format!("hopcast\\-{command}(1)")));
         assert!(read(&format!("man/man1/hopcast-{command}.1")).contains(".SH OPTIONS"));
         assert!(scripts.iter().all(|script| read(script).contains(command)));

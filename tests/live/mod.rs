@@ -1,5 +1,6 @@
 //! Radios and live runs.
 
+mod check;
 mod extcap;
 mod manual;
 mod replay;

@@ -30,9 +30,17 @@ pub(crate) struct Segment {
     /// Without one, it runs to the end of the file.
     pub byte_count: Option<u64>,
     pub center_hz: f64,
+    /// The width of the radio's analogue filter, where the recording states it.
+    pub filter_hz: Option<f64>,
     /// Counted from time zero, lost samples included.
     pub first_sample: u64,
     pub after_uncounted_loss: bool,
+}
+
+impl Segment {
+    pub fn tuning(&self, rate_hz: f64) -> Result<Tuning> {
+        Tuning::new(rate_hz, self.center_hz)?.behind_filter(self.filter_hz)
+    }
 }
 
 impl SampleLayout {
@@ -89,7 +97,7 @@ impl SampleLayout {
 
     /// A recording that sweeps may leave the band, but some of it must hold a channel. Gives the first such segment.
     fn first_tuning(&self, name: &str) -> Result<(usize, Tuning)> {
-        let mut tunings = self.segments.iter().map(|segment| Tuning::new(self.rate_hz, segment.center_hz));
+        let mut tunings = self.segments.iter().map(|segment| segment.tuning(self.rate_hz));
         let outside = tunings.clone().filter(Result::is_err).count();
         if outside > 0 && outside < self.segments.len() {
             log::warn!("{name}: {outside} of its {} captures hold no BLE channel and are skipped", self.segments.len());

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Excerpt, SampleLayout, swap_iq};
 use crate::error::Result;
 use crate::input::stream::Stream;
-use crate::samples::{Placement, SampleSource, Samples, Tuning};
+use crate::samples::{Placement, SampleSource, Samples};
 
 /// Samples handed over at a time. Whole pages would keep every buffer 16 bytes further into its page than the
 /// file is, and at that distance the kernel copies six times slower on AMD Zen.
@@ -61,7 +61,7 @@ impl IqReader {
 impl SampleSource for IqReader {
     fn read(&mut self, samples: &mut Samples) -> Result<Option<Placement>> {
         while let Some(&segment) = self.layout.segments.get(self.segment) {
-            let Ok(tuning) = Tuning::new(self.layout.rate_hz, segment.center_hz) else {
+            let Ok(tuning) = segment.tuning(self.layout.rate_hz) else {
                 self.segment += 1;
                 continue;
             };

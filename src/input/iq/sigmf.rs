@@ -143,6 +143,7 @@ fn open(meta: &Meta, data: Stream, bytes: Option<Range<u64>>, options: &CaptureO
         segments: vec![Segment {
             first_byte: start.saturating_add(first.header_bytes),
             center_hz,
+            filter_hz: meta.global.filter_hz,
             ..Segment::default()
         }],
     };
@@ -179,6 +180,7 @@ fn add_segment(layout: &mut SampleLayout, previous: &CaptureSegment, next: &Capt
         first_byte: last.first_byte.saturating_add(byte_count).saturating_add(next.header_bytes),
         byte_count: None,
         center_hz: next.frequency.filter(|&hertz| hertz != 0.0).unwrap_or(last.center_hz),
+        filter_hz: last.filter_hz,
         first_sample: last.first_sample.saturating_add(count).saturating_add(lost),
         after_uncounted_loss: next.uncounted_loss || (is_estimate && lost > 0),
     };

@@ -38,6 +38,9 @@ pub(crate) struct Global {
     pub description: String,
     #[serde(rename = "core:hw", skip_deserializing, skip_serializing_if = "String::is_empty")]
     pub hardware: String,
+    /// The width of an analogue filter that is narrower than the rate.
+    #[serde(rename = "hopcast:filter_hz", skip_serializing_if = "Option::is_none")]
+    pub filter_hz: Option<f64>,
     #[serde(rename = "core:recorder", skip_deserializing)]
     pub recorder: &'static str,
     #[serde(rename = "core:extensions", skip_deserializing)]

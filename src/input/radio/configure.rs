@@ -2,9 +2,9 @@
 
 use soapysdr::{Device, Direction::Rx, Format};
 
-use super::choice::{self, Family};
 use super::discover::{FoundRadio, PORT, driver_error, spans};
-use super::{Abilities, Gain, Request, Settings, ValueSpan};
+use super::family::Family;
+use super::{Abilities, Gain, Request, Settings, ValueSpan, choice, gains};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::SampleFormat;
 use crate::samples::Tuning;
@@ -21,9 +21,32 @@ pub(super) fn configure(device: &Device, found: &FoundRadio, request: &Request) 
     if let Some(antenna) = &request.antenna {
         device.set_antenna(Rx, PORT, offered("antenna", antenna, &abilities.antennas)?).map_err(driver_error)?;
     }
-    let tuning = tune(device, found.family, &abilities, request)?;
-    let gains = found.family.gains(&abilities.gains, &request.gains)?;
-    finish(device, found, &abilities, tuning, &gains).map_err(driver_error)
+    let hardware = device.hardware_key().map_err(driver_error)?;
+    let (tuning, filter_hz) = tune(device, found.family, &hardware, &abilities, request)?;
+    // A bladeRF's gain range depends on the frequency, and so does the port that a LimeSDR Mini chooses.
+    let abilities = found.abilities(device).map_err(driver_error)?;
+    let better_antenna = found.family.better_antenna(&device.antenna(Rx, PORT).map_err(driver_error)?);
+    if let Some(antenna) = better_antenna.filter(|_| request.antenna.is_none()) {
+        device.set_antenna(Rx, PORT, antenna).map_err(driver_error)?;
+    }
+    let gains = gains::plan(abilities.overall_gain_db, &abilities.gains, &request.gains)?;
+    let named = |name: String| Some(name).filter(|name| !name.is_empty());
+    Ok(Settings {
+        name: found.name.clone(),
+        // An N310 puts its serial number in its hardware key.
+        model: format!("{} {}", found.driver, if hardware.starts_with("ni-") { "network USRP" } else { &hardware }),
+        tuning,
+        format: match device.native_stream_format(Rx, PORT).map_err(driver_error)?.0 {
+            Format::CS8 => SampleFormat::CI8,
+            Format::CS16 => SampleFormat::CI16,
+            _ => SampleFormat::CF32,
+        },
+        filter_hz,
+        gains: set_levels(device, &abilities, &gains).map_err(driver_error)?,
+        antenna: named(device.antenna(Rx, PORT).map_err(driver_error)?),
+        clock_source: named(device.get_clock_source().map_err(driver_error)?),
+        hardware_time: abilities.hardware_time,
+    })
 }
 
 fn offered<'a>(what: &str, name: &str, names: &'a [String]) -> Result<&'a str> {
@@ -31,18 +54,45 @@ fn offered<'a>(what: &str, name: &str, names: &'a [String]) -> Result<&'a str> {
     known.map(String::as_str).ok_or_else(|| choice::not_offered(what, name, names.iter()))
 }
 
-fn tune(device: &Device, family: Family, abilities: &Abilities, request: &Request) -> Result<Tuning> {
+/// Gives the tuning, and the width of the analogue filter if the driver tells it.
+fn tune(
+    device: &Device,
+    family: Family,
+    hardware: &str,
+    abilities: &Abilities,
+    request: &Request,
+) -> Result<(Tuning, Option<f64>)> {
     let rate_hz = request.rate_hz.unwrap_or(abilities.default_rate_hz);
     if family != Family::Usrp {
         check_reach("sample rate", rate_hz, &abilities.rates_hz)?;
     }
     device.set_sample_rate(Rx, PORT, rate_hz).map_err(driver_error)?;
     let rate_hz = read_back("sample rate", rate_hz, device.sample_rate(Rx, PORT).map_err(driver_error)?);
+    // After the rate, which narrows a HackRF's filter to three quarters of it.
+    let filter_hz = set_filter(device, family, hardware, rate_hz).map_err(driver_error)?;
 
-    let center_hz = request.center_hz.unwrap_or_else(|| choice::center(rate_hz, request.channel));
+    let center_hz = request.center_hz.unwrap_or_else(|| choice::center(rate_hz, filter_hz, request.channel));
     check_reach("centre frequency", center_hz, &abilities.frequency_hz)?;
     device.set_frequency(Rx, PORT, center_hz, ()).map_err(driver_error)?;
-    Tuning::new(rate_hz, read_back("centre frequency", center_hz, device.frequency(Rx, PORT).map_err(driver_error)?))
+    let center_hz = read_back("centre frequency", center_hz, device.frequency(Rx, PORT).map_err(driver_error)?);
+    let sampled = Tuning::new(rate_hz, center_hz)?;
+    let tuning = sampled.behind_filter(filter_hz)?;
+    let (heard, all) = (tuning.channels().len(), sampled.channels().len());
+    if let Some(filter_hz) = filter_hz.filter(|_| heard < all) {
+        log::warn!(
+            "the radio's filter of {} MHz passes only {heard} of the {all} channels in its rate",
+            filter_hz / 1e6
+        );
+    }
+    Ok((tuning, filter_hz))
+}
+
+fn set_filter(device: &Device, family: Family, hardware: &str, rate_hz: f64) -> Result<Option<f64>, soapysdr::Error> {
+    let (offered, present_hz) = (spans(device.bandwidth_range(Rx, PORT)?), device.bandwidth(Rx, PORT)?);
+    if let Some(wanted_hz) = choice::filter(family, hardware, &offered, present_hz, rate_hz) {
+        device.set_bandwidth(Rx, PORT, wanted_hz)?;
+    }
+    Ok(Some(device.bandwidth(Rx, PORT)?).filter(|&width_hz| width_hz > 0.0))
 }
 
 /// A HackRF's driver would repeat an impossible value as if it had been set.
@@ -63,45 +113,25 @@ fn read_back(what: &str, asked_hz: f64, actual_hz: f64) -> f64 {
     actual_hz
 }
 
-fn finish(
-    device: &Device,
-    found: &FoundRadio,
-    abilities: &Abilities,
-    tuning: Tuning,
-    gains_db: &[f64],
-) -> Result<Settings, soapysdr::Error> {
-    // After the rate, which narrows a HackRF's filter to three quarters of it.
-    let mut filter_hz = choice::at_most(&spans(device.bandwidth_range(Rx, PORT)?), tuning.rate_hz());
-    if let Some(filter_hz) = &mut filter_hz {
-        device.set_bandwidth(Rx, PORT, *filter_hz)?;
-        *filter_hz = read_back("filter", *filter_hz, device.bandwidth(Rx, PORT)?);
-    }
+/// Gives the gains as they are read back.
+fn set_levels(device: &Device, abilities: &Abilities, gains: &[Gain]) -> Result<Vec<Gain>, soapysdr::Error> {
     if device.has_dc_offset_mode(Rx, PORT)? {
         device.set_dc_offset_mode(Rx, PORT, true)?;
     }
-    // Automatic gain would still be moving when a packet is over.
+    // Automatic gain would still be moving when a packet is over. A bladeRF and a Pluto start with it on.
     if device.has_gain_mode(Rx, PORT)? {
         device.set_gain_mode(Rx, PORT, false)?;
     }
-    let mut gains = Vec::new();
-    for (element, &db) in abilities.gains.iter().zip(gains_db) {
-        let name = element.name.as_str();
-        device.set_gain_element(Rx, PORT, name, db)?;
-        gains.push(Gain { element: Some(name.to_owned()), db: device.gain_element(Rx, PORT, name)? });
+    for Gain { element, db } in gains {
+        match element {
+            Some(name) => device.set_gain_element(Rx, PORT, name.as_str(), *db)?,
+            None => device.set_gain(Rx, PORT, *db)?,
+        }
     }
-    let named = |name: String| Some(name).filter(|name| !name.is_empty());
-    Ok(Settings {
-        name: found.name.clone(),
-        tuning,
-        format: match device.native_stream_format(Rx, PORT)?.0 {
-            Format::CS8 => SampleFormat::CI8,
-            Format::CS16 => SampleFormat::CI16,
-            _ => SampleFormat::CF32,
-        },
-        filter_hz,
-        gains,
-        antenna: named(device.antenna(Rx, PORT)?),
-        clock_source: named(device.get_clock_source()?),
-        hardware_time: abilities.hardware_time,
-    })
+    if abilities.gains.is_empty() && abilities.overall_gain_db.is_some() {
+        return Ok(vec![Gain { element: None, db: device.gain(Rx, PORT)? }]);
+    }
+    let read =
+        |name: &String| Ok(Gain { element: Some(name.clone()), db: device.gain_element(Rx, PORT, name.as_str())? });
+    abilities.gains.iter().map(|element| read(&element.name)).collect()
 }

@@ -24,6 +24,11 @@ impl SampleCounter {
         self.interrupted = true;
     }
 
+    /// Exactly `count` samples are missing.
+    pub fn skip(&mut self, count: usize) {
+        self.next_sample += count as u64;
+    }
+
     /// The radio starts afresh, with a new clock, after being away for at least this long.
     pub fn restart(&mut self, away_s: f64) {
         self.next_sample += (away_s * self.tuning.rate_hz()) as u64;

@@ -2,7 +2,8 @@
 
 use soapysdr::{Args, Device, Direction::Rx, Range};
 
-use super::choice::Family;
+use super::choice;
+use super::family::Family;
 use super::{Abilities, DRIVER_ADVICE, GainElement, RadioListing, ValueSpan};
 use crate::error::{Error, ErrorKind, Result};
 
@@ -10,15 +11,12 @@ use crate::error::{Error, ErrorKind, Result};
 pub(super) const PORT: usize = 0;
 
 /// The keys that tell one radio from another of its kind.
-const IDENTITY: [&str; 5] = ["driver", "remote", "remote:driver", "serial", "addr"];
-
-/// UHD's own 16 transfers hold under a millisecond at 56 MS/s; these hold about 37, in half
-/// of the 16 MB that Linux allows for USB.
-const USRP_RECEIVE_FRAMES: &str = "1024";
+const IDENTITY: [&str; 6] = ["driver", "remote", "remote:driver", "serial", "addr", "uri"];
 
 /// A radio that answered a search.
 pub(super) struct FoundRadio {
     pub name: String,
+    pub driver: String,
     pub family: Family,
     /// Device arguments that open this radio and no other.
     device: String,
@@ -31,6 +29,7 @@ impl FoundRadio {
         let driver = device.get("remote:driver").or(device.get("driver")).unwrap_or_default();
         Self {
             name: answer.get("label").unwrap_or(driver).to_owned(),
+            driver: driver.to_owned(),
             family: Family::of(driver),
             device: device.iter().map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join(","),
         }
@@ -41,10 +40,7 @@ impl FoundRadio {
     }
 
     pub fn open(&self) -> Result<Device> {
-        let mut args = Args::from(self.device.as_str());
-        if self.family == Family::Usrp && args.get("num_recv_frames").is_none() {
-            args.set("num_recv_frames", USRP_RECEIVE_FRAMES);
-        }
+        let args = with_defaults(&self.device, self.family.device_args());
         Device::new(args).map_err(|error| {
             let remedy = "close other programs that use it, and check that you may use its USB device";
             Error::new(ErrorKind::Radio, format!("it cannot be opened ({})", error.message), remedy)
@@ -52,17 +48,22 @@ impl FoundRadio {
     }
 
     pub fn abilities(&self, device: &Device) -> Result<Abilities, soapysdr::Error> {
-        let element = |name: String| {
+        let mut gains = Vec::new();
+        for name in device.list_gains(Rx, PORT)? {
             let range = device.gain_element_range(Rx, PORT, name.as_str())?;
-            let step_db = self.family.gain_step(&name, range.step);
-            Ok(GainElement { name, min_db: range.minimum, max_db: range.maximum, step_db })
-        };
+            // An N310 lists amplifiers with no range, and fails if one of them is set.
+            if range.maximum > range.minimum {
+                gains.push(GainElement::new(self.family, name, span(&range), range.step));
+            }
+        }
+        let overall_gain = (self.family == Family::Usrp).then(|| device.gain_range(Rx, PORT)).transpose()?;
         let rates_hz = spans(device.get_sample_rate_range(Rx, PORT)?);
         Ok(Abilities {
             frequency_hz: spans(device.frequency_range(Rx, PORT)?),
-            default_rate_hz: self.family.best_rate(&device.hardware_key()?, &rates_hz),
+            default_rate_hz: choice::rate(self.family, &device.hardware_key()?, &rates_hz),
             rates_hz,
-            gains: device.list_gains(Rx, PORT)?.into_iter().map(element).collect::<Result<_, _>>()?,
+            overall_gain_db: overall_gain.as_ref().map(span),
+            gains,
             antennas: device.antennas(Rx, PORT)?,
             clock_sources: device.list_clock_sources()?,
             hardware_time: device.has_hardware_time(None)?,
@@ -71,7 +72,22 @@ impl FoundRadio {
 }
 
 pub(super) fn spans(ranges: Vec<Range>) -> Vec<ValueSpan> {
-    ranges.iter().map(|range| ValueSpan { min: range.minimum, max: range.maximum }).collect()
+    ranges.iter().map(span).collect()
+}
+
+fn span(range: &Range) -> ValueSpan {
+    ValueSpan { min: range.minimum, max: range.maximum }
+}
+
+/// The arguments in `given`, and those of `defaults` that it lacks.
+pub(super) fn with_defaults(given: &str, defaults: &[(&str, &str)]) -> Args {
+    let mut args = Args::from(given);
+    for &(key, value) in defaults {
+        if args.get(key).is_none() {
+            args.set(key, value);
+        }
+    }
+    args
 }
 
 /// A driver's complaint about something that it should be able to do.

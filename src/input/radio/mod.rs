@@ -9,6 +9,12 @@ mod continuity;
 #[cfg(feature = "soapy")]
 mod discover;
 #[cfg(feature = "soapy")]
+mod family;
+#[cfg(feature = "soapy")]
+mod gains;
+#[cfg(feature = "soapy")]
+mod repeats;
+#[cfg(feature = "soapy")]
 mod stream;
 
 use std::fmt;
@@ -17,7 +23,7 @@ use std::str::FromStr;
 use serde::{Serialize, Serializer};
 
 #[cfg(feature = "soapy")]
-pub(crate) use self::{discover::list, stream::open};
+pub(crate) use self::{discover::list, family::quieten_drivers, stream::open};
 use super::arrival::Feed;
 use super::{Description, SampleFormat};
 use crate::ble::Channel;
@@ -26,7 +32,8 @@ use crate::samples::Tuning;
 
 /// What to do when a radio is not found.
 pub(crate) const DRIVER_ADVICE: &str = "plug it in and install its SoapySDR driver: on Debian, \
-    `apt install soapysdr-module-hackrf` for a HackRF or `apt install soapysdr-module-uhd uhd-host` for a USRP";
+    `apt install soapysdr-module-hackrf`, soapysdr-module-uhd, -lms7 or -bladerf; a USRP also needs `uhd-host` and \
+    `uhd_images_downloader` run once, and a Pluto needs SoapyPlutoSDR";
 
 /// What the user asks of a radio. Whatever is left out is chosen to suit it.
 #[derive(Clone, Debug, Default)]
@@ -42,6 +49,7 @@ pub(crate) struct Request {
     pub gains: Vec<Gain>,
     pub antenna: Option<String>,
     pub clock_source: Option<String>,
+    pub swap_iq: bool,
 }
 
 /// The gain of one amplifier, or of all together.
@@ -68,6 +76,9 @@ impl FromStr for Gain {
 pub(crate) struct Settings {
     #[serde(skip)]
     pub name: String,
+    /// The driver and the model, without the serial number or network address that `name` may hold.
+    #[serde(skip)]
+    pub model: String,
     #[serde(skip)]
     pub tuning: Tuning,
     #[serde(serialize_with = "by_name")]
@@ -130,11 +141,17 @@ impl ValueSpan {
 
 /// One amplifier of a radio.
 #[derive(Clone, Debug, Serialize)]
+#[cfg_attr(not(feature = "soapy"), expect(dead_code, reason = "only a radio has any"))]
 pub(crate) struct GainElement {
     pub name: String,
     pub min_db: f64,
     pub max_db: f64,
     pub step_db: f64,
+    /// Its values, if they are not evenly spaced.
+    #[serde(skip)]
+    uneven_steps_db: &'static [f64],
+    #[serde(skip)]
+    default_db: f64,
 }
 
 /// What a radio can do.
@@ -143,6 +160,8 @@ pub(crate) struct Abilities {
     pub frequency_hz: Vec<ValueSpan>,
     pub rates_hz: Vec<ValueSpan>,
     pub default_rate_hz: f64,
+    /// Given where the driver is the one to share a total among the amplifiers.
+    pub overall_gain_db: Option<ValueSpan>,
     pub gains: Vec<GainElement>,
     pub antennas: Vec<String>,
     pub clock_sources: Vec<String>,

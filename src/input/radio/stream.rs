@@ -3,11 +3,13 @@
 use std::time::Duration;
 
 use num_complex::Complex;
-use soapysdr::{Args, Device, Direction::Rx, ErrorCode, RxStream, StreamSample};
+use soapysdr::{Device, Direction::Rx, ErrorCode, RxStream, StreamSample};
 
 use super::configure::configure;
 use super::continuity::SampleCounter;
-use super::discover::{self, FoundRadio, PORT, driver_error};
+use super::discover::{self, FoundRadio, PORT, driver_error, with_defaults};
+use super::family::Family;
+use super::repeats::RepeatDetector;
 use super::{OpenRadio, Request, Settings};
 use crate::error::{Error, ErrorKind, Result};
 use crate::input::SampleFormat;
@@ -18,6 +20,8 @@ use crate::time::Time;
 const READ_TIMEOUT: Duration = Duration::from_millis(100);
 /// Short reads are gathered into runs of this length, which cost less to hand on.
 const RUN_S: f64 = 2e-3;
+/// The level meter needs this many samples in a run.
+const LEAST_RUN_LEN: usize = 1024;
 /// After this many failed reads in a row, the radio is closed and opened again.
 const FAILED_READS: u32 = 10;
 /// A stream error returns at once, so the next try waits a little.
@@ -46,7 +50,7 @@ pub(crate) fn open(request: &Request) -> Result<OpenRadio> {
 }
 
 /// The type of I and of Q.
-trait Component: Copy + Default + Send + 'static {
+trait Component: bytemuck::Pod + Default + Send + 'static {
     fn wrap(samples: Vec<Complex<Self>>) -> Samples;
     fn unwrap(samples: Samples) -> Vec<Complex<Self>>;
     /// Brings samples whose full scale is `full_scale` to that of their type.
@@ -103,7 +107,8 @@ impl RadioSetup {
     where
         Complex<T>: StreamSample,
     {
-        let mut args = Args::from(self.request.stream_args.as_deref().unwrap_or_default());
+        let mut args =
+            with_defaults(self.request.stream_args.as_deref().unwrap_or_default(), self.found.family.stream_args());
         // Over UDP a lost datagram would go unreported.
         if self.found.is_remote() && args.get("remote:prot").is_none() {
             args.set("remote:prot", "tcp");
@@ -131,6 +136,7 @@ where
     link: RadioSetup,
     stream: Option<RadioFeed<T>>,
     continuity: SampleCounter,
+    repeats: Option<RepeatDetector>,
     /// A read that did not continue the run being gathered, and so starts the next.
     held: Option<(Run, Vec<Complex<T>>)>,
     last_arrival: Option<HostInstant>,
@@ -148,6 +154,7 @@ where
         Ok(Box::new(Self {
             stream: Some(link.stream(device).map_err(driver_error)?),
             continuity: SampleCounter::new(link.settings.tuning),
+            repeats: (link.found.family == Family::HackRf).then(RepeatDetector::default),
             link,
             held: None,
             last_arrival: None,
@@ -164,7 +171,7 @@ where
             buffer.clone_from(&samples);
             return Some(run);
         }
-        let wanted = (RUN_S * self.link.settings.tuning.rate_hz()) as usize;
+        let wanted = LEAST_RUN_LEN.max((RUN_S * self.link.settings.tuning.rate_hz()) as usize);
         let (mut run, mut filled) = self.read_mtu(buffer, 0)?;
         while filled < wanted {
             let Some((next, count)) = self.read_mtu(buffer, filled) else { break };
@@ -179,7 +186,7 @@ where
         Some(run)
     }
 
-    /// Always asks for exactly one MTU: a HackRF's driver mixes up its buffers on any other size.
+    /// Always asks for exactly one MTU: a HackRF's driver mixes up its buffers far more often on any other size.
     fn read_mtu(&mut self, buffer: &mut Vec<Complex<T>>, at: usize) -> Option<(Run, usize)> {
         let RadioFeed { rx, mtu, full_scale } = self.stream.as_mut()?;
         buffer.resize(buffer.len().max(at + *mtu), Complex::default());
@@ -189,7 +196,15 @@ where
             Ok(0) => self.fail(&soapysdr::Error { code: ErrorCode::Timeout, message: String::new() }),
             Ok(count) => {
                 let arrival = HostInstant::now();
-                T::widen(&mut space[..count], *full_scale);
+                let samples = &mut space[..count];
+                if self.repeats.as_mut().is_some_and(|repeats| repeats.is_repeat(bytemuck::cast_slice(samples))) {
+                    self.continuity.skip(count);
+                    return None;
+                }
+                T::widen(samples, *full_scale);
+                if self.link.request.swap_iq {
+                    samples.iter_mut().for_each(|sample| std::mem::swap(&mut sample.re, &mut sample.im));
+                }
                 let stamp = self.link.settings.hardware_time.then(|| Time::from_nanos(rx.time_ns()));
                 let (placement, hardware) = self.continuity.place(count, stamp);
                 (self.last_arrival, self.failed_reads) = (Some(arrival), 0);

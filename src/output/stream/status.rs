@@ -69,6 +69,8 @@ pub(crate) struct Losses {
     pub gap_samples: u64,
     /// Losses that the radio signalled without a size.
     pub uncounted: u64,
+    /// Samples that the rate promised and that did not come, while that went on steadily. Gaps are among them.
+    pub undelivered_samples: u64,
     /// Steps in sample time that the connections revealed, signalled or not, and their sum.
     pub steps: u64,
     pub steps_s: f64,
@@ -88,6 +90,7 @@ impl Losses {
         let kinds = [
             (self.gaps, format!("gaps {} ({} samples)", self.gaps, self.gap_samples)),
             (self.uncounted, format!("of unknown size {}", self.uncounted)),
+            (self.undelivered_samples, format!("undelivered {} samples", self.undelivered_samples)),
             (self.steps, format!("steps found {} ({})", self.steps, span(self.steps_s))),
             (self.unprocessed_samples, format!("unprocessed {} samples", self.unprocessed_samples)),
             (self.unrecorded_samples, format!("unrecorded {} samples", self.unrecorded_samples)),

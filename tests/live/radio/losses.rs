@@ -82,7 +82,7 @@ fn a_radio_that_hangs_is_opened_and_set_up_again() {
     assert!(String::from_utf8_lossy(&output.stderr).contains("opened again"));
     let stream = JsonStream(json_values(&String::from_utf8_lossy(&output.stdout)));
     assert_eq!((&stream.end()["locked"], &stream.end()["losses"]["uncounted"]), (&2.into(), &1.into()));
-    assert_eq!(bench.log().iter().filter(|line| *line == "gain PGA 46").count(), 2);
+    assert_eq!(bench.log().iter().filter(|line| *line == "overall-gain 46").count(), 2);
 }
 
 #[needs::test(cxx)]

@@ -1,6 +1,7 @@
 //! Radios, through the real SoapySDR library and the module in `plugin.cpp`.
 
 mod endings;
+mod habits;
 mod losses;
 mod settings;
 
@@ -58,14 +59,15 @@ impl Bench {
     fn air(&self) -> PathBuf {
         self.shared.join(match self.driver {
             "hackrf" => "air.ci8",
-            "uhd" => "air.ci16",
-            _ => "air.cf32",
+            "generic" => "air.cf32",
+            _ => "air.ci16",
         })
     }
 
     /// Makes `command` see this radio and no other. `options` are the module's.
     fn plug_in(&self, mut command: Command, options: &str) -> Command {
         command.env("SOAPY_SDR_ROOT", self.path()).env("SOAPY_SDR_PLUGIN_PATH", self.shared);
+        command.env_remove("UHD_LOG_CONSOLE_LEVEL").env_remove("UHD_LOG_FASTPATH_DISABLE");
         command.env("REPLAY_RADIO", format!("driver={},log=radio.log,{options}", self.driver));
         command.args(["--device", &format!("driver={}", self.driver)]);
         command

@@ -14,7 +14,7 @@ fn set_up(driver: &'static str, arguments: &str) -> (String, serde_json::Value) 
 #[needs::test(cxx)]
 fn a_hackrf_needs_no_option() {
     let (log, start) = set_up("hackrf", "");
-    let expected = "open hackrf; rate 20000000; frequency 2441000000; filter 20000000; \
+    let expected = "open hackrf; rate 20000000; filter 20000000; frequency 2441000000; \
                     gain AMP 0; gain LNA 32; gain VGA 24; format CS8";
     assert_eq!(log, expected);
     assert_eq!((&start["radio"]["filter_hz"], &start["radio"]["hardware_time"]), (&20e6.into(), &false.into()));
@@ -23,7 +23,7 @@ fn a_hackrf_needs_no_option() {
 #[needs::test(cxx)]
 fn a_usrp_needs_no_option() {
     let (log, _) = set_up("uhd", "");
-    let expected = "open uhd; rate 56000000; frequency 2441000000; filter 56000000; dc-correction 1; agc 0; gain PGA 46; format CS16";
+    let expected = "open uhd; rate 56000000; filter 56000000; frequency 2441000000; dc-correction 1; agc 0; overall-gain 46; format CS16";
     assert_eq!(log, expected);
 }
 
@@ -37,8 +37,17 @@ fn any_other_radio_needs_no_option() {
 fn takes_a_channel_gain_antenna_and_clock() {
     let arguments = "--channel 22 --rate 8M --gain 30 --antenna tx/rx --clock-source gpsdo --stream-args WIRE=sc8";
     let (log, _) = set_up("uhd", arguments);
-    assert!(log.starts_with("open uhd; clock gpsdo; antenna TX/RX; rate 8000000; frequency 2451000000;"), "{log}");
-    assert!(log.ends_with("gain PGA 30; format CS16; stream WIRE sc8"), "{log}");
+    assert!(
+        log.starts_with("open uhd; clock gpsdo; antenna TX/RX; rate 8000000; filter 8000000; frequency 2451000000;"),
+        "{log}"
+    );
+    assert!(log.ends_with("overall-gain 30; format CS16; stream WIRE sc8"), "{log}");
+}
+
+#[needs::test(cxx)]
+fn a_b200s_gain_may_be_named() {
+    let (_, start) = set_up("uhd", "--gain PGA=30");
+    assert_eq!(start["radio"]["gains"], serde_json::json!([{"element": "PGA", "db": 30.0}]));
 }
 
 #[needs::test(cxx)]
