@@ -36,7 +36,9 @@
 
 // In the order that data flows: a module imports only from those above it.
 use hopcast_core::forecast::{self};
-use hopcast_core::{ble, burst, clock, eviction, observation, packet, receiver, samples, statistics, time, track};
+use hopcast_core::{
+    ble, burst, classic, clock, eviction, observation, packet, receiver, samples, statistics, time, track,
+};
 
 mod error;
 
@@ -80,9 +82,9 @@ pub use hopcast_core::forecast::forecast;
 #[doc(inline)]
 pub use hopcast_core::{
     Access, AccessAddress, Algorithm, Band, BandForecast, BlindSpot, Burst, Change, ChangeKind, Channel, ChannelSet,
-    ChannelUse, Complex, Confidence, Connection, CrcInit, CrcStatus, Emitter, Error, ErrorKind, FreeSearch, FreeWindow,
-    LinkKind, LinkState, Network, Observation, Packet, Phy, RadioKind, Receiver, Result, Role, SamplePart, Slot,
-    Survey, Time, Tracker, Tuning, WifiModulation,
+    ChannelUse, ClassicAccess, Complex, Confidence, Connection, CrcInit, CrcStatus, Emitter, Error, ErrorKind,
+    FreeSearch, FreeWindow, LinkKind, LinkState, Network, Observation, Packet, Phy, Piconet, PiconetName, RadioKind,
+    Receiver, Result, Role, SamplePart, Slot, Survey, Time, Tracker, Tuning, WifiModulation, forecast_classic,
 };
 
 /// The `hopcast` program. It is public only so that the binary can reach it.

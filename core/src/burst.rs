@@ -7,6 +7,7 @@ use std::time::Duration;
 use serde::{Serialize, Serializer};
 
 use crate::ble::{Channel, ChannelSet};
+use crate::classic::ClassicHeading;
 use crate::error::{Error, ErrorKind};
 use crate::time::Time;
 
@@ -111,6 +112,8 @@ pub struct Burst {
     pub kind: RadioKind,
     /// Of Wi-Fi, where it could be told.
     pub modulation: Option<WifiModulation>,
+    /// Of a Classic packet whose start was read. It is for the tracker alone.
+    pub(crate) heading: Option<ClassicHeading>,
 }
 
 impl Burst {
@@ -120,7 +123,16 @@ impl Burst {
 
     /// A burst of which nothing else is known.
     pub fn new(time: Time, duration: Duration, frequency_hz: f64, width_hz: f64) -> Self {
-        Self { time, duration, frequency_hz, width_hz, level_db: None, kind: RadioKind::Other, modulation: None }
+        Self {
+            time,
+            duration,
+            frequency_hz,
+            width_hz,
+            level_db: None,
+            kind: RadioKind::Other,
+            modulation: None,
+            heading: None,
+        }
     }
 
     /// When it ended.

@@ -38,6 +38,8 @@ mod units;
 
 #[doc(hidden)]
 pub mod ble;
+#[doc(hidden)]
+pub mod classic;
 
 #[doc(hidden)]
 pub mod burst;
@@ -65,6 +67,7 @@ pub use {
     ble::{AccessAddress, Channel, ChannelSet, CrcInit, Phy},
     burst::{Burst, RadioKind, WifiModulation},
     error::{Error, ErrorKind, Result},
+    forecast::classic::{ClassicAccess, forecast_classic},
     forecast::free::{Band, BlindSpot, FreeSearch, FreeWindow},
     forecast::{Access, BandForecast, ChannelUse, Emitter, Slot, Survey, forecast},
     observation::Observation,
@@ -72,6 +75,7 @@ pub use {
     receiver::{Receiver, SamplePart},
     samples::Tuning,
     time::Time,
+    track::piconets::{Piconet, PiconetName},
     track::{Algorithm, Change, ChangeKind, Confidence, Connection, LinkKind, LinkState, Network, Tracker},
 };
 

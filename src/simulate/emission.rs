@@ -63,6 +63,10 @@ pub(crate) enum Content {
     Packet(Packet),
     /// Random GFSK symbols at 1 Msym/s.
     Symbols,
+    /// These GFSK symbols at 1 Msym/s.
+    Bits(Vec<u8>),
+    /// The random payload of an EDR packet.
+    Dpsk,
     /// Noise that fills the burst's width, as OFDM does. The level is that within each MHz.
     Noise,
 }

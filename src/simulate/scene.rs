@@ -10,6 +10,7 @@ use super::emission::{AirWindow, Emission, Emissions};
 use super::exchange;
 use super::link::SimulatedLink;
 use super::link_drawing::draw_links;
+use super::piconet::{PiconetPlan, SimulatedPiconet};
 use super::plan::LinkPlan;
 use super::train::{Train, TrainPlan};
 use crate::error::{Error, ErrorKind, Result};
@@ -26,13 +27,20 @@ const TRAIN_LEAD: Duration = Duration::from_millis(20);
 pub(crate) struct Scene {
     pub(super) seed: Seed,
     pub(super) links: Vec<SimulatedLink>,
+    pub(super) piconets: Vec<SimulatedPiconet>,
     trains: Vec<Train>,
     background: Vec<Background>,
 }
 
 impl Scene {
     pub fn new(seed: u64) -> Self {
-        Self { seed: Seed::new(seed), links: Vec::new(), trains: Vec::new(), background: Vec::new() }
+        Self {
+            seed: Seed::new(seed),
+            links: Vec::new(),
+            piconets: Vec::new(),
+            trains: Vec::new(),
+            background: Vec::new(),
+        }
     }
 
     /// Adds one link or, for a broadcast group, each of its streams.
@@ -54,6 +62,16 @@ impl Scene {
         Ok(())
     }
 
+    pub fn add_piconet(&mut self, plan: &PiconetPlan) -> Result<()> {
+        self.check_room()?;
+        self.piconets.push(SimulatedPiconet::draw(plan, self.seed.named("piconet").child(self.piconets.len() as u64)));
+        Ok(())
+    }
+
+    pub fn has_piconets(&self) -> bool {
+        !self.piconets.is_empty()
+    }
+
     pub fn add_background(&mut self, background: Background) -> Result<()> {
         self.check_room()?;
         self.background.push(background);
@@ -70,7 +88,7 @@ impl Scene {
     }
 
     fn check_room(&self) -> Result<()> {
-        if self.links.len() + self.background.len() >= MAX_TRANSMITTERS {
+        if self.links.len() + self.piconets.len() + self.background.len() >= MAX_TRANSMITTERS {
             let cause = format!("a scene holds at most {MAX_TRANSMITTERS} transmitters");
             return Err(Error::new(ErrorKind::Limit, cause, "ask for fewer"));
         }
@@ -83,7 +101,8 @@ impl Scene {
         let links = self.links.iter().map(|link| exchange::emissions(link, &self.links, view));
         let trains = self.trains.iter().map(|train| train.emissions(view));
         let background = self.background.iter().zip(0..).map(|(source, n)| source.emissions(seed.child(n), view) as _);
-        merge(links.chain(trains).chain(background).collect())
+        let piconets = self.piconets.iter().map(|piconet| piconet.emissions(view));
+        merge(links.chain(trains).chain(background).chain(piconets).collect())
     }
 }
 

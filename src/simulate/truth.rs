@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::emission::AirWindow;
 use super::exchange::{Stay, stays};
 use super::link::{Epoch, ScheduledEvent, SimulatedLink};
+use super::piconet_truth::TruePiconet;
 use super::scene::Scene;
 use super::schedule;
 use super::sensor::Sensor;
@@ -28,6 +29,8 @@ pub(crate) struct Truth {
     end_s: Time,
     clock_ppm: f64,
     pub connections: Vec<TrueLink>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    piconets: Vec<TruePiconet>,
 }
 
 /// A link as it was at its last event before the sensor stopped.
@@ -59,6 +62,7 @@ impl Truth {
             start_s: sensor.clock.origin,
             end_s: sensor.end(),
             clock_ppm: sensor.clock.ppm,
+            piconets: TruePiconet::all(scene, sensor),
             connections: scene.links.iter().filter_map(|link| TrueLink::new(link, scene, sensor)).collect(),
         }
     }

@@ -87,6 +87,11 @@ impl Waveform {
                 let bytes = draw::bytes(random, emission.duration.as_micros() as usize / 8);
                 (frame::bits(&bytes).collect(), 1e6)
             }
+            Content::Bits(symbols) if outside <= -Emission::GFSK_WIDTH_HZ / 4.0 => (symbols.clone(), 1e6),
+            Content::Dpsk if outside <= -Emission::GFSK_WIDTH_HZ / 4.0 => {
+                let (first, samples) = super::dpsk::samples(emission, tuning, random);
+                return Some(Self { span: first..first + samples.len() as i64, shape: Shape::Stored(samples) });
+            }
             Content::Noise if outside < emission.width_hz / 2.0 => {
                 return Some(Self::noise(emission, tuning, planner, random));
             }

@@ -6,7 +6,6 @@ use super::Access;
 use crate::burst::{Extent, RadioKind};
 use crate::statistics::normal_cdf;
 use crate::time::Time;
-use crate::track::Tracker;
 use crate::track::emitters::{Train, TrainBurst};
 
 /// A timing error is followed this many standard deviations out.
@@ -42,11 +41,6 @@ impl Foreseen {
         let before = |time: Time, limit: Time| normal_cdf(limit.seconds_since(time) / self.sigma_s());
         self.probability * (before(self.time, close) - before(self.time + self.duration, open))
     }
-}
-
-/// The transmissions on `extent` that trackers other than BLE's and the trains' foresee. Each is independent of the rest.
-pub(super) fn of_other_trackers(_tracker: &Tracker, _extent: Extent, _from: Time, _until: Time) -> Vec<Foreseen> {
-    Vec::new()
 }
 
 /// Hands `take` each event of `train` on `extent`, as the ways in which it may turn out. At most one of them does.

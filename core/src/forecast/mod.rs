@@ -1,5 +1,6 @@
 //! From connections to their coming accesses.
 
+pub mod classic;
 mod foreseen;
 pub mod free;
 mod link;

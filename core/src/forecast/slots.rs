@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+use super::classic::{self, forecast_classic};
 use super::foreseen::{self, ClearOdds, Foreseen};
 use super::free::{Band, FreeSearch, FreeWindow};
 use super::load::BandLoad;
@@ -125,7 +126,7 @@ impl<'a> BandForecast<'a> {
     #[doc(hidden)]
     pub fn transmissions(self, from: Time, horizon: Duration) -> Vec<Foreseen> {
         let until = from + horizon;
-        let mut all = foreseen::of_other_trackers(self.tracker, AUDIBLE, from, until);
+        let mut all: Vec<_> = forecast_classic(&self.tracker.piconets(), from, horizon).map(Foreseen::from).collect();
         all.extend(forecast(self.connections, from, horizon).map(Foreseen::from));
         for train in self.tracker.emitters.confirmed() {
             foreseen::of_train(train, AUDIBLE, from, until, |ways| {
@@ -168,8 +169,8 @@ impl<'a> BandForecast<'a> {
         for train in self.tracker.emitters.confirmed() {
             foreseen::of_train(train, extent, from, until, |ways| odds.allow_for(ways));
         }
-        for foreseen in foreseen::of_other_trackers(self.tracker, extent, from, until) {
-            odds.allow_for(&[foreseen]);
+        for piconet in self.tracker.piconets() {
+            classic::of_piconet(&piconet, extent, from, until, |ways| odds.allow_for(ways));
         }
         (of_ble, odds.clear)
     }

@@ -15,6 +15,7 @@ mod bitstream;
 mod bursts;
 mod candidates;
 mod channelize;
+mod classic;
 mod decoder;
 mod detection;
 mod inline;

@@ -16,6 +16,7 @@ mod link;
 mod links;
 mod listening;
 mod lock;
+pub mod piconets;
 mod receiver_state;
 mod responses;
 mod schedule;
@@ -38,6 +39,7 @@ pub(crate) use hopping::SubeventHop;
 use link::is_damaged;
 use links::LinkTable;
 use lock::EventPlace;
+use piconets::{Piconet, Piconets};
 use receiver_state::ReceiverState;
 pub(crate) use schedule::{Schedule, ScheduleStage};
 use setups::{Announcement, PendingSetups};
@@ -101,6 +103,7 @@ pub struct Tracker {
     heard_event: Option<HeardEvent>,
     next_sweep: Option<Time>,
     pub(crate) emitters: EmitterTracker,
+    piconets: Piconets,
 }
 
 impl Tracker {
@@ -112,7 +115,7 @@ impl Tracker {
     /// Takes the next observation.
     pub fn observe(&mut self, observation: &Observation) {
         (self.now, self.heard_event) = (observation.time(), None);
-        self.emitters.observe(observation);
+        self.emitters.observe(observation, self.piconets.observe(observation));
         match observation {
             Observation::Packet(packet) => self.hear(packet),
             Observation::Listening(time, channels) => self.receiver.listening.declare(*time, *channels),
@@ -191,6 +194,11 @@ impl Tracker {
     /// What is known now, in order of first appearance.
     pub fn connections(&mut self) -> Vec<Connection> {
         self.links.credible(&self.receiver).map(|link| link.describe(self.now, &self.receiver)).collect()
+    }
+
+    /// The Bluetooth Classic piconets, in order of appearance. They are heard only in IQ, and only with its bursts.
+    pub fn piconets(&self) -> Vec<Piconet> {
+        self.piconets.describe(self.now)
     }
 
     /// The event that the latest observation opened, if it lies on a known grid.

@@ -3,6 +3,7 @@
 //! | | Needs | Method |
 //! |---|---|---|
 //! | [`DifferentialDetector`] | 15 dB | The sign of the phase turned over each symbol |
+//! | [`Discriminator`] | 14 dB, and an index near 0.3 | The same with no symbol known, for Bluetooth Classic |
 //! | [`Synchronizer`] | known symbols | Estimates timing, CFO, modulation index and level, as a [`SyncEstimate`] |
 //! | [`Demodulator`] | 7 dB, and that estimate | Viterbi (MLSE) with per-survivor processing, for plain bits or a code |
 //! | [`Equalizer`] | 15 dB | Takes echoes out in front of these, blind (CMA) or trained (MMSE) |
@@ -11,6 +12,7 @@
 mod coherent_search;
 mod demodulator;
 mod differential;
+mod discriminator;
 mod equalizer;
 mod estimate;
 mod fit;
@@ -23,6 +25,7 @@ mod waveform;
 pub use coherent_search::CoherentSearch;
 pub use demodulator::Demodulator;
 pub use differential::DifferentialDetector;
+pub use discriminator::Discriminator;
 pub use equalizer::{Equalizer, EqualizerTaps};
 pub use estimate::SyncEstimate;
 pub use synchronizer::Synchronizer;

@@ -1,7 +1,7 @@
 //! The carrier frequency offset (CFO) estimate, and from there synchronisation, on known symbols.
 //!
 //! ```text
-//! CFO = argmax |Σ y[k] · conj(r[k]) · exp(−j2πfk)|        r: the symbols' waveform at an index of 0.5
+//! CFO = argmax |Σ y[k] · conj(r[k]) · exp(−j2πfk)|        r: the symbols' waveform at the nominal index
 //! ```
 //!
 //! That is the data-aided maximum-likelihood estimate, found with an FFT. It assumes the timing to within half a symbol,
@@ -32,6 +32,7 @@ const LONGEST_STEP: f32 = 0.7;
 
 /// Reusable buffers for acquiring locks.
 pub struct Synchronizer {
+    index: Uncertain,
     filter: MatchedFilter,
     samples: Planar,
     reference: ReferenceWaveform,
@@ -44,6 +45,7 @@ impl Default for Synchronizer {
     fn default() -> Self {
         let fft = FftPlans::new().forward(SEARCH_POINTS);
         Self {
+            index: Uncertain::NOMINAL_INDEX,
             filter: MatchedFilter::default(),
             samples: Planar::default(),
             reference: ReferenceWaveform::default(),
@@ -55,6 +57,11 @@ impl Default for Synchronizer {
 }
 
 impl Synchronizer {
+    /// For a modulation index other than BLE's, with this mean and standard deviation.
+    pub fn for_index(mean: f32, sigma: f32) -> Self {
+        Self { index: Uncertain { value: mean, variance: sigma * sigma }, ..Self::default() }
+    }
+
     /// The strongest carrier, in turns per sample and within `reach` of zero, that `symbols` from
     /// `position` could be on.
     pub fn estimate_cfo(&mut self, signal: &mut dyn Signal, symbols: &[u8], position: f64, reach: f64) -> f64 {
@@ -63,7 +70,7 @@ impl Synchronizer {
         self.filter.sample(signal, carrier, position, 2 * symbols.len(), &mut self.samples);
         self.spectrum.clear();
         self.spectrum.resize(SEARCH_POINTS, Complex32::ZERO);
-        vectorized!(strip_modulation(self.samples.parts(), &self.reference, &mut self.spectrum));
+        vectorized!(strip_modulation(self.samples.parts(), &self.reference, self.index.value, &mut self.spectrum));
         self.fft.process_with_scratch(&mut self.spectrum, &mut self.scratch);
         let per_bin = 0.5 / SEARCH_POINTS as f64;
         let last = (reach / per_bin) as isize;
@@ -81,8 +88,7 @@ impl Synchronizer {
         least_snr: f32,
     ) -> Option<SyncEstimate> {
         self.reference.set(symbols, 0..symbols.len());
-        let mut guess =
-            FitStart { frequency: 0.0, index: Uncertain::NOMINAL_INDEX.value, index_prior: Uncertain::NOMINAL_INDEX };
+        let mut guess = FitStart { frequency: 0.0, index: self.index.value, index_prior: self.index };
         for step in 1.. {
             let origin = position;
             self.filter.sample(
@@ -117,11 +123,11 @@ fn strip_modulation<S: Simd>(
     simd: S,
     samples: PlanarSlices<'_>,
     reference: &ReferenceWaveform,
+    index: f32,
     output: &mut [Complex32],
 ) {
     for (at, output) in (0..reference.amplitude.len()).step_by(LANES).zip(output.chunks_exact_mut(LANES / 2)) {
-        let stripped =
-            samples.load(simd, at).times_conjugate(reference.load(simd, at, Uncertain::NOMINAL_INDEX.value, 0.0));
+        let stripped = samples.load(simd, at).times_conjugate(reference.load(simd, at, index, 0.0));
         for (lane, output) in output.iter_mut().enumerate() {
             *output = Complex32::new(stripped.re[2 * lane], stripped.im[2 * lane]);
         }

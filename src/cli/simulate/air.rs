@@ -1,6 +1,7 @@
 //! The options that say what is on the air.
 
 use super::link::{link, set_radio};
+use super::piconet::piconet;
 use super::value::{COUNT, DECIBELS, PAYLOAD_LEN, Parsed, SCENE_TIME, ValueRange, each_setting, named, unknown_key};
 use crate::error::{Error, ErrorKind, Result};
 use crate::simulate::{Background, Draw, LinkPlan, RadioPlan, Scene, TrainPlan};
@@ -46,6 +47,9 @@ pub(super) struct AirArgs {
     /// Bluetooth BR packets a second, over the whole band
     #[arg(long, value_name = "N", value_parser = |text: &str| BURSTS_PER_SECOND.number(text))]
     classic: Option<f64>,
+    /// Add a Bluetooth Classic piconet, such as call,map=57 or music,map=off; may be repeated
+    #[arg(long, value_name = "SETTINGS")]
+    piconet: Vec<String>,
     /// Add a continuous GFSK transmitter, such as frequency=2442M,level=37
     #[arg(long, value_name = "SETTINGS", value_parser = neighbour)]
     neighbour: Vec<Background>,
@@ -62,6 +66,10 @@ impl AirArgs {
         let mut scene = Scene::new(self.seed);
         for (count, plan) in self.links(&radio)? {
             (0..count).try_for_each(|_| scene.add_links(&plan))?;
+        }
+        for text in &self.piconet {
+            let (count, plan) = piconet(text).map_err(|cause| refusal("piconet", text, cause))?;
+            (0..count).try_for_each(|_| scene.add_piconet(&plan))?;
         }
         for text in &self.train {
             scene.add_train(train(text, &radio).map_err(|cause| refusal("train", text, cause))?);
@@ -100,6 +108,7 @@ impl AirArgs {
         let empty = [self.connections, self.advertisers, self.wifi, self.classic].iter().all(Option::is_none)
             && self.described_links().iter().all(|(_, _, texts)| texts.is_empty())
             && self.train.is_empty()
+            && self.piconet.is_empty()
             && self.neighbour.is_empty();
         given.map_or(if empty { default } else { 0 }, |count| count as u32)
     }

@@ -3,6 +3,7 @@
 mod air;
 mod link;
 mod listener;
+mod piconet;
 mod value;
 mod write;
 
@@ -29,8 +30,10 @@ SETTINGS are key=value, separated by commas. Most numbers may be a range, 5..16,
   Changes       at=TIME, then any of map drop restore toggle ppm slip end announced every until
                 for a connection: interval rate-ind subrate continuation frame-space flip
                 phy central-phy peripheral-phy; for --bis: train-map
+  --piconet     call, music, sniff, inquiry or paging; then count address map interval busy br
+                ppm start central-level peripheral-level; after at=TIME, map or end
   --train       count channel phy payload address start gap
-  Transmitters  level offset drift index symbol-ppm, for links and trains
+  Transmitters  level offset drift index symbol-ppm, for links, piconets and trains
 
 Examples:
   hopcast simulate -o air.sigmf-meta

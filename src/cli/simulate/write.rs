@@ -15,7 +15,7 @@ use crate::output::sigmf::{RecordingHeader, SigmfWriter};
 use crate::output::ubertooth::{DumpForm, DumpWriter, PpiWriter};
 use crate::output::{Outputs, Subject};
 use crate::samples::{Placement, SampleSource, Samples};
-use crate::simulate::{Renderer, Scene, Sensor, Truth, ubertooth};
+use crate::simulate::{Renderer, Scene, Sensor, TrueClassicAccess, Truth, ubertooth};
 use crate::time::Time;
 
 const NANOS_PER_PROGRESS_STEP: u64 = 10_000_000;
@@ -90,7 +90,14 @@ impl SimulationJob<'_> {
             progress.reach(sent.packet.time);
             put_line(&mut packets, &TruePacket { packet: PacketRecord::from(&sent.packet), clear: sent.clear })?;
         }
-        Ok(vec![links, future, packets])
+        let mut files = vec![links, future, packets];
+        if self.scene.has_piconets() {
+            let mut classic = create("classic.jsonl")?;
+            let accesses = TrueClassicAccess::all(self.scene, self.sensor, self.args.horizon);
+            accesses.iter().try_for_each(|access| put_line(&mut classic, access))?;
+            files.push(classic);
+        }
+        Ok(files)
     }
 
     pub fn write(&self, product: Product) -> Result<()> {

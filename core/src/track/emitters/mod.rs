@@ -56,9 +56,9 @@ pub(crate) struct EmitterTracker {
 
 impl EmitterTracker {
     /// Takes any observation. A burst counts as nobody's; see [`hear_burst`](Self::hear_burst).
-    pub fn observe(&mut self, observation: &Observation) {
+    pub fn observe(&mut self, observation: &Observation, piconet: Option<u32>) {
         if let Observation::Burst(burst) = observation {
-            return self.hear_burst(burst, None);
+            return self.hear_burst(burst, piconet);
         }
         self.advance(observation.time());
         match *observation {
