@@ -14,7 +14,7 @@ Examples:
   hopcast analyze sniffer.pcapng --json
   hopcast analyze north.jsonl south.jsonl";
 
-/// Find the connections and their parameters
+/// Find the connections and their parameters, and any Bluetooth Classic piconets
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct AnalyzeArgs {

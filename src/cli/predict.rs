@@ -3,13 +3,17 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use itertools::{Either, Itertools};
+
 use super::input::{InputArgs, sensors_help};
 use super::quantity;
 use super::results::{self, ResultArgs};
 use crate::error::{Error, ErrorKind, Result};
+use crate::forecast::classic::forecast_classic;
 use crate::forecast::free::{Band, FreeSearch};
 use crate::forecast::{BandForecast, forecast};
 use crate::output::Subject;
+use crate::track::piconets::Piconet;
 use crate::track::{Connection, LinkState};
 
 /// Clocks wander by more than any interval long before this.
@@ -21,6 +25,7 @@ const EXAMPLES: &str = "\
 Examples:
   hopcast predict capture.sigmf-meta --horizon 500ms
   hopcast predict sniffer.pcapng --horizon 2s --json
+  hopcast predict capture.sigmf-meta --classic --horizon 50ms
   hopcast predict capture.sigmf-meta --free wifi:6 --at-least 2ms
   hopcast predict capture.sigmf-meta --free zigbee:20 --slot 5ms
   hopcast predict north.pcapng south.pcapng -o forecast.csv";
@@ -35,6 +40,10 @@ pub(super) struct PredictArgs {
     /// How far to look past the end of the input
     #[arg(long, value_name = "TIME", default_value = "1s", value_parser = horizon)]
     horizon: Duration,
+
+    /// Also list the accesses of Bluetooth Classic piconets. With --free they always count
+    #[arg(long, conflicts_with_all = ["free", "ble_only"])]
+    classic: bool,
 
     #[command(flatten)]
     results: ResultArgs,
@@ -82,11 +91,12 @@ pub(super) fn run(args: PredictArgs) -> Result<()> {
         return Err(Error::new(ErrorKind::Usage, "no slot fits in the horizon", "give a longer --horizon than --slot"));
     }
     let subject = match (args.free, args.slot) {
+        (None, _) if args.classic => Subject::AccessesWithClassic,
         (None, _) => Subject::Accesses,
         (_, None) => Subject::Windows,
         _ => Subject::Slots,
     };
-    let settings = args.settings.wanting_bursts(args.free.is_some() || args.results.shows_bursts());
+    let settings = args.settings.wanting_bursts(args.free.is_some() || args.classic || args.results.shows_bursts());
     let (sources, observations) = settings.open_all(&args.inputs)?;
     let mut outputs = args.results.create(subject, &sources)?;
     let (tracker, connections) = results::track(observations, &sources, &mut outputs)?;
@@ -106,9 +116,30 @@ pub(super) fn run(args: PredictArgs) -> Result<()> {
         }
     } else {
         tell_of_unlocked(&connections);
-        forecast(&connections, tracker.now(), args.horizon).try_for_each(|access| outputs.access(&access))?;
+        let piconets = if args.classic { piconets_to_forecast(tracker.piconets()) } else { Vec::new() };
+        let of_ble = forecast(&connections, tracker.now(), args.horizon);
+        let of_classic = forecast_classic(&piconets, tracker.now(), args.horizon);
+        for access in of_ble.merge_join_by(of_classic, |ble, classic| ble.time <= classic.time) {
+            match access {
+                Either::Left(access) => outputs.access(&access)?,
+                Either::Right(access) => outputs.classic_access(&access)?,
+            }
+        }
     }
     outputs.finish()
+}
+
+fn piconets_to_forecast(piconets: Vec<Piconet>) -> Vec<Piconet> {
+    let is_pending = |piconet: &&Piconet| matches!(piconet.state, LinkState::Acquiring | LinkState::Recovering);
+    match piconets.iter().filter(is_pending).count() {
+        0 if piconets.is_empty() => log::info!("no piconet was heard; they are found only in IQ"),
+        0 => {}
+        pending => log::warn!(
+            "the hops of {pending} of the {} piconets heard are not sure yet; a longer input helps",
+            piconets.len()
+        ),
+    }
+    piconets
 }
 
 fn tell_of_unlocked(connections: &[Connection]) {

@@ -66,5 +66,6 @@ pub(super) fn track(
     let connections = tracker.connections();
     check.warn(&connections);
     outputs.connections(tracker.now(), &connections)?;
+    outputs.piconets(tracker.now(), &tracker.piconets())?;
     Ok((tracker, connections))
 }

@@ -24,6 +24,9 @@ fn header(subject: Subject) -> &'static str {
              confidence.interval,confidence.hopping,confidence.channel_map"
         }
         Subject::Accesses => "time_s,duration_s,sigma_s,probability,channel,access_address",
+        Subject::AccessesWithClassic => {
+            "time_s,duration_s,sigma_s,probability,channel,access_address,frequency_hz,piconet"
+        }
         Subject::Windows | Subject::Slots => "time_s,duration_s,probability,overall_probability",
         Subject::Bursts => "time_s,duration_s,frequency_hz,width_hz,level_db,kind,modulation",
         Subject::Survey => {

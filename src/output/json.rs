@@ -8,6 +8,7 @@ use super::sink::{Finding, Sink, Subject};
 use crate::error::Result;
 use crate::forecast::Survey;
 use crate::input::JSON_VERSION;
+use crate::track::piconets::Piconet;
 
 pub(super) struct JsonSink {
     file: OutputFile,
@@ -16,11 +17,13 @@ pub(super) struct JsonSink {
     has_rows: bool,
     /// Its other lists follow the channels.
     survey: Option<Survey>,
+    /// They follow the connections.
+    piconets: Vec<Piconet>,
 }
 
 impl JsonSink {
     pub fn lines(file: OutputFile, subject: Subject) -> Self {
-        Self { file, subject, is_document: false, has_rows: false, survey: None }
+        Self { file, subject, is_document: false, has_rows: false, survey: None, piconets: Vec::new() }
     }
 
     /// Each row still has a line of its own.
@@ -28,14 +31,14 @@ impl JsonSink {
         let key = match subject {
             Subject::Packets => "packets",
             Subject::Connections => "connections",
-            Subject::Accesses => "accesses",
+            Subject::Accesses | Subject::AccessesWithClassic => "accesses",
             Subject::Windows => "windows",
             Subject::Bursts => "bursts",
             Subject::Slots => "slots",
             Subject::Survey => "channels",
         };
         file.put(&format!(r#"{{"version":{JSON_VERSION},"{key}":["#))?;
-        Ok(Self { file, subject, is_document: true, has_rows: false, survey: None })
+        Ok(Self { file, subject, is_document: true, has_rows: false, survey: None, piconets: Vec::new() })
     }
 }
 
@@ -51,8 +54,10 @@ fn put_list(file: &mut OutputFile, key: &str, rows: &[impl Serialize]) -> Result
 
 impl Sink for JsonSink {
     fn write(&mut self, finding: Finding) -> Result<()> {
-        if let Finding::Survey(survey) = finding {
-            self.survey = Some(survey.clone());
+        match finding {
+            Finding::Survey(survey) => self.survey = Some(survey.clone()),
+            Finding::Piconets(_, all) => self.piconets = all.to_vec(),
+            _ => {}
         }
         self.subject.rows(finding, |row| {
             let (before, after) = match (self.is_document, std::mem::replace(&mut self.has_rows, true)) {
@@ -73,6 +78,9 @@ impl Sink for JsonSink {
     fn close(&mut self) -> Result<()> {
         if self.is_document {
             self.file.put("\n]")?;
+            if self.subject == Subject::Connections {
+                put_list(&mut self.file, "piconets", &self.piconets)?;
+            }
             if let Some(survey) = &self.survey {
                 put_list(&mut self.file, "emitters", &survey.emitters)?;
                 put_list(&mut self.file, "settings", &advice::settings(survey))?;

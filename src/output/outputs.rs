@@ -12,12 +12,14 @@ use super::pcapng::PcapngWriter;
 use super::sink::{Finding, Sink, Subject};
 use super::table::TableSink;
 use crate::error::{Error, ErrorKind, Result, io_error};
+use crate::forecast::classic::ClassicAccess;
 use crate::forecast::free::FreeWindow;
 use crate::forecast::{Access, Slot, Survey};
 use crate::input::{self, Description};
 use crate::observation::Observation;
 use crate::time::Time;
 use crate::track::Connection;
+use crate::track::piconets::Piconet;
 
 /// A format that `-o` can name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -134,6 +136,14 @@ impl Outputs {
 
     pub fn access(&mut self, access: &Access) -> Result<()> {
         self.each(|sink| sink.write(Finding::Access(access)))
+    }
+
+    pub fn piconets(&mut self, now: Time, piconets: &[Piconet]) -> Result<()> {
+        self.each(|sink| sink.write(Finding::Piconets(now, piconets)))
+    }
+
+    pub fn classic_access(&mut self, access: &ClassicAccess) -> Result<()> {
+        self.each(|sink| sink.write(Finding::ClassicAccess(access)))
     }
 
     pub fn window(&mut self, window: &FreeWindow) -> Result<()> {

@@ -5,12 +5,14 @@ use serde::{Serialize, Serializer};
 use super::record::{AccessRecord, BurstRecord, PacketRecord};
 use crate::burst::Burst;
 use crate::error::Result;
+use crate::forecast::classic::ClassicAccess;
 use crate::forecast::free::FreeWindow;
 use crate::forecast::{Access, ChannelUse, Slot, Survey};
 use crate::observation::Observation;
 use crate::packet::Packet;
 use crate::time::Time;
 use crate::track::Connection;
+use crate::track::piconets::Piconet;
 
 /// What a command is about, and so what a format with one table holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,6 +20,8 @@ pub(crate) enum Subject {
     Packets,
     Connections,
     Accesses,
+    /// Those of BLE links and of piconets together.
+    AccessesWithClassic,
     Windows,
     Bursts,
     Slots,
@@ -31,7 +35,9 @@ pub(super) enum Finding<'a> {
     Observation(&'a Observation),
     /// All that are known at a time.
     Connections(Time, &'a [Connection]),
+    Piconets(Time, &'a [Piconet]),
     Access(&'a Access),
+    ClassicAccess(&'a ClassicAccess),
     Window(&'a FreeWindow),
     Slot(&'a Slot),
     Survey(&'a Survey),
@@ -42,6 +48,7 @@ pub(super) enum Row<'a> {
     Packet(&'a Packet),
     Connection(&'a Connection),
     Access(&'a Access),
+    ClassicAccess(&'a ClassicAccess),
     Window(&'a FreeWindow),
     Burst(&'a Burst),
     Slot(&'a Slot),
@@ -54,7 +61,8 @@ impl Subject {
         match (self, finding) {
             (Self::Packets, Finding::Observation(Observation::Packet(packet))) => write(Row::Packet(packet)),
             (Self::Connections, Finding::Connections(_, all)) => all.iter().map(Row::Connection).try_for_each(write),
-            (Self::Accesses, Finding::Access(access)) => write(Row::Access(access)),
+            (Self::Accesses | Self::AccessesWithClassic, Finding::Access(access)) => write(Row::Access(access)),
+            (Self::AccessesWithClassic, Finding::ClassicAccess(access)) => write(Row::ClassicAccess(access)),
             (Self::Windows, Finding::Window(window)) => write(Row::Window(window)),
             (Self::Bursts, Finding::Observation(Observation::Burst(burst))) => write(Row::Burst(burst)),
             (Self::Slots, Finding::Slot(slot)) => write(Row::Slot(slot)),
@@ -70,6 +78,7 @@ impl Serialize for Row<'_> {
             Self::Packet(packet) => PacketRecord::from(packet).serialize(serializer),
             Self::Connection(connection) => connection.serialize(serializer),
             Self::Access(access) => AccessRecord::from(access).serialize(serializer),
+            Self::ClassicAccess(access) => access.serialize(serializer),
             Self::Window(window) => window.serialize(serializer),
             Self::Burst(burst) => BurstRecord::from(burst).serialize(serializer),
             Self::Slot(slot) => slot.serialize(serializer),

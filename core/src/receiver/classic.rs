@@ -3,6 +3,7 @@
 //! A discriminator reads the burst's start blind, and the sync word's own code picks it out of those symbols. The
 //! coherent demodulator then fits the whole access code, which confirms and times it, and reads on through the header.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use hopcast_dsp::gfsk::{Demodulator, Discriminator, SyncEstimate, Synchronizer, TrellisCode};
@@ -10,11 +11,11 @@ use hopcast_dsp::{Baseband, Signal, SymbolRate};
 use num_complex::Complex32;
 
 use super::batch::SampleSpan;
+use crate::burst::{Burst, RadioKind};
 use crate::classic::{
     ACCESS_CODE_BITS, CODED_HEADER_BITS, ClassicChannel, ClassicHeading, Lap, PREAMBLE_BITS, SYNC_WORD_BITS,
     WhitenedHeader,
 };
-use crate::time::Time;
 
 /// The specification's 0.28 to 0.35, as a mean and a standard deviation.
 const MODULATION_INDEX: (f32, f32) = (0.315, 0.025);
@@ -30,12 +31,11 @@ const SETTLING: usize = 6;
 /// Below this the access code is not the one that was sent. Chosen by judgement.
 const LEAST_SNR: f32 = 3.0;
 
-/// The start of a packet.
-pub(super) struct ClassicReading {
-    /// Of its first preamble bit.
-    pub time: Time,
-    pub heading: ClassicHeading,
-}
+/// A shorter burst has no header: inquiry and paging send 68 µs, and a piconet 126 µs or more. The longest packet lasts
+/// 2.9 ms, and may run into another.
+const LENGTHS: Range<Duration> = Duration::from_micros(100)..Duration::from_millis(6);
+/// How far from a channel a burst's measured centre may lie: the largest offset, and the bias of 50 µs of symbols.
+const CENTRE_TOLERANCE_HZ: f64 = 350e3;
 
 /// One thread's buffers.
 pub(super) struct ClassicReader {
@@ -63,24 +63,30 @@ impl Default for ClassicReader {
 }
 
 impl ClassicReader {
-    /// A shorter burst has no header: inquiry and paging send 68 µs, and a piconet 126 µs or more.
-    pub const SHORTEST: Duration = Duration::from_micros(100);
+    /// No burst's start is moved further back than this.
+    pub const LOOK_BACK: Duration = Duration::from_micros(EARLIEST as u64 + 2);
 
-    /// Reads the burst that begins near sample `start` of the span's stretch.
-    pub fn read(
-        &mut self,
-        span: &SampleSpan,
-        dc: Complex32,
-        start: i64,
-        channel: ClassicChannel,
-    ) -> Option<ClassicReading> {
+    /// If `burst` opens with an access code, makes it that Classic packet: with its heading, on its channel, and from
+    /// its first preamble bit.
+    pub fn read(&mut self, burst: &mut Burst, span: &SampleSpan, dc: Complex32) {
+        let is_centred =
+            |channel: &ClassicChannel| (channel.frequency_hz() - burst.frequency_hz).abs() < CENTRE_TOLERANCE_HZ;
+        let could_be = matches!(burst.kind, RadioKind::Classic | RadioKind::Other)
+            && burst.width_hz <= ClassicChannel::WIDTH_HZ
+            && LENGTHS.contains(&burst.duration);
+        let Some(channel) = ClassicChannel::at(burst.frequency_hz).filter(|channel| could_be && is_centred(channel))
+        else {
+            return;
+        };
         let (band, tuning) = (&span.band, span.band.tuning);
-        let origin = start - band.samples_in((SETTLING + EARLIEST) as f64 * 1e-6);
+        let origin = band.samples_in(burst.time.seconds_since(span.time_of(0)) - (SETTLING + EARLIEST) as f64 * 1e-6);
         self.baseband.select(origin, (channel.frequency_hz() - tuning.center_hz()) / tuning.rate_hz(), dc, 1.0);
-        let (heading, estimate) =
-            self.heading.read(&mut self.baseband.signal(&band.resampler, &span.store, SymbolRate::One))?;
+        let mut signal = self.baseband.signal(&band.resampler, &span.store, SymbolRate::One);
+        let Some((heading, estimate)) = self.heading.read(&mut signal) else { return };
         let time = span.time_of(origin).plus_seconds(estimate.position(0) / SymbolRate::One.sample_rate_hz());
-        Some(ClassicReading { time, heading })
+        burst.duration = Duration::try_from_secs_f64(burst.end().seconds_since(time)).unwrap_or_default();
+        (burst.time, burst.frequency_hz) = (time, channel.frequency_hz());
+        (burst.kind, burst.heading) = (RadioKind::Classic, Some(heading));
     }
 }
 

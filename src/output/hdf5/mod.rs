@@ -1,5 +1,6 @@
 //! HDF5: all that a run finds, in tables that grow as it comes.
 
+mod classic_rows;
 mod rows;
 
 use std::io;
@@ -15,6 +16,7 @@ use crate::error::{Error, Result, io_error};
 use crate::input::Description;
 use crate::input::hdf5::{BurstRow, Hdf5Row, MarkRow, PacketRow, STARTED, VERSION, VERSION_KEY, cause_of};
 use crate::observation::Observation;
+use classic_rows::{ClassicAccessRow, PiconetRow};
 use rows::{AccessRow, ChannelRow, ConnectionRow, EmitterRow, SlotRow, WindowRow};
 
 const CHUNK_ROWS: usize = 128;
@@ -81,6 +83,8 @@ tables! {
     slots: SlotRow,
     channels: ChannelRow,
     emitters: EmitterRow,
+    piconets: PiconetRow,
+    classic_accesses: ClassicAccessRow,
 }
 
 pub(super) struct Hdf5Sink {
@@ -133,6 +137,10 @@ impl Sink for Hdf5Sink {
                 self.tables.connections.pending.extend(all.iter().map(|link| ConnectionRow::new(now, link)));
             }
             Finding::Access(access) => self.tables.accesses.pending.push(access.into()),
+            Finding::Piconets(now, all) => {
+                self.tables.piconets.pending.extend(all.iter().map(|piconet| PiconetRow::new(now, piconet)));
+            }
+            Finding::ClassicAccess(access) => self.tables.classic_accesses.pending.push(access.into()),
             Finding::Window(window) => self.tables.windows.pending.push(window.into()),
             Finding::Slot(slot) => self.tables.slots.pending.push(slot.into()),
             Finding::Survey(survey) => {

@@ -12,9 +12,9 @@ use crate::time::Time;
 use crate::track::Connection;
 
 /// Stands for an unknown time, since -1 is a valid one. NumPy reads it as NaT.
-const NO_TIME: i64 = i64::MIN;
+pub(super) const NO_TIME: i64 = i64::MIN;
 
-fn nanos(duration: Duration) -> i64 {
+pub(super) fn nanos(duration: Duration) -> i64 {
     (Time::ZERO + duration).as_nanos()
 }
 

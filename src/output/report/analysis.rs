@@ -8,6 +8,7 @@ use maud::{Markup, html};
 use super::digest::Digest;
 use super::figures::{self, Colours};
 use super::page::{self, coloured, figure};
+use super::piconets;
 use super::plot::HALF;
 use super::summary::{MOST_ROWS, Table, known, number, with_unit};
 use crate::error::Result;
@@ -34,7 +35,7 @@ impl AnalysisPage {
     pub fn render(self) -> String {
         let parts = self.parts();
         let body = html! {
-            (parts.tiles()) (parts.links()) (parts.timeline())
+            (parts.tiles()) (parts.links()) (piconets::table(&parts.digest.tracker.piconets())) (parts.timeline())
             .pair { (parts.drift()) (parts.errors()) }
             (parts.activity()) (parts.changes())
         };

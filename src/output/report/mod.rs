@@ -7,6 +7,7 @@ pub(crate) mod evaluation;
 mod figures;
 mod files;
 mod page;
+mod piconets;
 mod plot;
 mod summary;
 

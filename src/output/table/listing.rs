@@ -2,6 +2,7 @@
 
 use super::{UNKNOWN, WIDTH, span, words};
 use crate::burst::{Burst, WifiModulation};
+use crate::forecast::classic::ClassicAccess;
 use crate::forecast::free::FreeWindow;
 use crate::forecast::{Access, Slot};
 use crate::output::sink::Row;
@@ -26,6 +27,8 @@ const ADVERTISING_TYPES: [&str; 9] = [
 /// By LLID.
 const DATA_TYPES: [&str; 4] = ["reserved", "data, continued", "data", "control"];
 
+const ACCESS_HEADERS: [&str; 6] = ["ch", "MHz", "address", "duration", "sigma", "probability"];
+
 #[derive(Default)]
 pub(super) struct Listing {
     /// Set by the first row.
@@ -45,8 +48,10 @@ impl Listing {
                 self.with_time(packet.time, &header, |room| packet_line(packet, room))
             }
             Row::Access(access) => {
-                let header = access_columns(["ch", "MHz", "address", "duration", "sigma", "probability"]);
-                self.with_time(access.time, &header, |_| access_line(access))
+                self.with_time(access.time, &access_columns(ACCESS_HEADERS), |_| access_line(access))
+            }
+            Row::ClassicAccess(access) => {
+                self.with_time(access.time, &access_columns(ACCESS_HEADERS), |_| classic_access_line(access))
             }
             Row::Window(&FreeWindow { time, duration, probability, overall_probability, .. })
             | Row::Slot(&Slot { time, duration, probability, overall_probability, .. }) => {
@@ -106,7 +111,8 @@ fn packet_line(packet: &Packet, room: usize) -> String {
 }
 
 fn access_columns([channel, megahertz, address, duration, sigma, probability]: [&str; 6]) -> String {
-    format!("{channel:>2}  {megahertz:>4}  {address:8}  {duration:>8}  {sigma:>8}  {probability:>11}")
+    // A piconet's name may take the gap after an address.
+    format!("{channel:>2}  {megahertz:>4}  {address:10}{duration:>8}  {sigma:>8}  {probability:>11}")
 }
 
 fn access_line(access: &Access) -> String {
@@ -114,6 +120,18 @@ fn access_line(access: &Access) -> String {
         &access.channel.to_string(),
         &(access.channel.frequency_hz() / 1e6).to_string(),
         &access.access_address.to_string(),
+        &span(access.duration.as_secs_f64()),
+        &span(access.sigma.as_secs_f64()),
+        &format!("{:.3}", access.probability),
+    ])
+}
+
+/// Its channel is left blank, since that column counts BLE's.
+fn classic_access_line(access: &ClassicAccess) -> String {
+    access_columns([
+        "",
+        &(access.frequency_hz / 1e6).to_string(),
+        &access.piconet.to_string(),
         &span(access.duration.as_secs_f64()),
         &span(access.sigma.as_secs_f64()),
         &format!("{:.3}", access.probability),

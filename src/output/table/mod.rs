@@ -2,6 +2,7 @@
 
 mod connections;
 mod listing;
+pub(crate) mod piconets;
 pub(crate) mod survey;
 mod words;
 
@@ -108,6 +109,9 @@ impl Sink for TableSink {
             Finding::Connections(now, _) if !matches!(self.subject, Subject::Packets | Subject::Bursts) => {
                 return self.output.put(&self.overview(now));
             }
+            Finding::Piconets(_, all) if self.subject == Subject::Connections => {
+                return self.output.put(&piconets::piconets(all));
+            }
             Finding::Survey(found) => return self.output.put(&survey::survey(found)),
             _ => {}
         }
@@ -123,7 +127,7 @@ impl Sink for TableSink {
             Subject::Connections | Subject::Survey => {}
             _ if !self.listing.is_empty() => {}
             Subject::Packets => self.output.put("No packets.\n")?,
-            Subject::Accesses => self.output.put("No accesses can be foretold.\n")?,
+            Subject::Accesses | Subject::AccessesWithClassic => self.output.put("No accesses can be foretold.\n")?,
             Subject::Bursts => self.output.put("No bursts.\n")?,
             Subject::Slots => self.output.put("No slots.\n")?,
             Subject::Windows => self.output.put("No clear windows.\n")?,

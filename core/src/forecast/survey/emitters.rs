@@ -1,4 +1,4 @@
-//! The survey's list of emitters: trains, BLE links, and what is left of each kind of radio.
+//! The survey's list of emitters: trains, BLE links, piconets, and what is left of each kind of radio.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -8,6 +8,7 @@ use serde::Serialize;
 use crate::burst::RadioKind;
 use crate::time::Time;
 use crate::track::emitters::{AirtimeTally, Sender, SurveySpan, Train};
+use crate::track::piconets::Piconet;
 use crate::track::{Connection, LinkState, Tracker};
 use crate::units::{as_seconds, milliseconds_or_null, six_decimals, six_decimals_or_null, whole_number};
 
@@ -36,7 +37,7 @@ pub struct Emitter {
     /// The share of time for which it was heard on the air.
     #[serde(serialize_with = "six_decimals")]
     pub share: f64,
-    /// The probability that it still keeps its schedule; `None` with `period`.
+    /// The probability that it still keeps its schedule, or of a piconet its hops; `None` if it has neither.
     #[serde(serialize_with = "six_decimals_or_null")]
     pub confidence: Option<f64>,
     /// The share of its periods in which it sends, where that is known.
@@ -113,6 +114,16 @@ impl EmitterRows {
             ..self.unscheduled(format!("ble-{}", link.access_address), RadioKind::Ble, tally)
         }
     }
+
+    fn of_piconet(&self, piconet: &Piconet, tally: &AirtimeTally) -> Emitter {
+        let stopped = piconet.state == LinkState::Lost;
+        Emitter {
+            period: piconet.reserved_intervals.iter().copied().min(),
+            confidence: Some(if stopped { 0.0 } else { piconet.confidence }),
+            stopped,
+            ..self.unscheduled(piconet.name.to_string(), RadioKind::Classic, tally)
+        }
+    }
 }
 
 fn seconds(value: f64) -> Duration {
@@ -126,7 +137,7 @@ pub(super) fn list(tracker: &Tracker, connections: &[Connection], span: SurveySp
     }
     let (emitters, rows) = (&tracker.emitters, EmitterRows { span, heard_s });
     let links: BTreeMap<_, _> = connections.iter().map(|link| (link.access_address, link)).collect();
-    let mut list = Vec::new();
+    let (piconets, mut list) = (tracker.piconets(), Vec::new());
     let mut pools: BTreeMap<(RadioKind, String), AirtimeTally> = BTreeMap::new();
     for (sender, tally) in emitters.tallies.all().into_iter().filter(|(_, tally)| rows.share(tally) > 1e-9) {
         let mut pool = |kind: RadioKind, suffix: &str| {
@@ -136,7 +147,10 @@ pub(super) fn list(tracker: &Tracker, connections: &[Connection], span: SurveySp
             Sender::Unknown(kind @ (RadioKind::Classic | RadioKind::Oven), _) => pool(kind, "load"),
             Sender::Unknown(kind, _) if rows.share(&tally) < LEAST_SHARE => pool(kind, "load"),
             Sender::Unknown(kind, megahertz) => pool(kind, &format!("load-{megahertz}")),
-            Sender::Piconet(number) => pool(RadioKind::Classic, &number.to_string()),
+            Sender::Piconet(number) => match piconets.iter().find(|piconet| piconet.name.number() == number) {
+                Some(piconet) => list.push(rows.of_piconet(piconet, &tally)),
+                None => pool(RadioKind::Classic, "load"),
+            },
             Sender::Link(address) if address.is_advertising() => pool(RadioKind::Ble, "advertising"),
             Sender::Link(address) => match links.get(&address) {
                 Some(link) => list.push(rows.of_link(link, &tally)),

@@ -68,7 +68,7 @@ impl BurstMerger {
             }
             self.release_others(burst.time, sink)?;
             self.bursts.pop_front();
-            if !self.is_packet(&burst) {
+            if burst.heading.is_some() || !self.is_packet(&burst) {
                 self.released = self.released.max(burst.time);
                 sink(Observation::Burst(Burst { time: self.released, ..burst }))?;
             }

@@ -9,6 +9,7 @@ use super::ghosts::{self, DecodedPacket};
 use crate::burst::{Burst, RadioKind};
 use crate::packet::CrcStatus;
 use crate::receiver::batch::{SampleSpan, StageBatch};
+use crate::receiver::classic::ClassicReader;
 use crate::receiver::passband::Passband;
 use crate::time::Time;
 
@@ -28,6 +29,7 @@ const OVEN_BAND_HZ: std::ops::Range<f64> = 2420e6..2485e6;
 pub(super) struct StretchBursts {
     finder: PatchFinder,
     classifier: BurstClassifier,
+    classic: ClassicReader,
     /// Patches that have ended, until they are judged.
     waiting: Vec<Patch>,
     /// Those that may be the source of one that is still to be.
@@ -42,7 +44,16 @@ impl StretchBursts {
     pub fn new(band: &Passband) -> Self {
         let (finder, classifier) = (PatchFinder::new(band.channels.len()), BurstClassifier::new(band));
         let (waiting, sources, packets, joining) = Default::default();
-        Self { finder, classifier, waiting, sources, packets, joining, looks: MOST_SAVED_LOOKS }
+        Self {
+            finder,
+            classifier,
+            classic: ClassicReader::default(),
+            waiting,
+            sources,
+            packets,
+            joining,
+            looks: MOST_SAVED_LOOKS,
+        }
     }
 
     /// Hands `report` the bursts that the batch completes, in no order. No later one starts before the time given.
@@ -86,7 +97,8 @@ impl StretchBursts {
             (if found.is_tone { found.burst.end() } else { found.burst.time }) + JOINING < open_from
         };
         self.joining.extract_if(.., is_whole).for_each(|found| report(finished(found)));
-        let until = self.joining.iter().map(|found| found.burst.time).fold(open_from, Time::min);
+        let until =
+            self.joining.iter().map(|found| found.burst.time).fold(open_from - ClassicReader::LOOK_BACK, Time::min);
         until.min(span.time_of(span.store.range.end))
     }
 
@@ -104,7 +116,11 @@ impl StretchBursts {
         let collides = !patch.is_wide() && self.packets.iter().any(|packet| packet.collides_with(patch));
         let found = if self.looks >= if collides { MOST_SAVED_LOOKS - 10.0 } else { 1.0 } {
             self.looks -= if collides { 4.0 } else { 1.0 };
-            self.classifier.classify(patch, span, batch.tiles[0].dc)
+            let mut found = self.classifier.classify(patch, span, batch.tiles[0].dc);
+            if let Some(found) = found.as_mut().filter(|found| !collides || found.burst.kind == RadioKind::Classic) {
+                self.classic.read(&mut found.burst, span, batch.tiles[0].dc);
+            }
+            found
         } else {
             Some(rough)
         };
@@ -140,7 +156,15 @@ fn join(earlier: &mut Classified, later: &Classified) -> bool {
     } else if apart_hz > 0.5e6 || duration >= a.duration + b.duration || a.width_hz > 2.5 * b.width_hz {
         return false;
     }
-    (a.time, a.duration) = (start, duration);
+    // A Classic packet keeps the start that its access code gave it.
+    if b.heading.is_some_and(|heading| a.heading != Some(heading)) {
+        if a.heading.is_some() || a.time + JOINING < b.time {
+            return false;
+        }
+        *a = *b;
+    }
+    a.time = if a.heading.is_some() { a.time } else { start };
+    a.duration = Duration::try_from_secs_f64(end.seconds_since(a.time)).unwrap_or_default();
     true
 }
 

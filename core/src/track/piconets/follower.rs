@@ -13,7 +13,7 @@ use super::schedule::PiconetSchedule;
 use super::slots::SlotGrid;
 use super::traffic::{SlotTraffic, TrafficRecord};
 use super::view::ClassicView;
-use crate::classic::{ClassicChannel, Lap, SLOT};
+use crate::classic::{ClassicChannel, ClassicChannelSet, Lap, SLOT};
 use crate::time::Time;
 use crate::track::LinkState;
 
@@ -147,7 +147,8 @@ impl PiconetFollower {
     }
 
     pub fn describe(&self, now: Time, view: &ClassicView) -> Option<Piconet> {
-        let (name, guard, schedule) = (self.name?, &self.hopping.guard, self.schedule(now, view));
+        let (name, guard) = (self.name?, &self.hopping.guard);
+        let schedule = self.schedule(name, now, view);
         let state = match self.locked_at {
             _ if self.is_lost(now) => LinkState::Lost,
             _ if guard.is_locked() => LinkState::Locked,
@@ -189,7 +190,7 @@ impl PiconetFollower {
             return (None, None, None);
         };
         if leader.replies == ReplyRule::OwnChannel {
-            return (Some(false), Some(ClassicChannel::COUNT), Some(crate::classic::ClassicChannelSet::ALL.bits()));
+            return (Some(false), Some(ClassicChannel::COUNT), Some(ClassicChannelSet::ALL.bits()));
         }
         let size = agreed(rivals.iter().filter_map(|(rival, weight)| Some((rival.map.size()?, weight))));
         let map = agreed(rivals.iter().map(|(rival, weight)| (rival.map.likeliest(), weight)));
@@ -199,14 +200,14 @@ impl PiconetFollower {
         (is_adaptive.then_some(true), size, map.map(|map| map.bits()))
     }
 
-    fn schedule(&self, now: Time, view: &ClassicView) -> PiconetSchedule {
+    fn schedule(&self, name: PiconetName, now: Time, view: &ClassicView) -> PiconetSchedule {
         // A packet in the latest slot may have been cut short before the end of its header.
         let known_until = self.grid.nearest(now) - 1;
         let (log, grid, rivals) = (&self.log, &self.grid, &self.hopping.rivals);
         let followed_s = self.last_heard.seconds_since(self.first_heard) + MAP_CHANGE_PRIOR_S;
         PiconetSchedule {
             grid: self.grid,
-            traffic: TrafficRecord { log, grid, rivals, view, counted: self.counted_since..=known_until }.learn(),
+            traffic: TrafficRecord { name, log, grid, rivals, view, counted: self.counted_since..=known_until }.learn(),
             rivals: rivals.clone(),
             weight: if rivals.leader().is_some() { self.hopping.guard.weight() } else { 0.0 },
             map_holds: self.hopping.guard.map_holds(),

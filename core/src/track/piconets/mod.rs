@@ -30,9 +30,9 @@ use follower::PiconetFollower;
 pub use piconet::{Piconet, PiconetName};
 pub(crate) use schedule::PiconetSchedule;
 pub(crate) use traffic::SlotTraffic;
-use view::ClassicView;
+use view::{ClassicView, Interferer};
 
-use crate::burst::Burst;
+use crate::burst::{Burst, Extent};
 use crate::classic::{ClassicChannel, ClassicHeading};
 use crate::observation::Observation;
 use crate::time::Time;
@@ -56,6 +56,12 @@ struct ClassicPacket {
     heading: ClassicHeading,
 }
 
+impl ClassicPacket {
+    fn of(&Burst { time, duration, frequency_hz, level_db, heading, .. }: &Burst) -> Option<Self> {
+        Some(Self { heading: heading?, time, duration, channel: ClassicChannel::at(frequency_hz)?, level_db })
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Piconets {
     /// In order of name.
@@ -75,15 +81,26 @@ impl Piconets {
     pub fn observe(&mut self, observation: &Observation) -> Option<u32> {
         self.advance(observation.time());
         match *observation {
-            Observation::Burst(Burst { time, duration, frequency_hz, level_db, heading: Some(heading), .. }) => {
-                let channel = ClassicChannel::at(frequency_hz)?;
-                return self.hear(&ClassicPacket { time, duration, channel, level_db, heading }).map(|name| name.0);
+            Observation::Burst(ref burst) => {
+                let piconet = ClassicPacket::of(burst).and_then(|packet| self.hear(&packet));
+                self.note(Interferer { time: burst.time, end: burst.end(), extent: burst.extent(), piconet });
+                return piconet.map(|name| name.0);
+            }
+            Observation::Packet(ref packet) => {
+                let extent = Extent::of_channel(packet.channel);
+                self.note(Interferer { time: packet.time, end: packet.end(), extent, piconet: None });
             }
             Observation::Listening(time, channels) => self.view.declare(time, channels),
             Observation::UncountedLoss(_) => self.set_adrift(),
             _ => {}
         }
         None
+    }
+
+    fn note(&mut self, interferer: Interferer) {
+        if !self.followed.is_empty() {
+            self.view.note(interferer);
+        }
     }
 
     fn hear(&mut self, packet: &ClassicPacket) -> Option<PiconetName> {

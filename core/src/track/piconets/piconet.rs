@@ -16,6 +16,12 @@ use crate::units::six_decimals;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PiconetName(pub(super) u32);
 
+impl PiconetName {
+    pub(crate) fn number(self) -> u32 {
+        self.0
+    }
+}
+
 impl fmt::Display for PiconetName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(&format!("classic-{}", self.0))

@@ -8,13 +8,15 @@
 //! rate = Σ P(r) (k + prior) / (r + 1),      P(r) ∝ hazard · m(latest r) · m(the rest)
 //! ```
 //!
-//! It assumes that slots are independent, which back-to-back packets are not, and that a packet in view is heard.
+//! It assumes that slots are independent, which back-to-back packets are not, and that a packet in view is heard
+//! unless something else is on its channel.
 
 use std::time::Duration;
 
 use itertools::Itertools;
 
 use super::hops::{HeardHop, HopLog};
+use super::piconet::PiconetName;
 use super::reservations::{self, SlotPattern, class_of};
 use super::rivals::RivalClocks;
 use super::slots::SlotGrid;
@@ -44,6 +46,7 @@ pub(crate) struct SlotTraffic {
 
 /// What the traffic is learnt from.
 pub(super) struct TrafficRecord<'a> {
+    pub name: PiconetName,
     pub log: &'a HopLog,
     pub grid: &'a SlotGrid,
     pub rivals: &'a RivalClocks,
@@ -70,12 +73,16 @@ impl TrafficRecord<'_> {
         let (audible, mut channels) = (self.log.audible(), Vec::new());
         let (mut listened, mut in_view) = (Vec::new(), Vec::new());
         for slot in slots.filter(|&slot| is_member(slot)) {
-            let view = self.view.at(self.grid.start_of(slot).0);
+            let time = self.grid.start_of(slot).0;
+            let view = self.view.at(time);
             let is_heard = hops.binary_search_by_key(&slot, |hop| hop.slot).is_ok();
             listened.extend((view.count() > 0).then_some(is_heard));
             self.rivals.place(slot, 1.0, &mut channels);
             let is_sure = |&(channel, probability): &(ClassicChannel, f64)| {
-                probability >= IN_VIEW && audible.contains(channel) && view.contains(channel)
+                probability >= IN_VIEW
+                    && audible.contains(channel)
+                    && view.contains(channel)
+                    && !self.view.hides(self.name, time, channel)
             };
             in_view.extend((self.counted.contains(&slot) && channels.iter().any(is_sure)).then_some(is_heard));
         }

@@ -1,16 +1,35 @@
-//! Which Classic channels were in view when, so that silence counts only where someone listened.
+//! Which Classic channels were in view when, and what else was on them, so that silence counts only where a packet
+//! would have been heard.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
+use super::piconet::PiconetName;
 use crate::ble::ChannelSet;
+use crate::burst::Extent;
 use crate::classic::{ClassicChannel, ClassicChannelSet};
 use crate::time::Time;
 
 const CHANGES_KEPT: usize = 64;
+/// About 5 s of a busy band in a view of 20 MHz.
+const TRANSMISSIONS_KEPT: usize = 8192;
+/// A transmission is looked for so far back. The burst detector cuts what lasts longer.
+const LONGEST_TRANSMISSION: Duration = Duration::from_millis(13);
+/// The access code and the header.
+const HEADING: Duration = Duration::from_micros(126);
+
+/// Anything on the air, which may hide the start of a piconet's packet.
+pub(super) struct Interferer {
+    pub time: Time,
+    pub end: Time,
+    pub extent: Extent,
+    pub piconet: Option<PiconetName>,
+}
 
 #[derive(Default)]
 pub(super) struct ClassicView {
     changes: VecDeque<(Time, ClassicChannelSet)>,
+    interferers: VecDeque<Interferer>,
     /// In channels: the width of the view now, or before the present gap.
     pub width: usize,
 }
@@ -27,6 +46,24 @@ impl ClassicView {
         if !channels.is_empty() {
             self.width = (2 * channels.len()).min(ClassicChannel::COUNT);
         }
+    }
+
+    /// They must come in order of time.
+    pub fn note(&mut self, interferer: Interferer) {
+        if self.interferers.len() == TRANSMISSIONS_KEPT {
+            self.interferers.pop_front();
+        }
+        self.interferers.push_back(interferer);
+    }
+
+    /// Whether a packet of `piconet` that started at `time` on `channel` may have been there unread: another
+    /// transmission overlapped its heading, or a burst of nobody's stands in its place.
+    pub fn hides(&self, piconet: PiconetName, time: Time, channel: ClassicChannel) -> bool {
+        let extent = Extent::around(channel.frequency_hz(), ClassicChannel::WIDTH_HZ);
+        let (from, until) = (time - LONGEST_TRANSMISSION, time + HEADING);
+        let earlier = self.interferers.range(..self.interferers.partition_point(|other| other.time < until));
+        let mut near = earlier.rev().take_while(|other| other.time > from);
+        near.any(|other| other.end > time && other.extent.overlaps(extent) && other.piconet != Some(piconet))
     }
 
     /// Nothing, for a time too long ago to be remembered.
