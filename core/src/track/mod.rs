@@ -198,7 +198,7 @@ impl Tracker {
 
     /// The Bluetooth Classic piconets, in order of appearance. They are heard only in IQ, and only with its bursts.
     pub fn piconets(&self) -> Vec<Piconet> {
-        self.piconets.describe(self.now)
+        self.piconets.described(self.now).to_vec()
     }
 
     /// The event that the latest observation opened, if it lies on a known grid.

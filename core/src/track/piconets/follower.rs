@@ -125,9 +125,10 @@ impl PiconetFollower {
         self.hopping.restart(self.counted_since);
     }
 
-    /// Whether its headers agree on a UAP, as those of paging and of misread words do not.
+    /// Whether its headers agree on a UAP, as those of paging and of misread words do not. That takes 2,048 trials, so a
+    /// sync word that keeps failing is tried only now and then.
     pub fn has_agreeing_headers(&self) -> bool {
-        !self.headers.keys().is_empty()
+        (self.packets < 16 || self.packets.is_multiple_of(16)) && !self.headers.keys().is_empty()
     }
 
     pub fn is_searching(&self) -> bool {

@@ -14,7 +14,7 @@
 //!
 //! Silent slots are scored by the [traffic model](super::traffic). All constants here are chosen by judgement.
 
-use super::hops::HeardHop;
+use super::hops::PiconetHop;
 use super::rivals::RivalClocks;
 use crate::classic::ClassicChannel;
 
@@ -58,7 +58,7 @@ impl HopGuard {
     }
 
     /// Takes a hop that `rivals` have not seen. At an alarm, gives the slot where the misses began.
-    pub fn score(&mut self, rivals: &RivalClocks, hop: HeardHop) -> Option<i64> {
+    pub fn score(&mut self, rivals: &RivalClocks, hop: PiconetHop) -> Option<i64> {
         let mut forecast = Vec::new();
         let [q, q_if_changed] = [1.0, 0.0].map(|unchanged| {
             rivals.place(hop.slot, unchanged, &mut forecast);

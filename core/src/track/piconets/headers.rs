@@ -41,7 +41,7 @@ impl HeaderLog {
         }
         let mut fits: Vec<_> = (0..64).map(|slots| self.fit(PiconetClock::from_slots(slots))).collect();
         let most_agreeing = fits.iter().map(|&(_, agreeing, _)| agreeing).max().unwrap_or(0);
-        let enough = FEWEST_AGREEING.max(count / 2).max(most_agreeing - count / 16);
+        let enough = FEWEST_AGREEING.max(count / 2).max(most_agreeing.saturating_sub(count / 16));
         fits.retain(|&(_, agreeing, _)| agreeing >= enough);
         // A collision can lengthen a burst and a fade can shorten it, so a few misfits rule nothing out.
         let fewest_misfits = fits.iter().map(|&(.., misfits)| misfits).min().unwrap_or(0);

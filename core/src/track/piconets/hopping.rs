@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::guard::HopGuard;
 use super::headers::{HeaderKey, HeaderLog};
-use super::hops::{HeardHop, HopLog};
+use super::hops::{HopLog, PiconetHop};
 use super::hypothesis::ClockHypothesis;
-use super::map::ChannelUse;
+use super::map::UseProbabilities;
 use super::rivals::{MOST_RIVALS, RivalClocks};
 use super::search::{ClockSearch, MOST_HOPS};
 use crate::classic::{Lap, WhitenedHeader};
@@ -31,7 +31,7 @@ pub(super) struct HopFollower {
     was_locked: bool,
     /// The account from before the slots were lost count of.
     former_key: Option<HeaderKey>,
-    former_map: Option<ChannelUse>,
+    former_map: Option<UseProbabilities>,
     /// The slot from which the map is thought to hold.
     map_since: i64,
     pub map_changes: u32,
@@ -82,7 +82,7 @@ impl HopFollower {
     }
 
     /// Takes the latest hop of `log`.
-    pub fn hear(&mut self, hop: HeardHop, log: &HopLog, headers: &HeaderLog) {
+    pub fn hear(&mut self, hop: PiconetHop, log: &HopLog, headers: &HeaderLog) {
         self.score(hop);
         self.hops_until_fit = self.hops_until_fit.saturating_sub(1);
         if self.hops_until_fit == 0 && hop.slot >= self.last_fit + REFIT_SLOTS && self.rivals.leader().is_some() {
@@ -98,7 +98,7 @@ impl HopFollower {
         }
     }
 
-    fn score(&mut self, hop: HeardHop) {
+    fn score(&mut self, hop: PiconetHop) {
         let Some(leader) = self.rivals.leader().filter(|leader| leader.is_tested_by(hop.slot)) else { return };
         let (was_locked, alarm) = (self.guard.is_locked(), self.guard.score(&self.rivals, hop));
         if let Some(first_miss) = alarm.filter(|_| self.was_locked && self.unlocked_hops < LONGEST_MAP_RECOVERY_HOPS) {

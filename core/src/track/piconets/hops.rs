@@ -10,7 +10,7 @@ const HOPS_KEPT: usize = 512;
 
 /// One stay on a channel: a packet and, under adaptive hopping, the reply to it.
 #[derive(Clone, Copy)]
-pub(crate) struct HeardHop {
+pub(crate) struct PiconetHop {
     /// On the piconet's [grid](super::slots).
     pub slot: i64,
     pub channel: ClassicChannel,
@@ -20,11 +20,11 @@ pub(crate) struct HeardHop {
 }
 
 #[derive(Default)]
-pub(super) struct HopLog(VecDeque<HeardHop>);
+pub(super) struct HopLog(VecDeque<PiconetHop>);
 
 impl HopLog {
     /// Takes a packet, and gives its hop unless it is the reply in the one before.
-    pub fn add(&mut self, slot: i64, channel: ClassicChannel, duration: Duration) -> Option<HeardHop> {
+    pub fn add(&mut self, slot: i64, channel: ClassicChannel, duration: Duration) -> Option<PiconetHop> {
         if let Some(last) = self.0.back_mut()
             && !last.has_reply
             && last.channel == channel
@@ -36,16 +36,16 @@ impl HopLog {
         if self.0.len() == HOPS_KEPT {
             self.0.pop_front();
         }
-        self.0.push_back(HeardHop { slot, channel, duration, has_reply: false });
+        self.0.push_back(PiconetHop { slot, channel, duration, has_reply: false });
         self.last()
     }
 
-    pub fn last(&self) -> Option<HeardHop> {
+    pub fn last(&self) -> Option<PiconetHop> {
         self.0.back().copied()
     }
 
     /// The latest `most` of those from `slot` on, oldest first.
-    pub fn since(&self, slot: i64, most: usize) -> Vec<HeardHop> {
+    pub fn since(&self, slot: i64, most: usize) -> Vec<PiconetHop> {
         let first = self.0.partition_point(|hop| hop.slot < slot).max(self.0.len().saturating_sub(most));
         self.0.range(first..).copied().collect()
     }

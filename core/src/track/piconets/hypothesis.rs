@@ -1,8 +1,8 @@
 //! One account of a piconet's hops: a UAP and a clock, with the map that they imply.
 
 use super::headers::HeaderKey;
-use super::hops::HeardHop;
-use super::map::{AfhPosterior, ChannelUse};
+use super::hops::PiconetHop;
+use super::map::{AfhPosterior, UseProbabilities};
 use crate::classic::{BasicHop, HopKernel, Lap, PiconetClock};
 
 /// Where the peripheral replies.
@@ -28,7 +28,7 @@ impl ReplyRule {
 
 /// Whether enough of `hops` are the central's, by `clock` at slot 0, to do without the peripheral's. A reply that is
 /// heard alone does not show how long the packet before it was, which adaptive hopping depends on.
-pub(super) fn central_suffices(clock: PiconetClock, hops: &[HeardHop]) -> bool {
+pub(super) fn central_suffices(clock: PiconetClock, hops: &[PiconetHop]) -> bool {
     3 * hops.iter().filter(|hop| !clock.plus(hop.slot).is_odd()).count() >= hops.len()
 }
 
@@ -42,13 +42,13 @@ pub(super) struct ClockHypothesis {
 }
 
 impl ClockHypothesis {
-    pub fn fit(lap: Lap, key: HeaderKey, hops: &[HeardHop], former_map: Option<&ChannelUse>) -> Self {
+    pub fn fit(lap: Lap, key: HeaderKey, hops: &[PiconetHop], former_map: Option<&UseProbabilities>) -> Self {
         let kernel = HopKernel::new(lap, key.uap);
-        let basic_hop = |rule: ReplyRule, hop: &HeardHop| kernel.basic_hop(rule.hop_clock(key.clock.plus(hop.slot)));
-        let is_reply = |hop: &HeardHop| key.clock.plus(hop.slot).is_odd();
+        let basic_hop = |rule: ReplyRule, hop: &PiconetHop| kernel.basic_hop(rule.hop_clock(key.clock.plus(hop.slot)));
+        let is_reply = |hop: &PiconetHop| key.clock.plus(hop.slot).is_odd();
         let explained = |&rule: &ReplyRule| {
-            let is_paired = |hop: &HeardHop| hop.has_reply && rule != ReplyRule::OwnChannel;
-            let is_on_its_hop = |hop: &HeardHop| is_reply(hop) && basic_hop(rule, hop).channel() == hop.channel;
+            let is_paired = |hop: &PiconetHop| hop.has_reply && rule != ReplyRule::OwnChannel;
+            let is_on_its_hop = |hop: &PiconetHop| is_reply(hop) && basic_hop(rule, hop).channel() == hop.channel;
             hops.iter().filter(|hop| is_paired(hop) || is_on_its_hop(hop)).count()
         };
         let replies = ReplyRule::ALL.into_iter().max_by_key(explained).unwrap_or(ReplyRule::OwnChannel);

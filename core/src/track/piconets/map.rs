@@ -32,12 +32,12 @@ const MOST_DENIALS: usize = 40;
 const MOST_SIZES: usize = 4;
 
 /// The probability that each channel is used.
-pub(super) type ChannelUse = [f64; CHANNELS];
+pub(super) type UseProbabilities = [f64; CHANNELS];
 
 /// The remapping table of one size.
 struct RemappingTable {
     probability: f64,
-    used: ChannelUse,
+    used: UseProbabilities,
     /// For each rank, the channels that may have it.
     entries: Vec<Vec<(ClassicChannel, f64)>>,
 }
@@ -45,14 +45,14 @@ struct RemappingTable {
 pub(super) struct AfhPosterior {
     /// The likeliest first.
     tables: Vec<RemappingTable>,
-    pub used: ChannelUse,
+    pub used: UseProbabilities,
     /// Of the hops, over that of hops at random.
     pub log_likelihood: f64,
 }
 
 impl AfhPosterior {
     /// From each hop's kernel sum and the channel on which it was heard, and from the map before a change.
-    pub fn fit(hops: &[(BasicHop, ClassicChannel)], former: Option<&ChannelUse>) -> Self {
+    pub fn fit(hops: &[(BasicHop, ClassicChannel)], former: Option<&UseProbabilities>) -> Self {
         let counts = HopCounts::of(hops);
         let odds = counts.prior_odds(former);
         let totals = weights_of_sizes(&odds);
@@ -134,7 +134,7 @@ impl HopCounts {
         counts
     }
 
-    fn prior_odds(&self, former: Option<&ChannelUse>) -> [f64; CHANNELS] {
+    fn prior_odds(&self, former: Option<&UseProbabilities>) -> [f64; CHANNELS] {
         std::array::from_fn(|k| {
             let neighbours = [k.wrapping_sub(1), k + 1].into_iter().filter(|&near| near < CHANNELS);
             let lean = neighbours.map(|near| self.heard[near].cmp(&self.remapped_from[near]) as i32).sum();

@@ -24,6 +24,7 @@ mod tests;
 mod traffic;
 mod view;
 
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use follower::PiconetFollower;
@@ -74,11 +75,15 @@ pub(crate) struct Piconets {
     searched_until: Time,
     /// The piconet whose search has its turn.
     turn: usize,
+    has_overflowed: bool,
+    /// Since the latest observation. Each band's slots ask for it, and it takes a millisecond or two for each piconet.
+    described: OnceLock<Vec<Piconet>>,
 }
 
 impl Piconets {
     /// Gives the number in the name of the piconet that sent it, if it is a burst of one that is followed.
     pub fn observe(&mut self, observation: &Observation) -> Option<u32> {
+        self.described.take();
         self.advance(observation.time());
         match *observation {
             Observation::Burst(ref burst) => {
@@ -116,8 +121,13 @@ impl Piconets {
         let known = self.unconfirmed.iter().position(|follower| follower.lap == lap);
         let mut follower = known.map_or_else(|| PiconetFollower::new(packet), |place| self.unconfirmed.remove(place));
         follower.hear(packet);
-        if self.has_room(time) && follower.has_agreeing_headers() {
-            return self.follow(follower, time);
+        let has_room = self.has_room(time);
+        if (has_room || !self.has_overflowed) && follower.has_agreeing_headers() {
+            if has_room {
+                return self.follow(follower, time);
+            }
+            self.has_overflowed = true;
+            log::warn!("more than {MOST_PICONETS} piconets are heard; the others count as load, and are not forecast");
         }
         if self.unconfirmed.len() == MOST_UNCONFIRMED {
             self.unconfirmed.remove(0);
@@ -164,8 +174,12 @@ impl Piconets {
         self.followed.iter_mut().chain(&mut self.unconfirmed).for_each(PiconetFollower::set_adrift);
     }
 
-    /// What is known at `now`, in order of name.
-    pub fn describe(&self, now: Time) -> Vec<Piconet> {
+    /// What is known at `now`, the time of the latest observation, in order of name.
+    pub fn described(&self, now: Time) -> &[Piconet] {
+        self.described.get_or_init(|| self.describe(now))
+    }
+
+    fn describe(&self, now: Time) -> Vec<Piconet> {
         self.followed.iter().filter_map(|follower| follower.describe(now, &self.view)).collect()
     }
 }

@@ -11,7 +11,7 @@
 
 use itertools::Itertools;
 
-use super::hops::HeardHop;
+use super::hops::PiconetHop;
 use crate::classic::SLOT;
 
 /// 5.12 s: ten times the longest sniff interval that phones are known to ask for.
@@ -41,11 +41,11 @@ impl SlotPattern {
 }
 
 /// Patterns that cover all slots. A slot belongs to the first that contains it.
-pub(super) fn patterns(hops: &[HeardHop]) -> Vec<SlotPattern> {
+pub(super) fn patterns(hops: &[PiconetHop]) -> Vec<SlotPattern> {
     let mut patterns = vec![SlotPattern { period: 2, phase: 0 }, SlotPattern { period: 2, phase: 1 }];
     let mut place = 0;
     while place < patterns.len() && patterns.len() < MOST_RESERVATIONS + 2 {
-        let is_member = |hop: &&HeardHop| class_of(&patterns, hop.slot) == Some(place);
+        let is_member = |hop: &&PiconetHop| class_of(&patterns, hop.slot) == Some(place);
         match best_reservation(patterns[place], &hops.iter().filter(is_member).collect::<Vec<_>>()) {
             Some(reservation) => patterns.insert(place, reservation),
             None => place += 1,
@@ -58,7 +58,7 @@ pub(super) fn class_of(patterns: &[SlotPattern], slot: i64) -> Option<usize> {
     patterns.iter().position(|pattern| pattern.contains(slot))
 }
 
-fn best_reservation(parent: SlotPattern, hops: &[&HeardHop]) -> Option<SlotPattern> {
+fn best_reservation(parent: SlotPattern, hops: &[&PiconetHop]) -> Option<SlotPattern> {
     let evidence_for = |period: i64| {
         let phases = hops.iter().map(|hop| hop.slot.rem_euclid(period)).sorted_unstable();
         let (inside, phase) = phases.dedup_with_count().max()?;
@@ -72,9 +72,9 @@ fn best_reservation(parent: SlotPattern, hops: &[&HeardHop]) -> Option<SlotPatte
 }
 
 /// The multiples of `unit` that divide two of the latest gaps between hops of like length.
-fn candidate_periods(unit: i64, hops: &[&HeardHop]) -> impl Iterator<Item = i64> {
-    let slots_of = |hop: &HeardHop| hop.duration.as_micros() / SLOT.as_micros();
-    let gap_before = |(place, hop): (usize, &&HeardHop)| {
+fn candidate_periods(unit: i64, hops: &[&PiconetHop]) -> impl Iterator<Item = i64> {
+    let slots_of = |hop: &PiconetHop| hop.duration.as_micros() / SLOT.as_micros();
+    let gap_before = |(place, hop): (usize, &&PiconetHop)| {
         let alike = hops[..place].iter().rfind(|earlier| slots_of(earlier) == slots_of(hop))?;
         Some((hop.slot - alike.slot) / unit)
     };

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::hops::HeardHop;
+use super::hops::PiconetHop;
 use super::rivals::RivalClocks;
 use super::slots::SlotGrid;
 use super::traffic::SlotTraffic;
@@ -19,7 +19,7 @@ pub(crate) struct PiconetSchedule {
     pub map_holds: f64,
     pub map_change_rate: f64,
     /// It may still be on the air.
-    pub last_hop: Option<HeardHop>,
+    pub last_hop: Option<PiconetHop>,
     /// The last slot whose packets are all known.
     pub known_until: i64,
 }

@@ -11,9 +11,9 @@ use std::cmp::Reverse;
 use std::sync::LazyLock;
 
 use super::headers::HeaderKey;
-use super::hops::HeardHop;
+use super::hops::PiconetHop;
 use super::hypothesis::{ClockHypothesis, ReplyRule, central_suffices};
-use super::map::ChannelUse;
+use super::map::UseProbabilities;
 use crate::classic::{ClassicChannel, HopKernel, Lap, PiconetClock, butterfly};
 
 /// Votes are counted in a byte.
@@ -93,8 +93,8 @@ struct Ballot {
 /// A search in progress. It holds 2 MB while it counts.
 pub(super) struct ClockSearch {
     lap: Lap,
-    hops: Vec<HeardHop>,
-    former_map: Option<ChannelUse>,
+    hops: Vec<PiconetHop>,
+    former_map: Option<UseProbabilities>,
     blocks: Vec<usize>,
     /// The last is being counted, as far as `blocks_done`.
     ballots: Vec<Ballot>,
@@ -114,9 +114,9 @@ impl ClockSearch {
     pub fn new(
         lap: Lap,
         keys: &[HeaderKey],
-        hops: Vec<HeardHop>,
+        hops: Vec<PiconetHop>,
         near: Option<PiconetClock>,
-        former_map: Option<ChannelUse>,
+        former_map: Option<UseProbabilities>,
     ) -> Self {
         let ballots_of = |&key: &HeaderKey| {
             let by_central = central_suffices(key.clock, &hops);
@@ -229,9 +229,9 @@ mod tests {
         for parity in [0, 1] {
             let hop = |n: i64| {
                 let (slot, channel) = (parity + 34 * n, ClassicChannel::in_bank(7 * n as usize));
-                HeardHop { slot, channel, duration: Duration::ZERO, has_reply: false }
+                PiconetHop { slot, channel, duration: Duration::ZERO, has_reply: false }
             };
-            let hops: Vec<HeardHop> = (0..6).map(hop).collect();
+            let hops: Vec<PiconetHop> = (0..6).map(hop).collect();
             let near = PiconetClock::from_slots(PiconetClock::PERIOD - 1000);
             let mut search = ClockSearch::new(lap, &[key], hops.clone(), Some(near), None);
             let ballot = search.ballots.remove(0);

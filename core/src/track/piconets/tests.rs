@@ -24,6 +24,8 @@ enum TestTraffic {
     /// A packet and a reply every so many slots, with their TYPE and length in microseconds.
     Every(i64, u8, u64),
     Music,
+    /// A call whose packets are sometimes sent again in the next pair of slots, with polls in between.
+    RoughCall,
 }
 
 const CALL: TestTraffic = TestTraffic::Every(12, 6, 392);
@@ -54,6 +56,10 @@ impl TestPiconet {
                 TestTraffic::Every(period, kind, micros) if slot % period == 0 => {
                     ([(kind, micros); 2], zero.plus(slot))
                 }
+                TestTraffic::RoughCall if slot % 12 == 0 || (slot % 12 == 2 && random.random_bool(0.2)) => {
+                    ([(6, 392); 2], zero.plus(slot))
+                }
+                TestTraffic::RoughCall if random.random_bool(0.06) => ([(1, 126), (0, 126)], zero.plus(slot)),
                 TestTraffic::Music if random.random_bool(0.2) => ([(14, 2826), (0, 126)], zero.plus(slot)),
                 _ => {
                     slot += 2;
@@ -210,6 +216,49 @@ fn music_is_forecast_at_its_rate_on_the_right_channels() {
         let piconet = listener.at(12.0).remove(0);
         assert_eq!((piconet.adaptive, piconet.reserved_intervals.len()), (Some(map.is_some()), 0));
     }
+}
+
+#[test]
+fn a_call_with_retries_polls_and_missed_packets_is_forecast_at_no_more_than_its_worth() {
+    for seed in 55..58 {
+        let (sender, mut listener) =
+            (TestPiconet::new(seed, TestTraffic::RoughCall, Some(ABOVE_WIFI_1)), PiconetListener::of(VIEW));
+        let random = &mut Xoshiro256PlusPlus::seed_from_u64(seed);
+        listener.hear(sender.packets(0.0..5.0).into_iter().filter(|_| random.random_bool(0.9)));
+        let piconet = listener.at(5.0).remove(0);
+        assert_eq!((piconet.state, piconet.reserved_intervals), (LinkState::Locked, vec![Duration::from_micros(7500)]));
+        let forecast = listener.forecast(5.0, &sender.packets(5.0..6.1));
+        let likely: Vec<_> = forecast.iter().filter(|(probability, _)| *probability > 0.6).collect();
+        assert!(likely.len() > 30 && likely.iter().all(|(_, happened)| *happened), "seed {seed}: {likely:?}");
+    }
+}
+
+#[test]
+fn follows_a_headset_from_music_to_a_call_and_back() {
+    let sender = |load| TestPiconet::new(58, load, Some(ABOVE_WIFI_1));
+    let (music, call, mut listener) = (sender(TestTraffic::Music), sender(CALL), PiconetListener::of(VIEW));
+    listener.hear(music.packets(0.0..4.0)).hear(call.packets(4.005..7.0));
+    let (count, wrong) = confident(&listener.forecast(7.0, &call.packets(7.0..8.1)));
+    assert!(count > 30 && wrong == 0, "{wrong} of {count}");
+    listener.hear(music.packets(7.0..7.3));
+    assert_eq!(confident(&listener.forecast(7.3, &[])).0, 0);
+    assert_eq!(listener.at(7.3)[0].state, LinkState::Locked);
+}
+
+#[test]
+fn while_it_acquires_what_it_calls_likely_happens() {
+    let (mut claimed, mut happened) = (0.0, 0.0);
+    for (seed, map) in (200..212).zip([SPARSE, ABOVE_WIFI_1, BELOW_WIFI_11].into_iter().cycle()) {
+        let (sender, mut listener) = (TestPiconet::new(seed, CALL, Some(map)), PiconetListener::of(VIEW));
+        for now_s in (1..=8).map(|quarter| f64::from(quarter) / 4.0) {
+            listener.hear(sender.packets(now_s - 0.25..now_s));
+            let forecast = listener.forecast(now_s, &sender.packets(now_s..now_s + 1.1));
+            for (probability, is_true) in forecast.into_iter().filter(|(probability, _)| *probability > 0.3) {
+                (claimed, happened) = (claimed + probability, happened + f64::from(u8::from(is_true)));
+            }
+        }
+    }
+    assert!(claimed > 300.0 && happened > 0.97 * claimed, "{happened} of {claimed}");
 }
 
 #[test]

@@ -15,7 +15,7 @@ use std::time::Duration;
 
 use itertools::Itertools;
 
-use super::hops::{HeardHop, HopLog};
+use super::hops::{HopLog, PiconetHop};
 use super::piconet::PiconetName;
 use super::reservations::{self, SlotPattern, class_of};
 use super::rivals::RivalClocks;
@@ -63,7 +63,7 @@ impl TrafficRecord<'_> {
         (0..patterns.len()).map(|class| self.learn_class(&patterns, class, &hops)).collect()
     }
 
-    fn learn_class(&self, patterns: &[SlotPattern], class: usize, hops: &[HeardHop]) -> SlotTraffic {
+    fn learn_class(&self, patterns: &[SlotPattern], class: usize, hops: &[PiconetHop]) -> SlotTraffic {
         let (pattern, is_member) = (patterns[class], |slot: i64| class_of(patterns, slot) == Some(class));
         let lengths = lengths(hops.iter().rev().filter(|hop| is_member(hop.slot)).take(LENGTHS_KEPT));
         let Some(first) = hops.first().filter(|_| !lengths.is_empty()) else {
@@ -117,7 +117,7 @@ fn recent_rate(trials: &[bool], prior: f64) -> f64 {
 }
 
 /// Groups hops by the slots that they reach into. Each group lasts as long as nine in ten of its hops.
-fn lengths<'a>(hops: impl Iterator<Item = &'a HeardHop>) -> Vec<(Duration, f64)> {
+fn lengths<'a>(hops: impl Iterator<Item = &'a PiconetHop>) -> Vec<(Duration, f64)> {
     let durations: Vec<Duration> = hops.map(|hop| hop.duration).sorted_unstable_by(|a, b| b.cmp(a)).collect();
     let groups = durations.chunk_by(|a, b| a.as_micros() / SLOT.as_micros() == b.as_micros() / SLOT.as_micros());
     groups.map(|group| (group[group.len() / 10], group.len() as f64 / durations.len() as f64)).collect()
