@@ -113,7 +113,7 @@ impl EnergyDetector {
         }
     }
 
-    /// Takes the next cells, a few hundred in a multiple of eight, and appends the bursts that have ended. Only the first
+    /// Takes the next cells, a hundred or more in a multiple of 64, and appends the bursts that have ended. Only the first
     /// `real` cells measure the noise; the rest are padding after the end of the stream.
     pub fn push(&mut self, cells: &Envelopes, real: usize, onsets: &mut Vec<Onset>) {
         let channels = self.floors.len();
@@ -151,12 +151,10 @@ impl EnergyDetector {
         }
     }
 
-    /// No onset that is still to be reported starts before this cell.
-    pub fn reported_until(&self) -> i64 {
-        let earliest = |scale: &DetectorScale| {
-            scale.coarseness * scale.open.iter().map(|edge| edge.cell).fold(scale.edges.decided_until(), i64::min)
-        };
-        self.scales.iter().map(earliest).fold(i64::MAX, i64::min)
+    /// No onset that is still to be reported starts before this cell, of those that are [faint](Onset::faint) or are not.
+    pub fn reported_until(&self, faint: bool) -> i64 {
+        let scale = &self.scales[usize::from(faint)];
+        scale.coarseness * scale.open.iter().map(|edge| edge.cell).fold(scale.edges.decided_until(), i64::min)
     }
 
     /// Each channel's noise floor.

@@ -56,6 +56,11 @@ const UNEVEN: f32 = 1.7;
 /// only bear 17 dB there.
 const SPLATTER: f32 = 200.0;
 
+/// A strong burst that was not alone ends where so many cells are this unsteady, and holds nothing back any longer.
+/// Noise has 0.785 ± 0.03 there, and two packets of equal power 0.81.
+const NOISE_CELLS: usize = 20;
+const NOISE_STEADINESS: f32 = 0.8;
+
 /// An echo can cancel a packet's preamble, so that its edge comes this many cells late.
 const FADED_CELLS: usize = 4;
 
@@ -144,10 +149,22 @@ impl EdgeFinder {
         let background = floor.min(edge.before.max(edge.power / 2.0));
         // A window that is a quarter full of the burst has the burst's end a quarter of the way in.
         let threshold = background * 0.75 + edge.power * 0.25;
+        let may_be_wide = !edge.is_alone && edge.power > CLEAN * floor;
         let from = (edge.cell + 1 - self.first).max(0) as usize;
-        let ended =
-            |&cell: &usize| self.mean(&self.cells.power, cell * self.channels + edge.channel, AFTER) < threshold;
-        (from..=self.cells.power.len() / self.channels - AFTER).find(ended).map(|cell| self.first + (cell + 1) as i64)
+        let is_over = |&cell: &usize| {
+            let at = cell * self.channels + edge.channel;
+            self.mean(&self.cells.power, at, AFTER) < threshold || may_be_wide && self.is_noise_until(at, edge.cell)
+        };
+        (from..=self.cells.power.len() / self.channels - AFTER).find(is_over).map(|cell| self.first + (cell + 1) as i64)
+    }
+
+    /// Whether the cells up to `at`, all after `start`, show that the edge there only seemed steady by chance.
+    fn is_noise_until(&self, at: usize, start: i64) -> bool {
+        let Some(first) = (at / self.channels).checked_sub(NOISE_CELLS) else { return false };
+        let mean = |values| self.mean(values, at - NOISE_CELLS * self.channels, NOISE_CELLS);
+        // Every fourth cell is soon enough.
+        let age = self.first + first as i64 - start;
+        age > 0 && age % 4 == 1 && mean(&self.cells.amplitude).powi(2) < NOISE_STEADINESS * mean(&self.cells.power)
     }
 
     fn mean(&self, values: &[f32], at: usize, cells: usize) -> f32 {

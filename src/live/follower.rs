@@ -1,7 +1,7 @@
 //! The last stage of a live run. It hands each observation to the tracker, the monitor and the consumers, and
 //! decides when each speaks.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::consumers::Consumers;
 use super::intake::Delivery;
@@ -17,6 +17,11 @@ use crate::time::Time;
 
 /// With more input than this waiting, catching up matters more than a forecast after every packet.
 const BEHIND: Duration = Duration::from_millis(20);
+/// After a forecast, so many times as long passes before a packet prompts the next. With hundreds of connections, that
+/// keeps them to a third of this thread's time.
+const REST: u32 = 2;
+/// This much of each forecast needs no rest, since a tile of samples lasts longer.
+const CHEAP: Duration = Duration::from_micros(250);
 
 /// How the input's time passes against the host's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,12 +40,21 @@ pub(super) struct Follower {
     monitor: Monitor,
     adviser: GainAdviser,
     consumers: Consumers,
+    rested: Instant,
 }
 
 impl Follower {
     pub fn new(tempo: Tempo, horizon: Duration, consumers: Consumers) -> Self {
         let (tracking, monitor) = (LiveTracker::new(horizon), Monitor::new());
-        Self { tempo, tracking, timekeeper: Timekeeper::default(), monitor, adviser: GainAdviser::default(), consumers }
+        Self {
+            tempo,
+            tracking,
+            timekeeper: Timekeeper::default(),
+            monitor,
+            adviser: GainAdviser::default(),
+            consumers,
+            rested: Instant::now(),
+        }
     }
 
     /// Takes the news that input has arrived, and what the reader has lost so far.
@@ -76,9 +90,12 @@ impl Follower {
 
     fn tick(&mut self, now: Time) {
         let mut lines = Vec::from_iter(self.timekeeper.advance(now).map(|mapping| self.consumers.clock(mapping)));
-        let forecasts = self.tracking.is_due(now, self.tempo != Tempo::Unhurried && self.monitor.backlog < BEHIND);
+        let started = Instant::now();
+        let has_time = self.monitor.backlog < BEHIND && started >= self.rested;
+        let forecasts = self.tracking.is_due(now, self.tempo != Tempo::Unhurried && has_time);
         if forecasts {
             lines.extend(self.forecast(now));
+            self.rested = Instant::now() + REST * started.elapsed().saturating_sub(CHEAP);
         }
         if self.monitor.take_status_turn(now) {
             let status = self.status();

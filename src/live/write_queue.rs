@@ -8,8 +8,8 @@ use super::Stop;
 use super::worker::Worker;
 use crate::error::Result;
 
-/// Batches that may wait. There is one for each run of samples at most, so this is 8 s or more.
-const CAPACITY: usize = 4096;
+/// Batches that may wait. There is one for each tile of samples at most, so this is 8 s or more.
+const CAPACITY: usize = 16_384;
 /// Files are flushed this often, which is the most that killing the process can lose of them.
 pub(super) const FILE_FLUSH: Duration = Duration::from_millis(250);
 const POLL: Duration = Duration::from_millis(50);

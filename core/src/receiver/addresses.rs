@@ -47,6 +47,7 @@ pub(super) struct AddressBook {
     links: HashMap<AccessAddress, ConfirmedAddress>,
     candidates: CandidateAddresses,
     known_addresses: Option<(Time, Arc<KnownAddresses>)>,
+    last_coded: Option<Time>,
     has_shed: bool,
 }
 
@@ -57,6 +58,9 @@ impl AddressBook {
 
     /// Takes a reception as evidence.
     pub fn learn(&mut self, Reception { packet, strong }: &Reception) {
+        if packet.phy.is_coded() && self.last_coded.replace(packet.time).is_none() {
+            self.known_addresses = None;
+        }
         let address = packet.access_address;
         let Some(crc_init) = recovered_crc_init(packet).filter(|_| address.is_possible_for_link()) else { return };
         if let Some(link) = self.links.get_mut(&address) {
@@ -95,13 +99,14 @@ impl AddressBook {
     }
 
     pub fn known_addresses(&mut self, now: Time) -> Arc<KnownAddresses> {
+        self.last_coded.take_if(|last| *last + STALE < now);
         self.known_addresses.take_if(|(made, _)| now > *made + KNOWN_REFRESH);
         let (_, known_addresses) = self.known_addresses.get_or_insert_with(|| {
             let entry =
                 |(&address, &ConfirmedAddress { crc_init, heard_on, .. })| KnownAddress { address, crc_init, heard_on };
             let mut links: Vec<_> = self.links.iter().map(entry).collect();
             links.sort_by_cached_key(|entry| std::cmp::Reverse((self.links[&entry.address].last_heard, entry.address)));
-            (now, Arc::new(KnownAddresses::new(&links)))
+            (now, Arc::new(KnownAddresses::new(&links, self.last_coded.is_some())))
         });
         known_addresses.clone()
     }

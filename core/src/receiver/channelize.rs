@@ -4,12 +4,13 @@ use hopcast_dsp::{Channelizer, estimate_dc};
 use num_complex::Complex32;
 
 use super::batch::{SampleSpan, StageBatch};
-use super::passband::TILE_CELLS;
 use crate::samples::Tuning;
 
 #[derive(Default)]
 pub(super) struct ChannelizeStage {
     channelizer: Option<(Tuning, Channelizer)>,
+    /// The last estimate, after the origin of its stretch and the end of its samples there.
+    dc: Option<((u64, i64), Complex32)>,
     scratch: Vec<Complex32>,
 }
 
@@ -22,10 +23,14 @@ impl ChannelizeStage {
         batch.tiles.resize_with(span.tiles.clone().count(), Default::default);
         for (number, tile) in span.tiles.clone().zip(&mut batch.tiles) {
             let first = number * band.tile_len();
-            // The last tiles of a stretch borrow from those before them.
-            let end = (first + band.tile_len()).min(store.range.end);
-            tile.dc = estimate_dc(store, (end - band.tile_len()).max(0)..end, &mut self.scratch);
-            channelizer.process(store, first, TILE_CELLS, tile.dc, &mut tile.cells);
+            // Short tiles use the last whole estimate, and the last tiles of a stretch borrow from those before them.
+            let end = first + band.tile_len();
+            let end = (if end < band.dc_len() { end } else { end - end % band.dc_len() }).min(store.range.end);
+            self.dc.take_if(|(samples, _)| *samples != (span.origin, end));
+            let range = (end - band.dc_len()).max(0)..end;
+            tile.dc =
+                self.dc.get_or_insert_with(|| ((span.origin, end), estimate_dc(store, range, &mut self.scratch))).1;
+            channelizer.process(store, first, band.tile_cells(), tile.dc, &mut tile.cells);
         }
     }
 }

@@ -2,9 +2,9 @@
 
 use hopcast_dsp::{EnergyDetector, Onset};
 
+use super::Pace;
 use super::batch::{DetectedBurst, SampleSpan, StageBatch};
-use super::decoder::EARLIEST_START_S;
-use super::passband::TILE_CELLS;
+use super::decoder::earliest_start_s;
 
 #[derive(Default)]
 pub(super) struct DetectStage {
@@ -21,14 +21,14 @@ impl DetectStage {
         batch.bursts.clear();
         for (number, tile) in span.tiles.clone().zip(&batch.tiles) {
             let real_cells = (span.store.range.end - number * band.tile_len()) / cell_len;
-            detector.push(&tile.cells, real_cells.clamp(0, TILE_CELLS as i64) as usize, &mut self.onsets);
+            detector.push(&tile.cells, real_cells.clamp(0, band.tile_cells() as i64) as usize, &mut self.onsets);
             batch.bursts.extend(self.onsets.drain(..).map(|onset| DetectedBurst { onset, dc: tile.dc }));
         }
-        batch.complete_until = span.time_of(if span.ends_stretch {
-            span.store.range.end
-        } else {
-            (detector.reported_until() * cell_len - band.samples_in(EARLIEST_START_S)).max(0)
-        });
+        let until = |faint| detector.reported_until(faint) * cell_len - band.samples_in(earliest_start_s(faint));
+        // Only LE Coded is ever faint, and waiting for it would hold every packet back by a millisecond.
+        let waits_for_faint = band.pace == Pace::Recording || batch.known_addresses.has_coded();
+        let until = until(false).min(until(waits_for_faint)).max(0);
+        batch.complete_until = span.time_of(if span.ends_stretch { span.store.range.end } else { until });
         self.detector.take_if(|_| span.ends_stretch);
     }
 }

@@ -98,7 +98,7 @@ sample_part!(f32, F32);
 
 /// Finds the packets of every PHY on every channel in a stream of samples, on the caller's thread.
 ///
-/// Packets come out about 3 ms of samples after they end, from the one that confirms their address
+/// Packets come out about 1 ms of samples after they end, from the one that confirms their address
 /// on. `hopcast::Capture` reads a file on all cores, and also reports the earlier ones.
 ///
 /// ```

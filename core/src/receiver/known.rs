@@ -34,11 +34,12 @@ pub(super) struct KnownAddresses {
     crc_inits: HashMap<AccessAddress, CrcInit>,
     sought: Vec<SoughtAddress>,
     compared: WordList,
+    has_coded: bool,
 }
 
 impl KnownAddresses {
     /// From the links, the most recently heard first. Advertising and test mode are always known.
-    pub fn new(links: &[KnownAddress]) -> Self {
+    pub fn new(links: &[KnownAddress], has_coded: bool) -> Self {
         let fixed = |address, heard_on| KnownAddress { address, crc_init: CrcInit::ADVERTISING, heard_on };
         // Test packets are strong, or at least many, so their preamble is enough to find them by.
         let fixed = [fixed(AccessAddress::ADVERTISING, [true; 2]), fixed(AccessAddress::TEST_MODE, [false; 2])];
@@ -52,7 +53,12 @@ impl KnownAddresses {
         });
         let compared: Vec<u32> = all.clone().take(MOST_COMPARED).map(|entry| entry.address.value()).collect();
         let crc_inits = all.map(|entry| (entry.address, entry.crc_init)).collect();
-        Self { sought: sought.collect(), compared: WordList::new(&compared), crc_inits }
+        Self { sought: sought.collect(), compared: WordList::new(&compared), crc_inits, has_coded }
+    }
+
+    /// Whether LE Coded has been heard lately.
+    pub fn has_coded(&self) -> bool {
+        self.has_coded
     }
 
     pub fn templates(&self, phy: Phy) -> impl Iterator<Item = (AccessAddress, &Template)> {
@@ -85,6 +91,6 @@ impl KnownAddresses {
 
 impl Default for KnownAddresses {
     fn default() -> Self {
-        Self::new(&[])
+        Self::new(&[], false)
     }
 }

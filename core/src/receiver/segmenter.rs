@@ -74,7 +74,7 @@ impl Segmenter {
             (!listens_on).then_some(Observation::Listening(time, channels)),
         ];
         let same_band = last.map(|(_, band)| band).filter(|band| band.tuning == tuning);
-        let band = same_band.unwrap_or_else(|| Arc::new(Passband::new(tuning)));
+        let band = same_band.unwrap_or_else(|| Arc::new(Passband::new(tuning, self.pace)));
         self.stretch =
             Some(UnbrokenStretch { band, origin, next_tile: 0, notices: notices.into_iter().flatten().collect() });
     }
@@ -89,7 +89,7 @@ impl Segmenter {
             Pace::Recording => ((SPAN_SAMPLES / tile_len).clamp(1, MOST_TILES), band.longest_packet()),
             Pace::Live => (1, band.channelizer.reach() as i64),
         };
-        let behind = band.longest_packet() + 2 * tile_len;
+        let behind = band.longest_packet() + 2 * band.dc_len();
         let end_tile = if to_the_end {
             // Silence after the last sample lets the detector close every burst.
             (len + EnergyDetector::DELAY_CELLS as i64 * band.cell_len()) / tile_len + 1

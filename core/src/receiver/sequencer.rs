@@ -124,6 +124,10 @@ impl Sequencer {
         }
         self.book.learn(&reception);
         let packet = &mut reception.packet;
+        // Live, the first faint packets are not waited for, and a time that was moved would mislead.
+        if packet.phy.is_coded() && packet.time + SIMULTANEOUS < self.complete_until {
+            return;
+        }
         let is_settled = self.book.judge(packet);
         if packet.crc == CrcStatus::Ok {
             *busy_until = packet.time + packet.phy.air_time(packet.pdu.len()) - SIMULTANEOUS;

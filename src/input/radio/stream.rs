@@ -18,8 +18,8 @@ use crate::samples::Samples;
 use crate::time::Time;
 
 const READ_TIMEOUT: Duration = Duration::from_millis(100);
-/// Short reads are gathered into runs of this length, which cost less to hand on.
-const RUN_S: f64 = 2e-3;
+/// Short reads are gathered into runs of this length, which cost less to hand on. It adds to the delay.
+const RUN_S: f64 = 0.25e-3;
 /// The level meter needs this many samples in a run.
 const LEAST_RUN_LEN: usize = 1024;
 /// After this many failed reads in a row, the radio is closed and opened again.

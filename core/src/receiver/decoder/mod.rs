@@ -21,7 +21,7 @@ use hopcast_dsp::{Baseband, Signal, SymbolRate, carrier_len, envelope_ripple};
 
 pub(super) use self::echoes::EqualizerBudget;
 use self::tools::DecodeTools;
-pub(super) use self::window::EARLIEST_START_S;
+pub(super) use self::window::earliest_start_s;
 use self::window::{BurstWindow, FAINT_START_S, PROMPT_START_S, START_S};
 use super::addresses::Reception;
 use super::batch::{DetectedBurst, SampleSpan, StageBatch};

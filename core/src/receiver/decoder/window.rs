@@ -22,7 +22,9 @@ const FAINT_END_S: RangeInclusive<f64> = -200e-6..=200e-6;
 const SETTLING_S: f64 = 4e-6;
 
 /// No packet is found this long before its onset.
-pub(in crate::receiver) const EARLIEST_START_S: f64 = -*FAINT_START_S.start() + 10e-6;
+pub(in crate::receiver) fn earliest_start_s(faint: bool) -> f64 {
+    10e-6 - if faint { FAINT_START_S } else { START_S }.start()
+}
 
 /// The specification's 150 kHz, its 50 kHz of drift, and a radio that is 20 ppm off.
 const LARGEST_OFFSET_HZ: f64 = 260e3;
