@@ -1,6 +1,7 @@
 //! Any input, as a stream of observations.
 
 mod diagnosis;
+mod full_scale;
 mod receiving;
 
 use std::fmt;
@@ -63,12 +64,15 @@ impl Capture {
 
 /// Opens an input, unless the options leave nothing of it to hear.
 pub(crate) fn open_input(path: &Path, options: &CaptureOptions) -> Result<Input> {
-    let input = input::open(path, options)?;
+    let mut input = input::open(path, options)?;
     let heard = input.description.tuning.map(|tuning| tuning.channels());
     let retunes = input.description.layout.as_ref().is_some_and(|layout| layout.segments.len() > 1);
     if heard.zip(options.channels).is_some_and(|(heard, wanted)| (heard & wanted).is_empty() && !retunes) {
         let error = Error::new(ErrorKind::Settings, "its band holds none of --channels", "leave that option out");
         return Err(error.about(input.description.name));
+    }
+    if let Source::Samples(samples) = input.source {
+        input.source = Source::Samples(Box::new(full_scale::UnitScaled::new(samples, input.description.name.clone())));
     }
     Ok(input)
 }

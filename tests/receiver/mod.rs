@@ -1,5 +1,6 @@
 //! From samples or raw bits to packets.
 
+mod advice;
 mod damage;
 mod front_end;
 mod phys;

@@ -1,4 +1,5 @@
-//! Why a recording yields nothing. Where a setting may be wrong, the receiver is tried with others.
+//! Why a recording yields nothing. A setting is advised only if the receiver decodes more with it; otherwise this says
+//! what the samples hold.
 
 mod bursts;
 mod levels;
@@ -9,12 +10,16 @@ use crate::input::{Description, SampleFormat};
 use crate::observation::Observation;
 use crate::packet::CrcStatus;
 use crate::samples::Tuning;
-use levels::Fault;
+use bursts::SplicedBursts;
 use trials::Correction;
 
 /// What is looked at for the sample format, and for the levels.
 const FORMAT_BYTES: usize = 1 << 15;
 const LEVEL_BYTES: usize = 4 << 20;
+
+/// Formats that are tried even if the bytes do not look like them.
+const COMMON_FORMATS: [SampleFormat; 4] =
+    [SampleFormat::CI8, SampleFormat::CU8, SampleFormat::CI16, SampleFormat::CF32];
 
 /// With wrong settings some addresses are still found, but hardly a packet is good.
 const LEAST_GOOD_SHARE: f64 = 0.25;
@@ -45,8 +50,12 @@ impl Harvest {
         let name = &source.name;
         if self.good as f64 > LEAST_GOOD_SHARE * self.packets as f64 {
             // Taking unsigned samples for signed ones costs sensitivity, and yet strong packets decode.
-            if let Some(format) = excerpt.bytes(FORMAT_BYTES).and_then(|bytes| other_format(&bytes, excerpt.format)) {
-                log::warn!("{name}: packets may have been missed: {}", wrong_format(format, excerpt.format));
+            let likely = excerpt.bytes(FORMAT_BYTES).and_then(|bytes| likelier_format(&bytes, Some(excerpt.format)));
+            if let Some(likely) = likely
+                && let Some(bytes) = excerpt.bytes(usize::MAX)
+                && let Some(better) = trials::better_format(&bytes, excerpt, tuning, [likely])
+            {
+                log::warn!("{name}: packets were missed: {}", wrong_format(better, excerpt.format));
             }
         } else if let Some(cause) = likely_cause(excerpt, tuning) {
             match self.packets {
@@ -57,22 +66,16 @@ impl Harvest {
     }
 }
 
-fn other_format(bytes: &[u8], assumed: SampleFormat) -> Option<SampleFormat> {
-    let format = likelier_format(bytes, Some(assumed))?;
-    // Signed samples that are pinned to both limits look like quiet unsigned ones, and the reverse.
-    let is_clipped = || matches!(levels::fault(bytes, assumed), Some(Fault::Clipped(_)));
-    (format.size() != assumed.size() || !is_clipped()).then_some(format)
-}
-
-fn wrong_format(likely: SampleFormat, assumed: SampleFormat) -> String {
-    format!("its samples look like {likely}, not {assumed}; {UNLESS_STATED} give --format {likely}")
+fn wrong_format(better: SampleFormat, assumed: SampleFormat) -> String {
+    format!("more packets decode as {better} than as {assumed}; {UNLESS_STATED} give --format {better}")
 }
 
 fn likely_cause(excerpt: &Excerpt, tuning: Tuning) -> Option<String> {
     let (bytes, format) = (excerpt.bytes(usize::MAX)?, excerpt.format);
     let start = |len: usize| &bytes[..bytes.len().min(len)];
-    if let Some(likely) = other_format(start(FORMAT_BYTES), format) {
-        return Some(wrong_format(likely, format));
+    let formats = likelier_format(start(FORMAT_BYTES), Some(format)).into_iter().chain(COMMON_FORMATS);
+    if let Some(better) = trials::better_format(&bytes, excerpt, tuning, formats) {
+        return Some(wrong_format(better, format));
     }
     let clip = bursts::splice(&bytes, format, tuning.rate_hz());
     if let Some(correction) = trials::best(&clip.samples, tuning, excerpt.swaps_iq) {
@@ -88,14 +91,21 @@ fn likely_cause(excerpt: &Excerpt, tuning: Tuning) -> Option<String> {
         });
     }
     let milliseconds = 1e3 * (bytes.len() / format.size()) as f64 / tuning.rate_hz();
-    Some(match levels::fault(start(LEVEL_BYTES), format).filter(|fault| clip.bursts == 0 || !fault.is_silence()) {
-        Some(fault) => fault.to_string(),
-        None if clip.bursts == 0 => format!(
-            "its first {milliseconds:.0} ms hold no signal as narrow as BLE; \
-             check the antenna, the gain and the centre frequency, or record for longer"
-        ),
-        None => "its narrow signals do not decode as BLE; they may be Bluetooth Classic or too weak, \
-                 or more than one of the centre, the rate and the order of I and Q is wrong"
-            .to_owned(),
-    })
+    let is_quiet = clip.narrow + clip.wide == 0;
+    if let Some(fault) = levels::fault(start(LEVEL_BYTES), format).filter(|fault| is_quiet || !fault.is_silence()) {
+        return Some(fault.to_string());
+    }
+    let seen = match clip {
+        _ if !is_quiet => format!("bursts, {} narrow and {} wider than BLE,", clip.narrow, clip.wide),
+        SplicedBursts { has_steady_signal: true, .. } => "a signal with hardly a pause,".to_owned(),
+        _ => {
+            return Some(format!(
+                "its first {milliseconds:.0} ms hold only noise; check the antenna, or record for longer"
+            ));
+        }
+    };
+    Some(format!(
+        "its first {milliseconds:.0} ms hold {seen} but nothing decodes as BLE when the format, the centre, the rate or \
+         the order of I and Q is changed alone"
+    ))
 }
