@@ -8,8 +8,10 @@ use super::Stop;
 use super::worker::Worker;
 use crate::error::Result;
 
-/// Batches that may wait. There is one for each tile of samples at most, so this is 8 s or more.
-const CAPACITY: usize = 16_384;
+/// Batches that may wait. There is one for each tile of samples at most, which for a file is 8 s or more. A pipe gets a
+/// batch only when there is news.
+const FILE_CAPACITY: usize = 16_384;
+const PIPE_CAPACITY: usize = 4096;
 /// Files are flushed this often, which is the most that killing the process can lose of them.
 pub(super) const FILE_FLUSH: Duration = Duration::from_millis(250);
 const POLL: Duration = Duration::from_millis(50);
@@ -39,8 +41,8 @@ pub(super) struct WriteQueue<T> {
 
 impl<T: Send + 'static> WriteQueue<T> {
     pub fn open(destination: Box<dyn QueueTarget<T>>, waits: bool, stop: &Stop) -> Result<Self> {
-        let (items, queue) = channel::bounded(CAPACITY);
         let is_pipe = destination.is_pipe();
+        let (items, queue) = channel::bounded(if is_pipe { PIPE_CAPACITY } else { FILE_CAPACITY });
         let worker = Worker::spawn("output", stop, move || drain(&queue, destination))?;
         Ok(Self { items, worker, is_pipe, stop: stop.clone(), waits, dropped: 0 })
     }
@@ -63,7 +65,7 @@ impl<T: Send + 'static> WriteQueue<T> {
     }
 
     pub fn is_half_empty(&self) -> bool {
-        self.items.len() <= CAPACITY / 2
+        self.items.capacity().is_some_and(|capacity| self.items.len() <= capacity / 2)
     }
 
     pub fn close(self) -> Result<()> {

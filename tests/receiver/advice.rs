@@ -27,9 +27,9 @@ fn other_radios_are_described_and_blamed_on_no_setting() {
 
 #[needs::test(real_data)]
 fn real_wifi_and_zigbee_are_blamed_on_no_setting() {
-    for file in ["802154-84B_2425MHz_10Msps.cf32", "wifi-11b-generated_44Msps.ci8 --center 2437M"] {
-        assert_no_setting_is_advised(&warnings(&real_data("others"), file), "nothing decodes as BLE");
-    }
+    let said = |arguments| warnings(&real_data("others"), arguments);
+    assert_no_setting_is_advised(&said("802154-84B_2425MHz_10Msps.cf32"), "hardly a pause");
+    assert_no_setting_is_advised(&said("wifi-11b-generated_44Msps.ci8 --center 2437M"), "one of I and Q never changes");
 }
 
 #[test]

@@ -27,7 +27,7 @@ impl DetectStage {
         let until = |faint| detector.reported_until(faint) * cell_len - band.samples_in(earliest_start_s(faint));
         // Only LE Coded is ever faint, and waiting for it would hold every packet back by a millisecond.
         let waits_for_faint = band.pace == Pace::Recording || batch.known_addresses.has_coded();
-        let until = until(false).min(until(waits_for_faint)).max(0);
+        let until = until(false).min(until(waits_for_faint)).clamp(0, span.store.range.end);
         batch.complete_until = span.time_of(if span.ends_stretch { span.store.range.end } else { until });
         self.detector.take_if(|_| span.ends_stretch);
     }
