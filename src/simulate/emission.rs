@@ -16,6 +16,7 @@ pub(crate) struct RadioPlan {
     pub drift_hz: Draw,
     pub index: Draw,
     pub symbol_ppm: Draw,
+    pub delay_spread_s: f64,
 }
 
 impl Default for RadioPlan {
@@ -26,6 +27,7 @@ impl Default for RadioPlan {
             drift_hz: Draw::within(3e3),
             index: Draw::Between(0.45, 0.55),
             symbol_ppm: Draw::within(20.0),
+            delay_spread_s: 0.0,
         }
     }
 }
@@ -38,6 +40,7 @@ impl RadioPlan {
             drift_hz: self.drift_hz.draw(random),
             index: self.index.draw(random),
             symbol_ppm: self.symbol_ppm.draw(random),
+            delay_spread_s: self.delay_spread_s,
         }
     }
 }
@@ -55,6 +58,8 @@ pub(crate) struct Radio {
     pub index: f64,
     /// How fast the symbol clock runs.
     pub symbol_ppm: f64,
+    /// The mean delay of its echoes. Zero for a single path.
+    pub delay_spread_s: f64,
 }
 
 /// What a burst carries.

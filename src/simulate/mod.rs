@@ -25,6 +25,7 @@ mod exchange;
 mod export;
 mod link;
 mod link_drawing;
+mod multipath;
 mod periodic;
 mod piconet;
 mod piconet_truth;

@@ -19,7 +19,7 @@ pub(crate) struct TrainPlan {
     pub channel: Channel,
     pub phy: Phy,
     pub payload_len: Draw,
-    /// A link's address gives data PDUs, and the advertising one advertisements.
+    /// A link's address gives data PDUs, the advertising one advertisements, and the test one test packets.
     pub address: AccessAddress,
     /// By default where the previous train ends.
     pub start: Option<Time>,
@@ -75,7 +75,8 @@ impl Train {
         let payload = draw::bytes(random, len);
         let legacy_len = (DEVICE_ADDRESS_LEN..=LONGEST_LEGACY_PAYLOAD).contains(&len);
         if !plan.address.is_advertising() {
-            let crc_init = CrcInit::new(self.seed.random().random());
+            let own = CrcInit::new(self.seed.random().random());
+            let crc_init = if plan.address.is_test_mode() { CrcInit::ADVERTISING } else { own };
             Sender { address: plan.address, crc_init, ..sender }.send(time, pdu(LLID_DATA, &payload))
         } else if legacy_len && plan.phy == Phy::Le1M && !plan.channel.is_data() {
             sender.send(time, advertisement(payload))

@@ -11,6 +11,7 @@ use rand_distr::StandardNormal;
 
 use super::draw::{self, Random};
 use super::emission::{Content, Emission};
+use super::multipath::{self, Path};
 use crate::ble::frame::{self, Frame};
 use crate::samples::Tuning;
 
@@ -70,6 +71,8 @@ pub(super) struct Waveform {
 enum Shape {
     Gfsk(Gfsk),
     Stored(Vec<Complex32>),
+    /// The same burst by several paths.
+    Echoed(Vec<Waveform>),
 }
 
 impl Waveform {
@@ -98,8 +101,18 @@ impl Waveform {
             _ => return None,
         };
         let gfsk = Gfsk::new(&symbols, symbol_rate_hz, emission, tuning, random.random());
-        let sample_at = |symbol: usize| (gfsk.origin + symbol as f64 / gfsk.symbols_per_sample).ceil() as i64;
-        Some(Self { span: sample_at(0)..sample_at(symbols.len() + 2 * MARGIN_SYMBOLS), shape: Shape::Gfsk(gfsk) })
+        if emission.radio.delay_spread_s == 0.0 {
+            return Some(Self::modulated(gfsk));
+        }
+        let paths = multipath::draw(emission, random);
+        let copies: Vec<Self> = paths.iter().map(|path| Self::modulated(gfsk.by(path, tuning))).collect();
+        let span = copies[0].span.start..copies.iter().map(|copy| copy.span.end).max()?;
+        Some(Self { span, shape: Shape::Echoed(copies) })
+    }
+
+    fn modulated(gfsk: Gfsk) -> Self {
+        let sample_at = |position: f64| (gfsk.origin + position / gfsk.symbols_per_sample).ceil() as i64;
+        Self { span: sample_at(0.0)..sample_at(gfsk.length()), shape: Shape::Gfsk(gfsk) }
     }
 
     fn noise(emission: &Emission, tuning: Tuning, planner: &mut FftPlans, random: &mut Random) -> Self {
@@ -130,6 +143,7 @@ impl Waveform {
         let part = &mut block[(from - first) as usize..(until - first) as usize];
         match &self.shape {
             Shape::Gfsk(gfsk) => gfsk.add_to(part, from),
+            Shape::Echoed(copies) => copies.iter().for_each(|copy| copy.add_to(part, from)),
             Shape::Stored(samples) => {
                 part.iter_mut().zip(&samples[(from - self.span.start) as usize..]).for_each(|(sum, own)| *sum += own);
             }
@@ -139,6 +153,7 @@ impl Waveform {
 
 /// GFSK in closed form, so that it can be evaluated at any instant. Positions count symbols from
 /// the start of the leading margin.
+#[derive(Clone)]
 struct Gfsk {
     /// The unfiltered phase at each boundary, in symbols of deviation. Entry 1 is position 0.
     corners: Vec<i32>,
@@ -175,9 +190,23 @@ impl Gfsk {
         }
     }
 
+    /// What arrives of it by one path.
+    fn by(&self, path: &Path, tuning: Tuning) -> Self {
+        let mut copy = self.clone();
+        copy.origin += path.delay_s * tuning.rate_hz();
+        copy.carrier[0] += path.gain.arg() / TAU - (tuning.center_hz() * path.delay_s).fract();
+        copy.amplitude *= path.gain.norm() as f32;
+        copy
+    }
+
+    /// In symbols, with both margins.
+    fn length(&self) -> f64 {
+        (self.corners.len() - 4) as f64
+    }
+
     fn add_to(&self, part: &mut [Complex32], first: i64) {
         let (roundings, phasors) = (&ROUNDING[..], &*PHASORS);
-        let length = (self.corners.len() - 4) as f64;
+        let length = self.length();
         for (sample, number) in part.iter_mut().zip(first..) {
             let position = ((number as f64 - self.origin) * self.symbols_per_sample).max(0.0);
             let symbol = position as u32 as usize;

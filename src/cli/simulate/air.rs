@@ -2,7 +2,9 @@
 
 use super::link::{link, set_radio};
 use super::piconet::piconet;
-use super::value::{COUNT, DECIBELS, PAYLOAD_LEN, Parsed, SCENE_TIME, ValueRange, each_setting, named, unknown_key};
+use super::value::{
+    COUNT, DECIBELS, DELAY_SPREAD, PAYLOAD_LEN, Parsed, SCENE_TIME, ValueRange, each_setting, named, unknown_key,
+};
 use crate::error::{Error, ErrorKind, Result};
 use crate::simulate::{Background, Draw, LinkPlan, RadioPlan, Scene, TrainPlan};
 use crate::track::LinkKind;
@@ -57,11 +59,14 @@ pub(super) struct AirArgs {
     #[arg(long, visible_alias = "snr", value_name = "DB", allow_hyphen_values = true)]
     #[arg(value_parser = |text: &str| DECIBELS.draw(text))]
     level: Option<Draw>,
+    /// Give every BLE transmitter echoes with this mean delay, such as 200ns. Only IQ shows them
+    #[arg(long, value_name = "TIME", value_parser = |text: &str| DELAY_SPREAD.number(text))]
+    delay_spread: Option<f64>,
 }
 
 impl AirArgs {
     pub fn scene(&self) -> Result<Scene> {
-        let mut radio = RadioPlan::default();
+        let mut radio = RadioPlan { delay_spread_s: self.delay_spread.unwrap_or(0.0), ..RadioPlan::default() };
         radio.level_db = self.level.clone().unwrap_or(radio.level_db);
         let mut scene = Scene::new(self.seed);
         for (count, plan) in self.links(&radio)? {

@@ -1,7 +1,8 @@
 //! The settings of a link, and of its changes.
 
 use super::value::{
-    COUNT, DECIBELS, PAYLOAD_LEN, PPM, PROBABILITY, Parsed, SCENE_TIME, ValueRange, each_setting, named, unknown_key,
+    COUNT, DECIBELS, DELAY_SPREAD, PAYLOAD_LEN, PPM, PROBABILITY, Parsed, SCENE_TIME, ValueRange, each_setting, named,
+    unknown_key,
 };
 use crate::ble::{Channel, ChannelSet};
 use crate::simulate::{ChangePlan, LinkPlan, MapPlan, RadioPlan};
@@ -139,6 +140,7 @@ pub(super) fn set_radio(radio: &mut RadioPlan, key: &str, value: &str) -> Parsed
         "drift" => radio.drift_hz = FREQUENCY_ERROR.draw(value)?,
         "index" => radio.index = ValueRange::plain(0.1, 1.0).draw(value)?,
         "symbol-ppm" => radio.symbol_ppm = PPM.draw(value)?,
+        "delay-spread" => radio.delay_spread_s = DELAY_SPREAD.number(value)?,
         _ => return unknown_key(),
     }
     Ok(())

@@ -33,7 +33,7 @@ SETTINGS are key=value, separated by commas. Most numbers may be a range, 5..16,
   --piconet     call, music, sniff, inquiry or paging; then count address map interval busy br
                 ppm start central-level peripheral-level; after at=TIME, map or end
   --train       count channel phy payload address start gap
-  Transmitters  level offset drift index symbol-ppm, for links, piconets and trains
+  Transmitters  level offset drift index symbol-ppm delay-spread, for links, piconets and trains
 
 Examples:
   hopcast simulate -o air.sigmf-meta

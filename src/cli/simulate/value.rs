@@ -34,6 +34,7 @@ pub(super) const PAYLOAD_LEN: ValueRange = ValueRange::whole(0, 255);
 pub(super) const PROBABILITY: ValueRange = ValueRange::plain(0.0, 1.0);
 pub(super) const DECIBELS: ValueRange = ValueRange::plain(-120.0, 120.0);
 pub(super) const PPM: ValueRange = ValueRange::plain(-10_000.0, 10_000.0);
+pub(super) const DELAY_SPREAD: ValueRange = ValueRange::seconds(0.0, 2e-6);
 pub(super) const SCENE_TIME: ValueRange = ValueRange::seconds(0.0, LONGEST_SCENE_S);
 
 impl ValueRange {

@@ -52,6 +52,7 @@ fn packets_agree_with_plain_gfsk_at_their_true_time_and_level() {
             drift_hz: (-15e3).into(),
             index: 0.46.into(),
             symbol_ppm: 900.0.into(),
+            delay_spread_s: 0.0,
         };
         let tuning = Tuning::new(7.68e6, 2441.3e6).unwrap();
         let mut scene = Scene::new(5);
