@@ -4,6 +4,7 @@
 #[path = "../../tests/common/mod.rs"]
 mod common;
 mod cost;
+mod echoes;
 #[expect(dead_code, reason = "shared with the tests, which use all of it")]
 #[path = "../../tests/receiver/score.rs"]
 mod score;
@@ -21,6 +22,7 @@ enum Topic {
     Speed,
     Sensitivity,
     Timing,
+    Echoes,
 }
 
 #[derive(Parser)]
@@ -53,5 +55,8 @@ fn main() {
     }
     if wants(Topic::Timing) {
         timing::run();
+    }
+    if wants(Topic::Echoes) {
+        echoes::run();
     }
 }

@@ -2,8 +2,10 @@
 
 mod advice;
 mod damage;
+mod echoes;
 mod front_end;
 mod phys;
 mod recordings;
 pub mod score;
 mod streaming;
+mod unusual;

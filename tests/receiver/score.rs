@@ -33,6 +33,8 @@ pub struct Score {
     /// Each packet that nothing overlapped, and its report if that was exact.
     pub clear: Vec<(Value, Option<Value>)>,
     pub never_sent: Vec<Value>,
+    /// The share of all packets that were reported, with a good CRC or not.
+    pub reported: f64,
 }
 
 impl Score {
@@ -64,8 +66,13 @@ impl Score {
                 None => never_sent.push(report),
             }
         }
+        let reported = reports.iter().flatten().count() as f64 / sent.len() as f64;
         let good = reports.into_iter().map(|report| report.filter(|report| report["crc"] == "ok"));
-        Self { clear: sent.into_iter().zip(good).filter(|(packet, _)| packet["clear"] == true).collect(), never_sent }
+        Self {
+            clear: sent.into_iter().zip(good).filter(|(packet, _)| packet["clear"] == true).collect(),
+            never_sent,
+            reported,
+        }
     }
 
     /// The share of clear packets that were decoded exactly.
