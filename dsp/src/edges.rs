@@ -4,6 +4,8 @@
 //! ratios. It assumes that a packet's envelope is constant, or else that the packet is strong and alone on its channel
 //! and the two beside it, as with echoes.
 
+use std::ops::Range;
+
 use crate::channelizer::Envelopes;
 use crate::simd::*;
 
@@ -89,13 +91,17 @@ pub(crate) struct EdgeFinder {
     first: i64,
     /// How far the power rises at each cell held; 0 where the rule is not met.
     rise: Vec<f32>,
+    /// The mean power from each cell held on, over [`AFTER`] cells.
+    after: Vec<f32>,
+    /// The places of the rises that are the strongest in their neighbourhood.
+    peaks: Vec<usize>,
 }
 
 impl EdgeFinder {
     pub fn new(rule: EdgeRule, channels: usize) -> Self {
         let silence = vec![0.0; HISTORY * channels];
         let cells = Envelopes { power: silence.clone(), amplitude: silence };
-        Self { rule, channels, cells, first: -(HISTORY as i64), rise: Vec::new() }
+        Self { rule, channels, cells, first: -(HISTORY as i64), rise: Vec::new(), after: Vec::new(), peaks: Vec::new() }
     }
 
     fn lookahead(&self) -> usize {
@@ -119,26 +125,24 @@ impl EdgeFinder {
         let held = self.cells.power.len();
         self.cells.power.resize(held + LANES, 0.0);
         self.rise.resize(held + LANES, 0.0);
-        vectorized!(rises(&self.cells.power, floors, channels, self.rule, &mut self.rise));
+        self.after.resize(held + LANES, 0.0);
+        vectorized!(moving_means(&self.cells.power, channels, &mut self.after));
+        vectorized!(rises([&self.cells.power, &self.after], floors, channels, self.rule, &mut self.rise));
         self.cells.power.truncate(held);
 
         let [from, to] = [from, self.decided_until()].map(|cell| (cell - self.first) as usize * channels);
-        for (chunk, rises) in self.rise[from..to].chunks(4 * LANES).enumerate() {
-            if rises.iter().fold(0, |any, rise| any | rise.to_bits()) == 0 {
+        vectorized!(local_maxima(&self.rise, from..to, channels, &mut self.peaks));
+        for &at in &self.peaks {
+            let channel = at % channels;
+            if !self.lasts(at, floors[channel]) || self.is_splatter(at, channel) {
                 continue;
             }
-            for at in (0..rises.len()).filter(|&lane| rises[lane] > 0.0).map(|lane| from + chunk * 4 * LANES + lane) {
-                let channel = at % channels;
-                if !self.is_strongest(at) || !self.lasts(at, floors[channel]) || self.is_splatter(at, channel) {
-                    continue;
-                }
-                let (power, before) = (self.mean(&self.cells.power, at, AFTER), self.power_before(at));
-                let is_clean = power > CLEAN * before;
-                let earlier = self.power_before(at - FADED_CELLS * channels);
-                let is_alone = power > ALONE * before.min(earlier) && self.is_narrow(at, channel, power);
-                if is_alone || self.is_steady(at, is_clean) {
-                    found(Edge { channel, cell: self.first + (at / channels) as i64, power, is_alone, before });
-                }
+            let (power, before) = (self.after[at], self.power_before(at));
+            let is_clean = power > CLEAN * before;
+            let earlier = self.power_before(at - FADED_CELLS * channels);
+            let is_alone = power > ALONE * before.min(earlier) && self.is_narrow(at, channel, power);
+            if is_alone || self.is_steady(at, is_clean) {
+                found(Edge { channel, cell: self.first + (at / channels) as i64, power, is_alone, before });
             }
         }
     }
@@ -152,18 +156,18 @@ impl EdgeFinder {
         let may_be_wide = !edge.is_alone && edge.power > CLEAN * floor;
         let from = (edge.cell + 1 - self.first).max(0) as usize;
         let is_over = |&cell: &usize| {
-            let at = cell * self.channels + edge.channel;
-            self.mean(&self.cells.power, at, AFTER) < threshold || may_be_wide && self.is_noise_until(at, edge.cell)
+            self.after[cell * self.channels + edge.channel] < threshold
+                || may_be_wide && self.is_noise_until(cell, edge)
         };
         (from..=self.cells.power.len() / self.channels - AFTER).find(is_over).map(|cell| self.first + (cell + 1) as i64)
     }
 
-    /// Whether the cells up to `at`, all after `start`, show that the edge there only seemed steady by chance.
-    fn is_noise_until(&self, at: usize, start: i64) -> bool {
-        let Some(first) = (at / self.channels).checked_sub(NOISE_CELLS) else { return false };
-        let mean = |values| self.mean(values, at - NOISE_CELLS * self.channels, NOISE_CELLS);
+    /// Whether the cells held up to `cell`, all after `edge`, show that it only seemed steady by chance.
+    fn is_noise_until(&self, cell: usize, edge: Edge) -> bool {
+        let Some(first) = cell.checked_sub(NOISE_CELLS) else { return false };
+        let mean = |values| self.mean(values, first * self.channels + edge.channel, NOISE_CELLS);
         // Every fourth cell is soon enough.
-        let age = self.first + first as i64 - start;
+        let age = self.first + first as i64 - edge.cell;
         age > 0 && age % 4 == 1 && mean(&self.cells.amplitude).powi(2) < NOISE_STEADINESS * mean(&self.cells.power)
     }
 
@@ -173,12 +177,6 @@ impl EdgeFinder {
 
     fn power_before(&self, at: usize) -> f32 {
         self.mean(&self.cells.power, at - self.rule.before * self.channels, self.rule.before)
-    }
-
-    fn is_strongest(&self, at: usize) -> bool {
-        (1..=NEIGHBOURHOOD)
-            .map(|cells| cells * self.channels)
-            .all(|step| self.rise[at - step] < self.rise[at] && self.rise[at + step] <= self.rise[at])
     }
 
     fn lasts(&self, at: usize, floor: f32) -> bool {
@@ -202,7 +200,7 @@ impl EdgeFinder {
     }
 
     fn is_narrow(&self, at: usize, channel: usize, power: f32) -> bool {
-        self.beside(at, channel).all(|at| self.mean(&self.cells.power, at, AFTER) < NARROW * power)
+        self.beside(at, channel).all(|at| self.after[at] < NARROW * power)
     }
 
     fn is_steady(&self, at: usize, is_clean: bool) -> bool {
@@ -215,20 +213,67 @@ impl EdgeFinder {
     }
 }
 
+/// Fills `means` for every cell that has [`AFTER`] cells in `power`, which ends with a spare vector.
+#[simd]
+fn moving_means<S: Simd>(simd: S, power: &[f32], channels: usize, means: &mut [f32]) {
+    let vectors = (power.len() - (AFTER - 1) * channels) / LANES;
+    let mut rows: [&[[f32; LANES]]; AFTER] = [&[]; AFTER];
+    for (cell, row) in rows.iter_mut().enumerate() {
+        *row = &power[cell * channels..].as_chunks().0[..vectors];
+    }
+    for (at, mean) in (0..vectors).zip(means.as_chunks_mut().0) {
+        let mut sum = Vector::load_array_ref(simd, &rows[0][at]);
+        for row in &rows[1..] {
+            sum += Vector::load_array_ref(simd, &row[at]);
+        }
+        (sum * (1.0 / AFTER as f32)).store_array(mean);
+    }
+}
+
+/// Of equal rises, the first counts.
+#[simd]
+fn local_maxima<S: Simd>(simd: S, rise: &[f32], range: Range<usize>, channels: usize, peaks: &mut Vec<usize>) {
+    peaks.clear();
+    for at in range.clone().step_by(LANES) {
+        let own = load(simd, rise, at);
+        let mut is_peak = own.simd_gt(0.0);
+        if is_peak.to_bitmask() == 0 {
+            continue;
+        }
+        for cells in 1..=NEIGHBOURHOOD {
+            is_peak &= own.simd_gt(load(simd, rise, at - cells * channels));
+            is_peak &= own.simd_ge(load(simd, rise, at + cells * channels));
+        }
+        let mut lanes = is_peak.to_bitmask();
+        while lanes != 0 {
+            peaks.extend(Some(at + lanes.trailing_zeros() as usize).filter(|at| range.contains(at)));
+            lanes &= lanes - 1;
+        }
+    }
+}
+
 /// Fills `rise` for every cell that has its windows in `power`, which ends with a spare vector.
 #[simd]
-fn rises<S: Simd>(simd: S, power: &[f32], floors: &[f32], channels: usize, rule: EdgeRule, rise: &mut [f32]) {
+fn rises<S: Simd>(
+    simd: S,
+    [power, means]: [&[f32]; 2],
+    floors: &[f32],
+    channels: usize,
+    rule: EdgeRule,
+    rise: &mut [f32],
+) {
     let (first, end) = (rule.before * channels, power.len() - LANES - (AFTER - 1) * channels);
     for (at, floor) in (first..end).step_by(LANES).zip(floors.as_chunks::<LANES>().0.iter().cycle()) {
-        let last = load(simd, power, at - channels);
-        let (mut before, mut after) = (last, load(simd, power, at));
-        for cell in 1..AFTER {
-            after += load(simd, power, at + cell * channels);
+        let (last, after) = (load(simd, power, at - channels), load(simd, means, at));
+        let mut before = last;
+        if rule.before == AFTER {
+            before = load(simd, means, at - first) * AFTER as f32;
+        } else {
+            for cell in 2..=rule.before {
+                before += load(simd, power, at - cell * channels);
+            }
         }
-        for cell in 2..=rule.before {
-            before += load(simd, power, at - cell * channels);
-        }
-        let (after, floor) = (after * (1.0 / AFTER as f32), Vector::load_array_ref(simd, floor));
+        let floor = Vector::load_array_ref(simd, floor);
         let bar = (before * (rule.over_before / rule.before as f32)).min(last * rule.over_last);
         let clear_of_noise = (floor * rule.over_floor).min(bar * UNMISTAKABLE);
         // Written so that an infinite ratio times a floor of zero sets no limit.
@@ -257,11 +302,11 @@ mod tests {
     };
 
     /// The cells of one channel's edges, straight from the definition.
-    fn plain_edges(power: &[f32], floor: f32) -> Vec<i64> {
+    fn plain_edges(power: &[f32], floor: f32, before: usize) -> Vec<i64> {
         let at = |cell: i64| usize::try_from(cell).map_or(0.0, |cell| power[cell]);
         let mean = |first: i64, len: usize| (first..).take(len).map(at).sum::<f32>() / len as f32;
         let rise = |cell: i64| {
-            let (after, before) = (mean(cell, AFTER), mean(cell - RULE.before as i64, RULE.before));
+            let (after, before) = (mean(cell, AFTER), mean(cell - before as i64, before));
             let bar = (RULE.over_before * before).min(RULE.over_last * at(cell - 1));
             let is_clear = after > RULE.over_floor * floor || after > UNMISTAKABLE * bar;
             let is_edge = after > bar && is_clear && after <= RULE.at_most_over_floor * floor;
@@ -275,11 +320,12 @@ mod tests {
 
     #[test]
     fn matches_its_plain_twin_however_the_cells_arrive() {
-        for (channels, cells_per_push) in [(1, 600), (3, 40), (10, 24), (40, 200)] {
+        for (channels, cells_per_push, before) in [(1, 600, 5), (3, 40, AFTER), (10, 24, 5), (40, 200, AFTER)] {
             let power: Vec<f32> = noise(1, 600 * channels).iter().map(|sample| sample.norm_sqr()).collect();
             let floors: Vec<f32> = (0..channels).map(|channel| 1.0 - channel as f32 / 200.0).collect();
             on_every_level(|| {
-                let (mut finder, mut found) = (EdgeFinder::new(RULE, channels), vec![Vec::new(); channels]);
+                let (mut finder, mut found) =
+                    (EdgeFinder::new(EdgeRule { before, ..RULE }, channels), vec![Vec::new(); channels]);
                 for cells in power.chunks(cells_per_push * channels) {
                     let cells = Envelopes { power: cells.to_vec(), amplitude: cells.to_vec() };
                     finder.push(&cells, &floors.repeat(LANES), |edge| found[edge.channel].push(edge.cell));
@@ -288,7 +334,7 @@ mod tests {
                     let own: Vec<f32> = power[channel..].iter().copied().step_by(channels).collect();
                     found.retain(|&cell| cell >= 0);
                     assert!(found.len() > 10);
-                    assert_eq!(*found, plain_edges(&own, floors[channel]), "{channel} of {channels}");
+                    assert_eq!(*found, plain_edges(&own, floors[channel], before), "{channel} of {channels}");
                 }
             });
         }
