@@ -5,7 +5,6 @@
 use std::f64::consts::TAU;
 
 use bytemuck::cast_slice;
-use fearless_simd::f32x4;
 use num_complex::Complex32;
 
 use crate::buffer::AlignedBuffer;
@@ -139,15 +138,7 @@ fn split<S: Simd, const FACTOR: usize>(simd: S, input: &[f32], planes: &mut [[Pl
             store(im, im_plane, vector * LANES);
         }
         for (quad, planes) in planes.as_flattened_mut().chunks_exact_mut(4).enumerate() {
-            let mut rows = [splat(simd, 0.0); 4];
-            for (index, row) in rows.iter_mut().enumerate() {
-                let mut blocks = [f32x4::splat(simd, 0.0); 4];
-                for (block, values) in blocks.iter_mut().enumerate() {
-                    *values = f32x4::from_slice(simd, &frames[(4 * block + index) * 2 * FACTOR + 4 * quad..][..4]);
-                }
-                *row = blocks[0].combine(blocks[1]).combine(blocks[2].combine(blocks[3]));
-            }
-            for (column, plane) in transpose_blocks(rows).into_iter().zip(planes) {
+            for (column, plane) in load_columns(simd, &frames[4 * quad..], 2 * FACTOR).into_iter().zip(planes) {
                 store(column, plane, vector * LANES);
             }
         }

@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 pub(crate) use fearless_simd::prelude::*;
-use fearless_simd::{Level, f32x16, i32x16, u8x64};
+use fearless_simd::{Level, f32x4, f32x16, i32x16, u8x64};
 pub(crate) use fearless_simd_macros::simd;
 use num_complex::Complex32;
 
@@ -112,17 +112,35 @@ pub(crate) fn unzip_blocks<S: Simd>(a: Vector<S>, b: Vector<S>) -> (Vector<S>, V
 
 /// The sums of neighbouring lanes, in the order of [`unzip_blocks`].
 #[inline(always)]
-fn add_pairs<S: Simd>(a: Vector<S>, b: Vector<S>) -> Vector<S> {
+pub(crate) fn add_pairs<S: Simd>(a: Vector<S>, b: Vector<S>) -> Vector<S> {
     let (even, odd) = unzip_blocks(a, b);
     even + odd
 }
 
-/// Transposes the four blocks of four lanes, each across the four vectors.
+/// The first four columns of sixteen rows that start `row_len` apart.
 #[inline(always)]
-pub(crate) fn transpose_blocks<S: Simd>([a, b, c, d]: [Vector<S>; 4]) -> [Vector<S>; 4] {
-    let ((even_ab, odd_ab), (even_cd, odd_cd)) = (unzip_blocks(a, b), unzip_blocks(c, d));
+pub(crate) fn load_columns<S: Simd>(simd: S, values: &[f32], row_len: usize) -> [Vector<S>; 4] {
+    let mut rows = [splat(simd, 0.0); 4];
+    for (index, row) in rows.iter_mut().enumerate() {
+        let mut blocks = [f32x4::splat(simd, 0.0); 4];
+        for (block, part) in blocks.iter_mut().enumerate() {
+            *part = f32x4::from_slice(simd, &values[(4 * block + index) * row_len..][..4]);
+        }
+        *row = blocks[0].combine(blocks[1]).combine(blocks[2].combine(blocks[3]));
+    }
+    let ((even_ab, odd_ab), (even_cd, odd_cd)) = (unzip_blocks(rows[0], rows[1]), unzip_blocks(rows[2], rows[3]));
     let ((first, third), (second, fourth)) = (unzip_blocks(even_ab, even_cd), unzip_blocks(odd_ab, odd_cd));
     [first, second, third, fourth]
+}
+
+/// Square roots to 0.2 %, in a third of the time. Halving the exponent gives a rough inverse, and one Newton step follows.
+#[inline(always)]
+pub(crate) fn rough_sqrt<S: Simd>(values: Vector<S>) -> Vector<S> {
+    let bits: i32x16<S> = values.bitcast();
+    let inverse: Vector<S> = (i32x16::splat(values.simd, 0x5F37_5A86) - (bits >> 1)).bitcast();
+    let root = values * inverse;
+    // The step always falls short, by 0.09 % on average.
+    root * (root * inverse).mul_add(-0.5, 1.5009)
 }
 
 /// A complex number in each lane.
@@ -169,6 +187,16 @@ impl<S: Simd> Phasors<S> {
     #[inline(always)]
     pub fn plus(self, other: Self) -> Self {
         Self { re: self.re + other.re, im: self.im + other.im }
+    }
+
+    #[inline(always)]
+    pub fn minus(self, other: Self) -> Self {
+        Self { re: self.re - other.re, im: self.im - other.im }
+    }
+
+    #[inline(always)]
+    pub fn scaled_plus(self, factor: f32, other: Self) -> Self {
+        Self { re: self.re.mul_add(factor, other.re), im: self.im.mul_add(factor, other.im) }
     }
 
     #[inline(always)]

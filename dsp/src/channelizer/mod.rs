@@ -5,22 +5,23 @@
 
 mod branches;
 mod grid;
+mod lane_fft;
 
-use std::sync::Arc;
-
-use bytemuck::cast_slice;
 use num_complex::Complex32;
 
 use self::branches::PolyphaseBranches;
 use self::grid::BinGrid;
+use self::lane_fft::{LaneFft, LanePoint, load_point};
 use crate::buffer::AlignedBuffer;
-use crate::fft::{Fft, FftPlans};
 use crate::filter::LowPass;
 use crate::sample::SampleStore;
 use crate::simd::*;
 
 /// Outputs summed into one cell.
 pub(crate) const FRAMES_PER_CELL: usize = 4;
+/// Cells whose frames fill a vector.
+const CELLS_TOGETHER: usize = LANES / FRAMES_PER_CELL;
+/// About the inverse of the filter's width, so that the outputs are nearly independent and little is missed.
 const FRAME_SPACING_S: f64 = 1.25e-6;
 
 /// Passes LE 2M's deviation, and rejects the next channel by 45 dB.
@@ -53,18 +54,17 @@ pub struct Channelizer {
     hop: usize,
     window: usize,
     branches: PolyphaseBranches,
-    fft: Arc<dyn Fft<f32>>,
-    bins: Vec<usize>,
+    size: usize,
+    fft: LaneFft,
+    /// Where the FFT leaves each channel. The last repeats to fill its four.
+    places: Vec<[usize; 4]>,
+    channels: usize,
     noise_bandwidth_hz: f64,
-    folded: AlignedBuffer<Complex32>,
-    spectra: AlignedBuffer<Complex32>,
-    scratch: Vec<Complex32>,
-    /// Every bin's, where the channels are not simply the first bins.
-    envelopes: Option<Envelopes>,
+    points: AlignedBuffer<LanePoint>,
 }
 
 impl Channelizer {
-    /// Plans for channels at `offsets_hz` from the centre. It is quickest if they ascend.
+    /// Plans for channels at `offsets_hz` from the centre.
     ///
     /// # Panics
     ///
@@ -72,18 +72,18 @@ impl Channelizer {
     pub fn new(rate_hz: f64, offsets_hz: &[f64]) -> Self {
         let grid = BinGrid::fitting(rate_hz, offsets_hz);
         let prototype = prototype(rate_hz);
-        let (fft, hop) = (FftPlans::new().forward(grid.size), ((rate_hz * FRAME_SPACING_S) as usize).max(1));
+        let (hop, channels) = (((rate_hz * FRAME_SPACING_S) as usize).max(1), offsets_hz.len());
+        let places = |bins: &[usize]| std::array::from_fn(|at| grid.fft.place_of(bins[at.min(bins.len() - 1)]));
         Self {
             hop,
             window: prototype.len(),
             branches: PolyphaseBranches::new(&prototype, grid.size, grid.shift_hz / rate_hz, hop),
-            scratch: vec![Complex32::ZERO; fft.get_outofplace_scratch_len()],
-            fft,
-            envelopes: (!grid.bins.iter().copied().eq(0..offsets_hz.len())).then(Envelopes::default),
-            bins: grid.bins,
+            size: grid.size,
+            places: grid.bins.chunks(4).map(places).collect(),
+            fft: grid.fft,
+            channels,
             noise_bandwidth_hz: rate_hz * prototype.iter().map(|&tap| f64::from(tap * tap)).sum::<f64>(),
-            folded: AlignedBuffer::default(),
-            spectra: AlignedBuffer::default(),
+            points: AlignedBuffer::default(),
         }
     }
 
@@ -104,29 +104,19 @@ impl Channelizer {
 
     /// Replaces `cells` with `count` cells, the first of which starts at sample `first`.
     pub fn process(&mut self, store: &dyn SampleStore, first: i64, count: usize, dc: Complex32, cells: &mut Envelopes) {
-        let (size, channels) = (self.fft.len(), self.bins.len());
-        cells.resize(count * channels + LANES);
-        let cells_per_pass = (SAMPLES_PER_PASS / self.cell_len()).max(1);
+        let (channels, groups, points) = (self.channels, count.div_ceil(CELLS_TOGETHER), self.branches.points());
+        cells.resize(groups * CELLS_TOGETHER * channels + LANES);
+        let group_len = CELLS_TOGETHER * self.cell_len();
+        let groups_per_pass = (SAMPLES_PER_PASS / group_len).max(1);
         let lead = (self.window as i64 - self.hop as i64) / 2;
-        for done in (0..count).step_by(cells_per_pass) {
-            let pass = cells_per_pass.min(count - done);
-            let spectra_len = pass * FRAMES_PER_CELL * size;
-            self.folded.set_len(spectra_len + LANES);
-            self.spectra.set_len(spectra_len + LANES);
-            let first = first + (done * self.cell_len()) as i64 - lead;
-            self.branches.fold(store, first, pass * FRAMES_PER_CELL, dc, &mut self.folded);
-            let (folded, spectra) = (&mut self.folded[..spectra_len], &mut self.spectra[..spectra_len]);
-            self.fft.process_outofplace_with_scratch(folded, spectra, &mut self.scratch);
-
-            let (spectra, at) = (cast_slice(&self.spectra), done * channels);
-            let (power, amplitude) = (&mut cells.power[at..], &mut cells.amplitude[at..]);
-            if let Some(all) = &mut self.envelopes {
-                all.resize(pass * size + LANES);
-                vectorized!(envelopes(spectra, size, size, pass, [&mut all.power, &mut all.amplitude]));
-                pick(&all.power[..pass * size], size, &self.bins, power);
-                pick(&all.amplitude[..pass * size], size, &self.bins, amplitude);
-            } else {
-                vectorized!(envelopes(spectra, size, channels, pass, [power, amplitude]));
+        for done in (0..groups).step_by(groups_per_pass) {
+            self.points.set_len(groups_per_pass.min(groups - done) * points);
+            self.branches.fold(store, first + (done * group_len) as i64 - lead, dc, &mut self.points);
+            for (group, points) in (done..).zip(self.points.chunks_exact_mut(points)) {
+                self.fft.transform(&mut points[..self.size]);
+                let at = group * CELLS_TOGETHER * channels;
+                let outputs = [&mut cells.power[at..], &mut cells.amplitude[at..]];
+                vectorized!(envelopes(points, &self.places, channels, outputs));
             }
         }
         cells.resize(count * channels);
@@ -139,30 +129,27 @@ fn prototype(rate_hz: f64) -> Vec<f32> {
     LowPass { cutoff: CUTOFF_HZ / rate_hz, taps, beta: KAISER_BETA }.symmetric()
 }
 
-/// Averages the power and amplitude of the first `bins` over each cell. It overwrites up to a vector more.
+/// Averages each channel's power and amplitude over the four cells in the lanes. It overwrites up to three values more.
 #[simd]
-fn envelopes<S: Simd>(simd: S, spectra: &[f32], size: usize, bins: usize, cells: usize, outputs: [&mut [f32]; 2]) {
-    let [powers, amplitudes] = outputs;
-    for cell in 0..cells {
-        for bin in (0..bins).step_by(LANES) {
-            let (mut power_sum, mut amplitude_sum) = (splat(simd, 0.0), splat(simd, 0.0));
-            for frame in cell * FRAMES_PER_CELL..(cell + 1) * FRAMES_PER_CELL {
-                let at = 2 * (frame * size + bin);
-                let (re, im) = load(simd, spectra, at).deinterleave(load(simd, spectra, at + LANES));
-                let power = Phasors { re, im }.power();
-                power_sum += power;
-                amplitude_sum += power.sqrt();
-            }
-            store(power_sum * (1.0 / FRAMES_PER_CELL as f32), powers, cell * bins + bin);
-            store(amplitude_sum * (1.0 / FRAMES_PER_CELL as f32), amplitudes, cell * bins + bin);
+fn envelopes<S: Simd>(
+    simd: S,
+    spectra: &[LanePoint],
+    places: &[[usize; 4]],
+    channels: usize,
+    mut outputs: [&mut [f32]; 2],
+) {
+    // Backwards, because the last four may spill into the next cell's first.
+    for (quad, places) in places.iter().enumerate().rev() {
+        let (mut powers, mut amplitudes) = ([splat(simd, 0.0); 4], [splat(simd, 0.0); 4]);
+        for (index, &place) in places.iter().enumerate() {
+            powers[index] = load_point(simd, &spectra[place]).power();
+            amplitudes[index] = rough_sqrt(powers[index]);
         }
-    }
-}
-
-fn pick(rows: &[f32], row_len: usize, bins: &[usize], output: &mut [f32]) {
-    for (row, output) in rows.chunks_exact(row_len).zip(output.chunks_exact_mut(bins.len())) {
-        for (output, &bin) in output.iter_mut().zip(bins) {
-            *output = row[bin];
+        for ([a, b, c, d], output) in [powers, amplitudes].into_iter().zip(&mut outputs) {
+            let means = add_pairs(add_pairs(a, b), add_pairs(c, d)) * (1.0 / FRAMES_PER_CELL as f32);
+            for (cell, means) in means.to_array().as_chunks::<4>().0.iter().enumerate() {
+                output[cell * channels + 4 * quad..][..4].copy_from_slice(means);
+            }
         }
     }
 }
@@ -185,7 +172,9 @@ mod tests {
     #[test]
     fn matches_a_plain_filter_for_each_channel() {
         let samples = noise(1, 20_000);
-        for (rate_hz, offsets) in [(80e6, grid_of(40, -39e6)), (20e6, grid_of(10, -9e6)), (4e6, vec![0.3e6])] {
+        for (rate_hz, offsets) in
+            [(80e6, grid_of(40, -39e6)), (20e6, grid_of(10, -9e6)), (14e6, grid_of(7, -6e6)), (4e6, vec![0.3e6])]
+        {
             on_every_level(|| {
                 let mut bank = Channelizer::new(rate_hz, &offsets);
                 let (cells, taps) = (cells_of(&samples, &mut bank, 30), prototype(rate_hz));
@@ -195,7 +184,7 @@ mod tests {
                         let first = 1000 + (index / offsets.len() * 4 + frame) * bank.hop - (taps.len() - bank.hop) / 2;
                         (0..taps.len()).map(|i| samples[first + i] * mixer[i] * taps[i]).sum::<Complex32>().norm()
                     });
-                    assert!((amplitude - outputs.iter().sum::<f32>() / 4.0).abs() < 1e-4);
+                    assert!((amplitude / (outputs.iter().sum::<f32>() / 4.0) - 1.0).abs() < 2e-3);
                     assert!((power - outputs.iter().map(|output| output * output).sum::<f32>() / 4.0).abs() < 1e-4);
                 }
             });
