@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::mqtt::{Broker, Name, Password, SensorPublisher, SensorSettings, Share, Topics};
+use crate::mqtt::{Broker, ClientCertificate, Name, Password, SensorPublisher, SensorSettings, Share, Topics};
 
 const PASSWORD_VARIABLE: &str = "HOPCAST_MQTT_PASSWORD";
 
@@ -26,6 +26,12 @@ pub(super) struct BrokerArgs {
     /// The certificate authority that vouches for the broker, in PEM [default: the system's]
     #[arg(long, value_name = "FILE", requires = "broker")]
     ca_file: Option<PathBuf>,
+    /// A client certificate to show the broker, in PEM
+    #[arg(long, value_name = "FILE", requires = "broker")]
+    cert_file: Option<PathBuf>,
+    /// Its private key, in PEM and without a passphrase [default: in --cert-file]
+    #[arg(long, value_name = "FILE", requires = "cert_file")]
+    key_file: Option<PathBuf>,
 }
 
 impl BrokerArgs {
@@ -37,7 +43,9 @@ impl BrokerArgs {
         let Some(address) = &self.broker else { return Ok(None) };
         let address = address.parse()?;
         let login = self.user.clone().map(|user| self.password().map(|password| (user, password))).transpose()?;
-        Ok(Some(Broker { address, login, ca_file: self.ca_file.clone() }))
+        let certificate =
+            self.cert_file.clone().map(|cert_file| ClientCertificate { cert_file, key_file: self.key_file.clone() });
+        Ok(Some(Broker { address, login, ca_file: self.ca_file.clone(), certificate }))
     }
 
     fn password(&self) -> Result<Password> {

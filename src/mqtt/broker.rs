@@ -76,11 +76,19 @@ impl Password {
     }
 }
 
+/// What proves this client to the broker, in PEM.
+pub(crate) struct ClientCertificate {
+    pub cert_file: PathBuf,
+    /// Without one, the key is beside the certificate.
+    pub key_file: Option<PathBuf>,
+}
+
 pub(crate) struct Broker {
     pub address: Address,
     pub login: Option<(String, Password)>,
     /// The authorities that vouch for it, in PEM. By default the system's.
     pub ca_file: Option<PathBuf>,
+    pub certificate: Option<ClientCertificate>,
 }
 
 #[cfg(test)]

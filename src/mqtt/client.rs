@@ -1,52 +1,39 @@
 //! A connection to a broker that looks after itself, on a thread of its own. Nothing here makes
 //! its user wait: what finds no room in a queue is dropped and counted.
 
-use std::io;
+use std::cell::Cell;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use crossbeam::channel::{self, Receiver, RecvTimeoutError, Sender};
+use crossbeam::channel::{self, Receiver, RecvTimeoutError};
+use rumqttc::v5::Client;
 use rumqttc::v5::mqttbytes::QoS;
-use rumqttc::v5::mqttbytes::v5::{ConnectReturnCode, Filter, LastWill, Publish, PublishProperties};
-use rumqttc::v5::{Client, Connection, ConnectionError, Event, Incoming, Request};
-use rumqttc::{Outgoing, TlsError};
+use rumqttc::v5::mqttbytes::v5::{LastWill, Publish, PublishProperties};
 
 use super::broker::Broker;
+use super::connection::{ClientChannels, ClientState, ConnectionLoop};
+use super::failure::RAISE_LIMIT;
 use super::message::{ClientSetup, MAX_MESSAGE_BYTES, Message, Received, Retention};
-use super::wire;
+use super::terms::MOST_PROBES;
 use crate::error::{Error, ErrorKind, Result, io_error};
 
 /// Messages received and not yet taken: enough for a large site while its links are being locked.
 const INBOX_LEN: usize = 1 << 16;
-const INBOX_BYTES: usize = 64 << 20;
 /// The broker sends the last will after one and a half times this.
 const KEEP_ALIVE: Duration = Duration::from_secs(5);
-/// Pings alone make some event this often, unless a write is stuck.
-const STALL: Duration = Duration::from_secs(12);
-const FIRST_BACK_OFF: Duration = Duration::from_millis(100);
-const LONGEST_BACK_OFF: Duration = Duration::from_secs(5);
 /// How long opening waits to learn of a wrong password, and closing for the last messages to leave.
 const PATIENCE: Duration = Duration::from_secs(2);
 const RETRY_PERIOD: Duration = Duration::from_millis(10);
 
-#[derive(Default)]
-struct ClientCounters {
-    is_connected: AtomicBool,
-    is_closing: AtomicBool,
-    connections: AtomicU64,
-    unsent: AtomicU64,
-    unread: AtomicU64,
-    inbox_bytes: AtomicUsize,
-}
-
 pub(super) struct MqttClient {
     client: Client,
-    shared: Arc<ClientCounters>,
+    shared: Arc<ClientState>,
     inbox: Receiver<(Publish, Instant)>,
     /// Whether the first attempt was refused, which ends the thread. It closes when the thread ends.
     outcome: Receiver<Result<()>>,
     address: String,
+    has_told_of_size: Cell<bool>,
 }
 
 impl MqttClient {
@@ -55,28 +42,27 @@ impl MqttClient {
         let mut options = broker.options(setup.client_id)?;
         let will = LastWill::new(setup.will.topic, setup.will.payload, QoS::AtMostOnce, true, None);
         options.set_keep_alive(KEEP_ALIVE).set_max_packet_size(Some(MAX_MESSAGE_BYTES)).set_last_will(will);
+        // The library keeps a place for each message that may be unanswered, 65,535 unless told.
+        options.set_outgoing_inflight_upper_limit(2 * MOST_PROBES as u16);
         let (client, connection) = Client::new(options, setup.outbox_len);
         let inbox_len = if setup.subscriptions.is_empty() { 0 } else { INBOX_LEN };
         let ((received, inbox), (report, outcome)) = (channel::bounded(inbox_len), channel::bounded(1));
-        let client = Self { client, shared: Arc::default(), inbox, outcome, address: broker.address.to_string() };
-        let (shared, address, subscriptions) = (client.shared.clone(), client.address.clone(), setup.subscriptions);
-        let keeper = ConnectionLoop {
-            connection,
-            shared,
-            received,
-            report,
-            address,
-            subscriptions,
-            failures: 0,
-            complaint: String::new(),
-        };
+        let (shared, address) = (Arc::<ClientState>::default(), broker.address.to_string());
+        let channels = ClientChannels { received, outcome: report };
+        let keeper = ConnectionLoop::new(connection, shared.clone(), channels, address.clone(), setup.subscriptions);
+        let client = Self { client, shared, inbox, outcome, address, has_told_of_size: Cell::new(false) };
         let spawned = std::thread::Builder::new().name("mqtt".into()).spawn(move || keeper.run());
         spawned.map_err(|error| io_error("the MQTT thread", error))?;
         client.outcome.recv_timeout(PATIENCE).unwrap_or(Ok(()))?;
         Ok(client)
     }
 
-    /// Whether `message` found room. If not, it is counted as lost.
+    /// The payload bytes to which a message on `topic` should be cut.
+    pub fn room(&self, topic: &str) -> usize {
+        self.shared.terms().room(topic)
+    }
+
+    /// Whether the queue had room for `message`. If not, or if the broker will not take it, it is counted as lost.
     pub fn publish(&self, message: Message) -> bool {
         let found_room = self.try_publish(message);
         self.shared.unsent.fetch_add(u64::from(!found_room), Relaxed);
@@ -84,13 +70,31 @@ impl MqttClient {
     }
 
     fn try_publish(&self, Message { topic, payload, retention }: Message) -> bool {
+        // Held until the message is queued, so that the probes are noted in their order.
+        let (mut terms, bytes, now) = (self.shared.terms(), payload.len(), Instant::now());
+        let (fits, is_probe) = (terms.may_fit(&topic, bytes), terms.wants_probe(&topic, bytes, now));
+        if !fits {
+            drop(terms);
+            self.shared.unsent.fetch_add(1, Relaxed);
+            if !self.has_told_of_size.replace(true) {
+                log::warn!("{}: the broker has no room for {bytes} bytes on {topic}; {RAISE_LIMIT}", self.address);
+            }
+            return true;
+        }
         let message_expiry_interval = match retention {
             Retention::For(lifetime) => Some(lifetime.as_secs() as u32),
             _ => None,
         };
         let properties = PublishProperties { message_expiry_interval, ..PublishProperties::default() };
-        let retain = retention != Retention::None;
-        self.client.try_publish_with_properties(topic, QoS::AtMostOnce, retain, payload, properties).is_ok()
+        let retain = retention != Retention::None && terms.announced.retains;
+        let qos = if is_probe { QoS::AtLeastOnce } else { QoS::AtMostOnce };
+        let is_queued = self.client.try_publish_with_properties(&topic, qos, retain, payload, properties).is_ok();
+        if is_queued && is_probe {
+            terms.note_probe(&topic, bytes, now);
+        } else if is_queued && terms.is_refused(&topic) {
+            self.shared.unsent.fetch_add(1, Relaxed);
+        }
+        is_queued
     }
 
     /// The next message and when it arrived, if there is one by `deadline`. Fails if the broker has refused us.
@@ -127,6 +131,8 @@ impl MqttClient {
             }
         };
         persist(&|| self.try_publish(farewell.clone()));
+        // Even the shortest run must learn of a refusal.
+        persist(&|| self.connection().is_none() || !self.shared.terms().awaits_answer());
         persist(&|| self.client.try_disconnect().is_ok());
         let ending = loop {
             match self.outcome.recv_deadline(deadline) {
@@ -135,14 +141,18 @@ impl MqttClient {
             }
         };
         if self.shared.connections.load(Relaxed) == 0 {
-            let remedy = "check its address, and that it is running and speaks MQTT 5";
+            let remedy = "check its address and that it is running, and see any warning above";
             return Err(Error::new(ErrorKind::Broker, "the broker was never reached", remedy).about(&self.address));
+        }
+        if self.shared.terms().refuses_all() {
+            let remedy = "check its access list and its limit on a message's size";
+            return Err(Error::new(ErrorKind::Broker, "the broker refused every message", remedy).about(&self.address));
         }
         if ending == RecvTimeoutError::Timeout {
             log::warn!("{}: the last messages could not be sent", self.address);
         }
         if self.unsent() > 0 {
-            log::warn!("{}: {} messages were lost on the way to the broker", self.address, self.unsent());
+            log::warn!("{}: {} messages were lost on the way to the broker, or refused", self.address, self.unsent());
         }
         Ok(())
     }
@@ -152,110 +162,4 @@ impl Drop for MqttClient {
     fn drop(&mut self) {
         self.shared.is_closing.store(true, Relaxed);
     }
-}
-
-/// The thread's side of a [`MqttClient`].
-struct ConnectionLoop {
-    connection: Connection,
-    shared: Arc<ClientCounters>,
-    received: Sender<(Publish, Instant)>,
-    report: Sender<Result<()>>,
-    address: String,
-    subscriptions: Vec<String>,
-    /// Since the last connection.
-    failures: u32,
-    /// The cause of the last of those, which is not told twice.
-    complaint: String,
-}
-
-impl ConnectionLoop {
-    fn run(mut self) {
-        while !self.shared.is_closing.load(Relaxed) {
-            match self.connection.recv_timeout(STALL) {
-                Ok(Ok(Event::Incoming(Incoming::ConnAck(_)))) => self.on_connection(),
-                Ok(Ok(Event::Incoming(Incoming::Publish(message)))) => self.on_message(message),
-                Ok(Ok(Event::Outgoing(Outgoing::Disconnect))) | Err(rumqttc::v5::RecvTimeoutError::Disconnected) => {
-                    break;
-                }
-                Ok(Ok(_)) => {}
-                Ok(Err(error)) => match refusal(&error) {
-                    Some(refusal) if self.is_first_attempt() => return self.tell(Err(refusal.about(&self.address))),
-                    Some(refusal) => self.on_failure(refusal.to_string()),
-                    None => self.on_failure(error.to_string()),
-                },
-                Err(rumqttc::v5::RecvTimeoutError::Timeout) => {
-                    self.connection.eventloop.clean();
-                    self.on_failure("the broker has stalled".into());
-                }
-            }
-        }
-    }
-
-    fn is_first_attempt(&self) -> bool {
-        self.failures == 0 && self.shared.connections.load(Relaxed) == 0
-    }
-
-    /// The owner hears only how the first attempt went, and may have stopped listening.
-    fn tell(&self, outcome: Result<()>) {
-        if self.is_first_attempt() {
-            self.report.try_send(outcome).ok();
-        }
-    }
-
-    fn on_connection(&mut self) {
-        if self.failures > 0 {
-            log::warn!("{}: connected", self.address);
-        }
-        if !self.subscriptions.is_empty() {
-            let filters = self.subscriptions.iter().map(|filter| Filter::new(filter, QoS::AtMostOnce));
-            let subscribe = rumqttc::v5::mqttbytes::v5::Subscribe::new_many(filters, None);
-            self.connection.eventloop.pending.push_front(Request::Subscribe(subscribe));
-        }
-        self.shared.is_connected.store(true, Relaxed);
-        self.tell(Ok(()));
-        self.shared.connections.fetch_add(1, Relaxed);
-        (self.failures, self.complaint) = (0, String::new());
-    }
-
-    fn on_message(&self, message: Publish) {
-        let bytes = message.size();
-        let has_room = self.shared.inbox_bytes.fetch_add(bytes, Relaxed) < INBOX_BYTES;
-        if !has_room || self.received.try_send((message, Instant::now())).is_err() {
-            self.shared.inbox_bytes.fetch_sub(bytes, Relaxed);
-            self.shared.unread.fetch_add(1, Relaxed);
-        }
-    }
-
-    fn on_failure(&mut self, cause: String) {
-        self.shared.is_connected.store(false, Relaxed);
-        let abandoned =
-            self.connection.eventloop.pending.drain(..).filter(|request| matches!(request, Request::Publish(_)));
-        self.shared.unsent.fetch_add(abandoned.count() as u64, Relaxed);
-        if cause != self.complaint {
-            log::warn!("{}: no connection ({cause}); trying again", self.address);
-            self.complaint = cause;
-        }
-        self.tell(Ok(()));
-        let longest = FIRST_BACK_OFF.saturating_mul(2u32.saturating_pow(self.failures)).min(LONGEST_BACK_OFF);
-        self.failures = self.failures.saturating_add(1);
-        // At random, so that a site's sensors do not all return at one instant.
-        std::thread::sleep(longest.mul_f64(0.5 + 0.5 * wire::entropy() as f64 / u64::MAX as f64));
-    }
-}
-
-/// The failures that trying again will not mend.
-fn refusal(error: &ConnectionError) -> Option<Error> {
-    use ConnectReturnCode::{BadUserNamePassword, Banned, NotAuthorized};
-    let (cause, remedy) = match error {
-        ConnectionError::ConnectionRefused(BadUserNamePassword | NotAuthorized | Banned) => {
-            ("the broker refused the login".to_owned(), "check --user and the password")
-        }
-        ConnectionError::Tls(TlsError::Io(error)) if error.kind() != io::ErrorKind::InvalidData => return None,
-        ConnectionError::Tls(error) => (
-            format!("TLS failed ({error})"),
-            "check --ca-file, and that the host is named as in the broker's certificate",
-        ),
-        _ => return None,
-    };
-    Some(Error::new(ErrorKind::Broker, cause, remedy))
 }

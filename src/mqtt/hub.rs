@@ -45,7 +45,7 @@ struct HubStatus {
 struct Figures {
     time_s: Time,
     clock: Option<FusedClock>,
-    sensors: Vec<SensorReport>,
+    sensors: Option<Vec<SensorReport>>,
     rejected_messages: u64,
     unread_messages: u64,
     lost_messages: u64,
@@ -132,12 +132,19 @@ impl Hub {
         let news: Vec<String> = changed.map(|sensor| describe(self.tracker.now(), sensor)).collect();
         if self.client.connection().is_some() && (!news.is_empty() || Instant::now() >= self.status_due) {
             self.status_due = Instant::now() + STATUS_PERIOD;
-            self.client.publish(status(&self.status_topic, Presence::Online, Some(self.figures(sensors))));
+            self.client.publish(self.status(Presence::Online, sensors));
         }
         news
     }
 
-    fn figures(&self, sensors: Vec<SensorReport>) -> Figures {
+    /// The sensors are left out if the broker has no room for them.
+    fn status(&self, state: Presence, sensors: Vec<SensorReport>) -> Message {
+        let with = |sensors| status(&self.status_topic, state, Some(self.figures(sensors)));
+        let whole = with(Some(sensors));
+        if whole.payload.len() <= self.client.room(&whole.topic) { whole } else { with(None) }
+    }
+
+    fn figures(&self, sensors: Option<Vec<SensorReport>>) -> Figures {
         Figures {
             time_s: self.tracker.now(),
             clock: FusedClock::of(&self.registry),
@@ -150,8 +157,8 @@ impl Hub {
 
     /// Fails if the broker was never reached.
     pub fn finish(self) -> Result<()> {
-        let figures = self.figures(SensorReport::all(&self.registry));
-        self.client.close(status(&self.status_topic, Presence::Offline, Some(figures)))
+        let farewell = self.status(Presence::Offline, SensorReport::all(&self.registry));
+        self.client.close(farewell)
     }
 }
 

@@ -12,6 +12,18 @@ pub(super) struct Message {
     pub retention: Retention,
 }
 
+/// What `make` gives for the first `count` of some items or, if that takes more than `room` bytes, for fewer; and for how
+/// many. It stops at one item, whether or not that fits.
+pub(super) fn cut_to_fit<T>(mut count: usize, room: usize, make: impl Fn(usize) -> (T, usize)) -> (T, usize) {
+    loop {
+        let (made, bytes) = make(count);
+        if bytes <= room || count <= 1 {
+            return (made, count);
+        }
+        count = (count * room / bytes).max(1);
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Retention {
     None,

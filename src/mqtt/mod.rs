@@ -5,6 +5,10 @@
 mod broker;
 #[cfg_attr(not(feature = "mqtt"), path = "no_client.rs")]
 mod client;
+#[cfg(feature = "mqtt")]
+mod connection;
+#[cfg(feature = "mqtt")]
+mod failure;
 #[cfg(fuzzing)]
 pub(crate) mod fuzzing;
 mod hub;
@@ -14,12 +18,16 @@ mod options;
 mod publisher;
 mod registry;
 mod sensor;
+#[cfg(feature = "mqtt")]
+mod terms;
 #[cfg(test)]
 mod tests;
+#[cfg(feature = "mqtt")]
+mod tls;
 mod topic;
 mod wire;
 
-pub(crate) use broker::{Broker, Password};
+pub(crate) use broker::{Broker, ClientCertificate, Password};
 pub(crate) use hub::{Hub, HubSettings};
 pub(crate) use sensor::{SensorPublisher, SensorSettings};
 pub(crate) use topic::{Name, Share, Topics};

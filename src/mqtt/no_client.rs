@@ -13,6 +13,10 @@ impl MqttClient {
         Err(not_built_in("MQTT", "mqtt"))
     }
 
+    pub fn room(&self, _: &str) -> usize {
+        match *self {}
+    }
+
     pub fn publish(&self, _: Message) -> bool {
         match *self {}
     }

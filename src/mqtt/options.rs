@@ -1,19 +1,18 @@
 //! A broker's address, login and certificates, in the client library's terms.
 
-use std::path::Path;
+use std::sync::Arc;
 
 use rumqttc::v5::MqttOptions;
-use rumqttc::{NetworkOptions, Transport};
+use rumqttc::{NetworkOptions, TlsConfiguration, Transport};
 
 use super::broker::{Broker, Password};
+use super::tls;
 use crate::error::{Error, ErrorKind, Result};
-
-/// Where Debian and its relatives keep the certificate authorities that the system trusts.
-const SYSTEM_AUTHORITIES: &str = "/etc/ssl/certs/ca-certificates.crt";
 
 impl Broker {
     pub(super) fn options(&self, client_id: String) -> Result<MqttOptions> {
-        let mut options = MqttOptions::new(client_id, &self.address.host, self.address.port);
+        // A certificate names an IPv6 address without brackets.
+        let mut options = MqttOptions::new(client_id, self.address.host.trim_matches(['[', ']']), self.address.port);
         let mut network = NetworkOptions::new();
         network.set_tcp_nodelay(true);
         options.set_network_options(network);
@@ -21,18 +20,10 @@ impl Broker {
             options.set_credentials(user, password);
         }
         if self.address.is_tls {
-            let path = self.ca_file.as_deref().unwrap_or(Path::new(SYSTEM_AUTHORITIES));
-            let authorities = std::fs::read(path).map_err(|error| {
-                Error::new(ErrorKind::Io, error, "name the broker's certificate authority with --ca-file")
-                    .about(path.display())
-            })?;
-            options.set_transport(Transport::tls(authorities, None, None));
-        } else if self.ca_file.is_some() {
-            return Err(Error::new(
-                ErrorKind::Usage,
-                "--ca-file is for TLS",
-                "begin the broker's address with mqtts://",
-            ));
+            options.set_transport(Transport::Tls(TlsConfiguration::Rustls(Arc::new(tls::config(self)?))));
+        } else if self.ca_file.is_some() || self.certificate.is_some() {
+            let cause = "--ca-file and --cert-file are for TLS";
+            return Err(Error::new(ErrorKind::Usage, cause, "begin the broker's address with mqtts://"));
         }
         Ok(options)
     }

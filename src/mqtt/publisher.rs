@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 
 use super::client::MqttClient;
-use super::message::{Message, Retention};
+use super::message::{Message, Retention, cut_to_fit};
 use super::registry::{RunCounts, SensorRegistry, SensorRun};
 use super::topic::{Name, Topics};
 use super::wire::{self, VERSION};
@@ -81,10 +81,10 @@ struct Envelope<'a, T> {
 }
 
 #[derive(Serialize)]
-struct Forecast {
+struct Forecast<'a> {
     access_address: AccessAddress,
     horizon_s: f64,
-    accesses: Vec<TimedAccess>,
+    accesses: &'a [TimedAccess],
 }
 
 #[derive(Serialize)]
@@ -110,11 +110,19 @@ pub(super) struct ForecastPublisher {
     forecasts: BTreeMap<AccessAddress, Time>,
     /// When, and over which connection to the broker, all were last renewed.
     renewed: Option<(Instant, u64)>,
+    has_cut_short: bool,
 }
 
 impl ForecastPublisher {
     pub fn new(topics: Topics, horizon: Duration) -> Self {
-        Self { topics, horizon, outdated: BTreeSet::new(), forecasts: BTreeMap::new(), renewed: None }
+        Self {
+            topics,
+            horizon,
+            outdated: BTreeSet::new(),
+            forecasts: BTreeMap::new(),
+            renewed: None,
+            has_cut_short: false,
+        }
     }
 
     pub fn note(&mut self, updates: &[Update]) {
@@ -126,22 +134,21 @@ impl ForecastPublisher {
     }
 
     /// While the broker is away nothing is queued, since it would be stale on arrival.
-    pub fn publish(&mut self, client: &MqttClient, outlook: &FusedState) {
+    pub fn publish(&mut self, client: &MqttClient, fused: &FusedState) {
         let Some(number) = client.connection() else { return };
-        let known: BTreeMap<_, _> = outlook.connections.iter().map(|known| (known.access_address, known)).collect();
+        let known: BTreeMap<_, _> = fused.connections.iter().map(|known| (known.access_address, known)).collect();
         if self.renewed.is_none_or(|(at, over)| over != number || at.elapsed() > RENEWAL_PERIOD) {
             self.renewed = Some((Instant::now(), number));
             self.outdated.extend(known.keys());
         }
-        let is_old = |address: &&AccessAddress| {
-            self.forecasts.get(address).is_none_or(|&at| outlook.now >= at + FORECAST_PERIOD)
-        };
+        let is_old =
+            |address: &&AccessAddress| self.forecasts.get(address).is_none_or(|&at| fused.now >= at + FORECAST_PERIOD);
         let due: BTreeSet<_> = known.keys().filter(is_old).chain(&self.outdated).copied().collect();
         for address in due {
-            self.publish_forecast(client, outlook, address, known.get(&address).copied());
+            self.publish_forecast(client, fused, address, known.get(&address).copied());
         }
         self.outdated.retain(|&address| {
-            let payload = known.get(&address).map(|connection| outlook.stamp(connection)).unwrap_or_default();
+            let payload = known.get(&address).map(|connection| fused.stamp(connection)).unwrap_or_default();
             let retention = Retention::For(CONNECTION_LIFETIME);
             !client.publish(Message { topic: self.topics.connection(address), payload, retention })
         });
@@ -151,24 +158,35 @@ impl ForecastPublisher {
     fn publish_forecast(
         &mut self,
         client: &MqttClient,
-        outlook: &FusedState,
+        fused: &FusedState,
         address: AccessAddress,
         known: Option<&Connection>,
     ) {
         let timed = |access| TimedAccess {
             access: AccessRecord::from(&access),
-            unix_time_s: outlook.clock.as_ref().and_then(|clock| clock.unix_of(access.time)),
+            unix_time_s: fused.clock.as_ref().and_then(|clock| clock.unix_of(access.time)),
         };
         let connections = known.map(std::slice::from_ref).unwrap_or_default();
-        let accesses: Vec<_> = forecast(connections, outlook.now, self.horizon).map(timed).collect();
+        let (times, accesses): (Vec<_>, Vec<_>) =
+            forecast(connections, fused.now, self.horizon).map(|access| (access.time, timed(access))).unzip();
         if !accesses.is_empty() {
-            self.forecasts.insert(address, outlook.now);
+            self.forecasts.insert(address, fused.now);
         } else if self.forecasts.remove(&address).is_none() {
             return;
         }
-        let payload =
-            outlook.stamp(Forecast { access_address: address, horizon_s: self.horizon.as_secs_f64(), accesses });
-        client.publish(Message { topic: self.topics.forecast(address), payload, retention: Retention::None });
+        let topic = self.topics.forecast(address);
+        let (payload, count) = cut_to_fit(accesses.len(), client.room(&topic), |count| {
+            // It must not seem to promise silence where accesses were left out.
+            let left_out = times.get(count).map(|next| next.seconds_since(fused.now));
+            let horizon_s = left_out.unwrap_or(self.horizon.as_secs_f64());
+            let payload = fused.stamp(Forecast { access_address: address, horizon_s, accesses: &accesses[..count] });
+            let bytes = payload.len();
+            (payload, bytes)
+        });
+        if count < accesses.len() && !std::mem::replace(&mut self.has_cut_short, true) {
+            log::warn!("forecasts are cut short to fit the broker's limit on size; raise that, or lower --horizon");
+        }
+        client.publish(Message { topic, payload, retention: Retention::None });
     }
 }
 

@@ -124,7 +124,7 @@ impl SensorRegistry {
             run.counts.stale_batches += 1;
             return Ok(());
         };
-        let follows_on = if missed == 0 { from == run.until } else { from > run.until };
+        let follows_on = if missed == 0 { from == run.until } else { from >= run.until };
         if !follows_on || until > run.until + now.duration_since(run.heard) + LONGEST_LEAP {
             return Err("the batch does not follow from the one before".into());
         }

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::broker::Broker;
 use super::client::MqttClient;
-use super::message::{ClientSetup, Message, Retention};
+use super::message::{ClientSetup, Message, Retention, cut_to_fit};
 use super::topic::{Name, Share, Topics};
 use super::wire::{self, MAX_BATCH_PACKETS, PacketBatch, Presence, SensorStatus, UnixClock, VERSION, WirePacket};
 use crate::ble::ChannelSet;
@@ -40,12 +40,24 @@ pub(super) struct Batcher {
     after_loss: bool,
     packets: Vec<Packet>,
     clock: Option<UnixClock>,
+    /// The payload bytes that the broker takes.
+    pub room: usize,
 }
 
 impl Batcher {
     pub fn new(settings: SensorSettings) -> Self {
         let (session, channels, packets) = (wire::new_session(), ChannelSet::EMPTY, Vec::new());
-        Self { settings, session, sequence: 0, span: None, channels, after_loss: false, packets, clock: None }
+        Self {
+            settings,
+            session,
+            sequence: 0,
+            span: None,
+            channels,
+            after_loss: false,
+            packets,
+            clock: None,
+            room: usize::MAX,
+        }
     }
 
     /// The messages that `observation` completes.
@@ -70,14 +82,28 @@ impl Batcher {
         if is_old || self.packets.len() == MAX_BATCH_PACKETS { self.flush() } else { Vec::new() }
     }
 
-    /// The open batch, as one message for each share.
+    /// The open batch, as one message for each share. If it has not the room, it goes as several shorter batches.
     pub fn flush(&mut self) -> Vec<Message> {
-        let Some((from, until)) = self.span.filter(|(from, until)| from < until || !self.packets.is_empty()) else {
-            return Vec::new();
-        };
+        let mut all = Vec::new();
+        while let Some((from, until)) = self.span.filter(|(from, until)| from < until || !self.packets.is_empty()) {
+            let end_after =
+                |count: usize| if count < self.packets.len() { self.packets[count - 1].time } else { until };
+            let (messages, count) = cut_to_fit(self.packets.len(), self.room, |count| {
+                let messages = self.messages(from, end_after(count), &self.packets[..count]);
+                let largest = messages.iter().map(|message| message.payload.len()).max().unwrap_or(0);
+                (messages, largest)
+            });
+            all.extend(messages);
+            (self.sequence, self.span, self.after_loss) = (self.sequence + 1, Some((end_after(count), until)), false);
+            self.packets.drain(..count);
+        }
+        all
+    }
+
+    fn messages(&self, from: Time, until: Time, packets: &[Packet]) -> Vec<Message> {
         let settings = &self.settings;
         let message = |&share: &Share| {
-            let packets = self.packets.iter().filter(|packet| share.holds(packet.access_address));
+            let packets = packets.iter().filter(|packet| share.holds(packet.access_address));
             let batch = PacketBatch {
                 version: VERSION,
                 sensor: settings.name.to_string(),
@@ -93,10 +119,7 @@ impl Batcher {
             let topic = settings.topics.packets(&settings.name, share);
             Message { topic, payload: wire::to_json(&batch), retention: Retention::None }
         };
-        let messages = settings.shares.iter().map(message).collect();
-        self.packets.clear();
-        (self.sequence, self.span, self.after_loss) = (self.sequence + 1, Some((until, until)), false);
-        messages
+        settings.shares.iter().map(message).collect()
     }
 
     pub fn status(&self, state: Presence, lost_messages: Option<u64>, health: Option<&Status>) -> Message {
@@ -135,7 +158,9 @@ impl SensorPublisher {
         let client_id = format!("hopcast-{}", batcher.session);
         let will = batcher.status(Presence::Dead, None, None);
         let client = MqttClient::open(broker, ClientSetup { client_id, will, subscriptions: Vec::new(), outbox_len })?;
-        Ok(Self { batcher, client, health: None, status_due: Instant::now() })
+        let mut publisher = Self { batcher, client, health: None, status_due: Instant::now() };
+        publisher.update_room();
+        Ok(publisher)
     }
 
     pub fn observe(&mut self, observation: &Observation) {
@@ -168,7 +193,14 @@ impl SensorPublisher {
         self.client.close(farewell)
     }
 
-    fn send(&self, messages: Vec<Message>) {
+    fn update_room(&mut self) {
+        let SensorSettings { topics, name, shares, .. } = &self.batcher.settings;
+        // The last share has the longest topic.
+        self.batcher.room = shares.last().map_or(usize::MAX, |&share| self.client.room(&topics.packets(name, share)));
+    }
+
+    fn send(&mut self, messages: Vec<Message>) {
+        self.update_room();
         for message in messages {
             self.client.publish(message);
         }
@@ -182,6 +214,8 @@ impl SensorPublisher {
     }
 
     fn status(&self, state: Presence) -> Message {
-        self.batcher.status(state, Some(self.lost_messages()), self.health.as_ref())
+        let status = |health| self.batcher.status(state, Some(self.lost_messages()), health);
+        let whole = status(self.health.as_ref());
+        if whole.payload.len() <= self.client.room(&whole.topic) { whole } else { status(None) }
     }
 }

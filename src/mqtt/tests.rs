@@ -40,10 +40,21 @@ fn scene() -> Scene {
 }
 
 fn published(name: &str, channels: ChannelSet, from_s: f64, until_s: f64, ppm: f64) -> Vec<ArrivingMessage> {
+    published_within(usize::MAX, name, channels, (from_s, until_s), ppm)
+}
+
+fn published_within(
+    room: usize,
+    name: &str,
+    channels: ChannelSet,
+    (from_s, until_s): (f64, f64),
+    ppm: f64,
+) -> Vec<ArrivingMessage> {
     let clock = SensorClock { start: Time::from_secs_f64(from_s), ppm, ..SensorClock::default() };
     let sensor = Sensor { clock, ..Sensor::new(channels, Duration::from_secs_f64(until_s - from_s)) };
     let (name, shares) = (name.parse().unwrap(), Share::all(1).unwrap());
     let mut batcher = Batcher::new(SensorSettings { topics: topics(), name, shares, payloads: false });
+    batcher.room = room;
     let mut arrivals = Vec::new();
     for observation in sensor.observations(&scene()) {
         let second = from_s + observation.time().as_secs_f64();
@@ -99,6 +110,18 @@ fn batches_hold_headers_and_no_payload() {
     });
     let pdus: Vec<String> = packets.map(|packet| packet["pdu"].as_str().unwrap().to_owned()).collect();
     assert!(pdus.iter().all(|pdu| pdu.len() == 4) && pdus.iter().any(|pdu| !pdu.ends_with("00")));
+}
+
+#[test]
+fn batches_that_are_cut_to_fit_carry_the_same_packets() {
+    let [whole, cut] = [usize::MAX, 500].map(|room| published_within(room, "low", LOW | HIGH, (0.0, 2.0), 0.0));
+    assert!(cut.len() > 3 * whole.len() && cut.iter().all(|(_, message)| message.payload.len() <= 500));
+    let [whole, cut] = [whole, cut].map(|arrivals| {
+        let (registry, mut observations, _) = fuse(arrivals);
+        observations.retain(|observation| matches!(observation, Observation::Packet(_)));
+        (registry.rejected, observations)
+    });
+    assert!(whole.1.len() > 400 && whole == cut);
 }
 
 #[test]

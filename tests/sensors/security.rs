@@ -39,8 +39,8 @@ fn tls_and_a_password_let_the_right_ones_in_and_the_password_is_never_shown() {
     let mut said = String::new();
     for (options, cause) in [
         ("--ca-file ca.pem --password-file wrong", "refused the login"),
-        ("--ca-file other.pem --password-file right", "TLS failed"),
-        ("--ca-file right --password-file right", "TLS failed"),
+        ("--ca-file other.pem --password-file right", "TLS failed: no trusted authority"),
+        ("--ca-file right --password-file right", "right: it holds no certificate"),
     ] {
         let message = failure(&mut secure(&format!("fuse {options}")), 1);
         assert!(message.contains(cause), "{message}");
@@ -70,6 +70,8 @@ fn wrong_usage_is_refused_before_anything_is_sent() {
         (format!("fuse --broker {at} --password {PASSWORD}"), "--password-file"),
         (format!("fuse --broker {at} --user hall"), "needs a password"),
         (format!("fuse --broker {at} --ca-file ca.pem"), "mqtts://"),
+        (format!("fuse --broker {at} --cert-file me.pem"), "mqtts://"),
+        (format!("fuse --broker {at} --key-file me.key"), "--cert-file"),
         (format!("fuse --broker {at} --site +"), "cannot be part of a topic"),
         (format!("fuse --broker {at} --share 3-of-2"), "not a share"),
         (format!("live air.jsonl --broker {at} --sensor a/../#"), "cannot be part of a topic"),
