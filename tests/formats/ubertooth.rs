@@ -14,19 +14,19 @@ const WRAP: u64 = 3_276_800_000;
 /// Packets start between bits.
 const TOLERANCE_S: f64 = 1.1e-6;
 
-struct Air {
+struct DumpedAir {
     /// Lines of 400 characters, without stamps.
     blocks: Vec<String>,
     packets: Vec<Value>,
 }
 
 /// A connection on channel 22, as an Ubertooth with a perfect clock hears it.
-static AIR: LazyLock<Air> = LazyLock::new(|| {
+static AIR: LazyLock<DumpedAir> = LazyLock::new(|| {
     let folder = Folder::new();
     let link = "interval=7.5ms,phy=1M,map=2,including=22,busy=0.5,level=30";
     folder.simulate(&format!("-o a.bits --duration 400ms --ppm 0 --wander 0 --connection {link}"));
     let blocks = folder.text("a.bits").lines().filter(|line| line.len() == 400).map(str::to_owned).collect();
-    Air { blocks, packets: folder.json("a.truth.jsonl") }
+    DumpedAir { blocks, packets: folder.json("a.truth.jsonl") }
 });
 
 /// The binary records, with a clock that starts at `first_ticks`.

@@ -2,7 +2,7 @@
 
 use hopcast::{Capture, Observation};
 
-use super::score::{Score, simulate, time, truth};
+use super::score::{PacketScore, simulate, time, truth};
 
 fn scene(phy: &str, spread_ns: u32) -> String {
     let train = format!("count=200,phy={phy},address=50655491,payload=0..27,level=25");
@@ -12,7 +12,7 @@ fn scene(phy: &str, spread_ns: u32) -> String {
 #[test]
 fn strong_packets_are_read_through_echoes_and_the_rest_still_reported() {
     for (phy, spread_ns, least_share) in [("1M", 100, 0.98), ("1M", 400, 0.94), ("2M", 100, 0.96), ("2M", 400, 0.7)] {
-        let score = Score::of_scene(&scene(phy, spread_ns));
+        let score = PacketScore::of_scene(&scene(phy, spread_ns));
         score.assert_heard(least_share);
         assert!(score.reported >= (1.0 + least_share) / 2.0, "{phy}, {spread_ns} ns: {}", score.reported);
         assert!(score.error_of("snr_db") < 3.0, "{phy}, {spread_ns} ns: {}", score.error_of("snr_db"));

@@ -1,6 +1,6 @@
 //! What real radios do to a signal.
 
-use super::score::{ANY_TRANSMITTER, NARROW, Score, simulate};
+use super::score::{ANY_TRANSMITTER, NARROW, PacketScore, simulate};
 use crate::common::json;
 
 const AIR: &str =
@@ -22,23 +22,24 @@ fn a_recording_40_db_quieter_gives_the_same_packets() {
 
 #[test]
 fn dc_on_a_channels_centre_costs_nothing() {
-    Score::of_scene(&format!("{NARROW} --dc 0.5 --train count=100,level=12,{ANY_TRANSMITTER}")).assert_heard(0.99);
+    PacketScore::of_scene(&format!("{NARROW} --dc 0.5 --train count=100,level=12,{ANY_TRANSMITTER}"))
+        .assert_heard(0.99);
 }
 
 #[test]
 fn an_image_is_not_a_second_packet() {
-    Score::of_scene(&format!("{AIR} --level 35 --image -15")).assert_heard(0.9);
+    PacketScore::of_scene(&format!("{AIR} --level 35 --image -15")).assert_heard(0.9);
 }
 
 #[test]
 fn leakage_from_a_very_strong_packet_is_not_a_second_packet() {
-    Score::of_scene(&format!("{AIR} --level 70 --format cf32")).assert_heard(0.97);
+    PacketScore::of_scene(&format!("{AIR} --level 70 --format cf32")).assert_heard(0.97);
 }
 
 #[test]
 fn clipped_packets_are_read_and_their_products_are_not() {
     let train = "--train count=60,level=35,channel=16";
-    Score::of_scene(&format!("--rate 10M --center 2440M {train} --clip 0.05")).assert_heard(1.0);
+    PacketScore::of_scene(&format!("--rate 10M --center 2440M {train} --clip 0.05")).assert_heard(1.0);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Every PHY, from every transmitter that the specification allows.
 
-use super::score::{ANY_TRANSMITTER, NARROW, Score, simulate, truth};
+use super::score::{ANY_TRANSMITTER, NARROW, PacketScore, simulate, truth};
 use crate::common::json;
 
 const PHYS: [&str; 4] = ["1M", "2M", "coded-s2", "coded-s8"];
@@ -11,7 +11,8 @@ fn trains(settings: &str) -> String {
 
 #[test]
 fn measures_time_level_and_carrier_on_every_phy() {
-    let score = Score::of_scene(&format!("--rate 7.68M --center 2440.3M {}", trains("count=25,payload=20,level=20")));
+    let score =
+        PacketScore::of_scene(&format!("--rate 7.68M --center 2440.3M {}", trains("count=25,payload=20,level=20")));
     score.assert_heard(1.0);
     assert!(score.error_of("time_s") < 15e-9, "{}", score.error_of("time_s"));
     assert!(score.error_of("snr_db") < 1.0, "{}", score.error_of("snr_db"));
@@ -23,7 +24,8 @@ fn works_at_any_rate() {
     for (rate, center) in
         [(2.0, 2440.0), (2.4, 2440.1), (10.0, 2437.0), (27.9, 2450.7), (61.44, 2415.0), (128.0, 2441.0)]
     {
-        let score = Score::of_scene(&format!("--rate {rate}M --center {center}M --train count=8,channel=17,start=1ms"));
+        let score =
+            PacketScore::of_scene(&format!("--rate {rate}M --center {center}M --train count=8,channel=17,start=1ms"));
         score.assert_heard(1.0);
         assert!(score.error_of("time_s") < 30e-9, "{rate}: {}", score.error_of("time_s"));
     }
@@ -33,19 +35,20 @@ fn works_at_any_rate() {
 fn meets_the_specifications_error_rate_near_the_noise() {
     for (phy, level_db, count) in [("1M", 8, 200), ("2M", 11, 200), ("coded-s2", 3, 60), ("coded-s8", 0, 30)] {
         let train = format!("count={count},phy={phy},payload=37,level={level_db},gap=2ms,{ANY_TRANSMITTER}");
-        Score::of_scene(&format!("{NARROW} --train {train}")).assert_heard(0.692);
+        PacketScore::of_scene(&format!("{NARROW} --train {train}")).assert_heard(0.692);
     }
 }
 
 #[test]
 fn discovers_unknown_connections_at_11_db() {
-    Score::of_scene("--rate 8M --duration 1s --connection count=3,interval=7.5ms,map=37 --level 11").assert_heard(0.95);
+    PacketScore::of_scene("--rate 8M --duration 1s --connection count=3,interval=7.5ms,map=37 --level 11")
+        .assert_heard(0.95);
 }
 
 #[test]
 fn reads_the_longest_packets_from_the_worst_transmitters() {
     let worst = "count=12,payload=255,level=16,offset=-150k/150k,drift=-50k/50k,index=0.45/0.55,symbol-ppm=-50/50";
-    Score::of_scene(&format!("{NARROW} --ppm 20 {}", trains(worst))).assert_heard(1.0);
+    PacketScore::of_scene(&format!("{NARROW} --ppm 20 {}", trains(worst))).assert_heard(1.0);
 }
 
 #[test]
@@ -57,15 +60,16 @@ fn holds_the_specifications_selectivity() {
         // The truth counts a packet beside so strong a neighbour as hit.
         let mut sent = truth(folder.path());
         sent.iter_mut().for_each(|packet| packet["clear"] = true.into());
-        Score::new(sent, json(folder.path(), "decode air.sigmf-meta")).assert_heard(0.95);
+        PacketScore::new(sent, json(folder.path(), "decode air.sigmf-meta")).assert_heard(0.95);
     }
 }
 
 #[test]
 fn follows_a_connection_through_changes_of_phy() {
     let changes = "at=100ms,phy=2M,at=200ms,phy=coded-s2,at=300ms,phy=coded-s8";
-    let score =
-        Score::of_scene(&format!("--rate 4M --duration 400ms --connection interval=7.5ms,map=0000060000,{changes}"));
+    let score = PacketScore::of_scene(&format!(
+        "--rate 4M --duration 400ms --connection interval=7.5ms,map=0000060000,{changes}"
+    ));
     score.assert_heard(1.0);
     assert!(PHYS.iter().all(|phy| score.clear.iter().any(|(packet, _)| packet["phy"] == *phy)));
 }
@@ -74,7 +78,7 @@ fn follows_a_connection_through_changes_of_phy() {
 fn reads_cte_info_and_passes_over_the_tone() {
     for phy in ["1M", "2M"] {
         let link = format!("interval=7.5ms,map=0000060000,phy={phy},cte=160us");
-        let score = Score::of_scene(&format!("--rate 4M --duration 100ms --connection {link}"));
+        let score = PacketScore::of_scene(&format!("--rate 4M --duration 100ms --connection {link}"));
         score.assert_heard(1.0);
         assert!(score.clear.iter().any(|(packet, _)| packet["pdu"].as_str().unwrap().starts_with(['2', '3'])));
     }
@@ -83,5 +87,5 @@ fn reads_cte_info_and_passes_over_the_tone() {
 #[test]
 fn a_reading_that_starts_within_the_preamble_is_no_new_link() {
     let air = "--connection count=6,phy=1M/2M/coded-s2,interval=7.5ms,cte=80us --bis --cis --periodic";
-    Score::of_scene(&format!("--duration 300ms {air}")).assert_heard(0.98);
+    PacketScore::of_scene(&format!("--duration 300ms {air}")).assert_heard(0.98);
 }

@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::Value;
 
-use super::score::{Score, time, truth};
+use super::score::{PacketScore, time, truth};
 use crate::common::{hopcast, json, real_data, stdout};
 
 #[needs::test(real_data)]
@@ -30,6 +30,6 @@ fn finds_unknown_links_in_raw_bits_and_invents_none() {
         let folder = tempfile::tempdir().unwrap();
         let air = "--duration 3s --connection count=4,interval=7.5ms,map=5,including=22 --ppm 0 --wander 0s";
         stdout(&mut hopcast(folder.path(), &format!("simulate -o air.ubertooth {air} --bit-errors {bit_errors}")));
-        Score::new(truth(folder.path()), json(folder.path(), "decode air.ubertooth")).assert_heard(least_share);
+        PacketScore::new(truth(folder.path()), json(folder.path(), "decode air.ubertooth")).assert_heard(least_share);
     }
 }

@@ -29,7 +29,7 @@ pub fn time(packet: &Value) -> f64 {
     packet["time_s"].as_f64().unwrap()
 }
 
-pub struct Score {
+pub struct PacketScore {
     /// Each packet that nothing overlapped, and its report if that was exact.
     pub clear: Vec<(Value, Option<Value>)>,
     pub never_sent: Vec<Value>,
@@ -37,7 +37,7 @@ pub struct Score {
     pub reported: f64,
 }
 
-impl Score {
+impl PacketScore {
     pub fn of_scene(arguments: &str) -> Self {
         Self::of_recording(simulate(arguments).path())
     }

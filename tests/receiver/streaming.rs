@@ -4,7 +4,7 @@ use hopcast::{ChannelSet, Complex, CrcStatus, Observation, Packet, Receiver, Tim
 use proptest::prelude::*;
 
 use super::damage::Clip;
-use super::score::{Score, simulate, truth};
+use super::score::{PacketScore, simulate, truth};
 use crate::common::{hopcast, json_values, stdout};
 
 fn receiver() -> Receiver {
@@ -33,7 +33,7 @@ fn threads_change_nothing_and_instruction_sets_no_packet() {
     let alone = decode("HOPCAST_THREADS", "1");
     assert_eq!(alone, decode("HOPCAST_THREADS", "2"));
     assert_eq!(alone, decode("HOPCAST_THREADS", "5"));
-    let share = |text: &str| Score::new(truth(folder.path()), json_values(text)).share();
+    let share = |text: &str| PacketScore::new(truth(folder.path()), json_values(text)).share();
     for level in ["avx2", "baseline"] {
         assert!(share(&alone) > 0.95 && (share(&decode("HOPCAST_SIMD", level)) - share(&alone)).abs() < 0.01);
     }

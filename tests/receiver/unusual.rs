@@ -10,7 +10,7 @@ use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::Value;
 
-use super::score::{NARROW, Score, simulate, time};
+use super::score::{NARROW, PacketScore, simulate, time};
 use crate::common::json;
 
 const SAMPLES_PER_US: usize = 8;
@@ -107,11 +107,11 @@ fn a_transmitter_that_repeats_one_frame_on_one_channel_is_no_link() {
 fn test_packets_are_read_and_are_no_link() {
     let folder =
         simulate(&format!("{NARROW} --train count=30,address=71764129 --train count=5,phy=2M,address=71764129"));
-    Score::of_recording(folder.path()).assert_heard(1.0);
+    PacketScore::of_recording(folder.path()).assert_heard(1.0);
     assert_eq!(json(folder.path(), "analyze air.sigmf-meta")[0]["connections"], Value::Array(Vec::new()));
 }
 
 #[test]
 fn one_million_samples_a_second_serve_le_1m_on_the_centre() {
-    Score::of_scene("--rate 1M --center 2440M --train count=50,level=25,offset=-50k..50k").assert_heard(0.9);
+    PacketScore::of_scene("--rate 1M --center 2440M --train count=50,level=25,offset=-50k..50k").assert_heard(0.9);
 }

@@ -22,7 +22,7 @@ fn packets(path: &Path) -> Vec<Packet> {
 
 /// Forecasts of the next 200 ms, made every 370 ms and held against all packets of the list.
 #[derive(Debug, Default)]
-struct Outcome {
+struct StackOutcome {
     air_s: f64,
     covered_s: f64,
     /// Of the accesses given a half or more: their number, their probabilities, and those that happened.
@@ -31,7 +31,7 @@ struct Outcome {
     errors_s: Vec<f64>,
 }
 
-impl Outcome {
+impl StackOutcome {
     /// The tracker is shown the packets on the channels `heard`, and scored from `from_s` on.
     fn of(packets: &[Packet], heard: ChannelSet, from_s: f64) -> Self {
         let (mut outcome, mut tracker, mut shown) = (Self::default(), Tracker::new(), 0);
@@ -103,7 +103,7 @@ fn the_stacks_links_are_found_and_their_air_time_is_foretold() {
         }
         let packets = packets(&folder.join(file));
         for (heard, least) in [(ChannelSet::DATA, 0.9), (channels(13, 22), 0.85)] {
-            let outcome = Outcome::of(&packets, heard, 8.0);
+            let outcome = StackOutcome::of(&packets, heard, 8.0);
             let (coverage, overclaim) = (outcome.coverage(), outcome.overclaim());
             // Only the packet before a chained one says where it goes.
             assert!(coverage > least || name.contains("chains"), "{name} on {heard}: {coverage} is covered");
@@ -115,7 +115,7 @@ fn the_stacks_links_are_found_and_their_air_time_is_foretold() {
 #[needs::test(real_data)]
 fn a_real_slip_leaves_neither_a_ghost_nor_a_wrong_map() {
     for (name, heard) in [("csa1-ghost-13-22", channels(13, 22)), ("csa1-wrong-map-0-9", channels(0, 9))] {
-        let outcome = Outcome::of(&packets(&real_data(&format!("faults/{name}.jsonl"))), heard, 2.0);
+        let outcome = StackOutcome::of(&packets(&real_data(&format!("faults/{name}.jsonl"))), heard, 2.0);
         assert!(outcome.coverage() > 0.9 && outcome.overclaim() < 0.03, "{name}: {outcome:?}");
     }
 }
@@ -124,7 +124,7 @@ fn a_real_slip_leaves_neither_a_ghost_nor_a_wrong_map() {
 fn a_real_step_in_the_rate_leaves_errors_of_a_microsecond_or_two() {
     let packets = packets(&real_data("faults/rate-step-down.jsonl"));
     for heard in [ChannelSet::DATA, channels(13, 22)] {
-        let mut errors_s = Outcome::of(&packets, heard, 0.6).errors_s;
+        let mut errors_s = StackOutcome::of(&packets, heard, 0.6).errors_s;
         errors_s.sort_by(f64::total_cmp);
         assert!(errors_s.len() > 30 && errors_s[errors_s.len() / 2] < 2e-6, "{errors_s:?}");
     }
