@@ -1,7 +1,7 @@
 //! What multipath does to strong packets and to their timestamps.
 
 use crate::print_table;
-use crate::score::{Score, time};
+use crate::score::{PacketScore, time};
 
 const SPREADS_NS: [u32; 4] = [50, 100, 200, 400];
 const PACKETS: u32 = 2000;
@@ -9,7 +9,8 @@ const PACKETS: u32 = 2000;
 pub fn run() {
     let row = |phy: &str, spread_ns: u32| {
         let train = format!("count={PACKETS},phy={phy},address=50655491,payload=0..27,level=25");
-        let score = Score::of_scene(&format!("--rate 8M --center 2441M --delay-spread {spread_ns}ns --train {train}"));
+        let score =
+            PacketScore::of_scene(&format!("--rate 8M --center 2441M --delay-spread {spread_ns}ns --train {train}"));
         let errors_ns: Vec<f64> =
             score.clear.iter().filter_map(|(sent, report)| Some(1e9 * (time(report.as_ref()?) - time(sent)))).collect();
         let mean = errors_ns.iter().sum::<f64>() / errors_ns.len() as f64;

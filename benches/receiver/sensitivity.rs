@@ -7,7 +7,7 @@ use std::path::Path;
 use plotters::prelude::*;
 
 use crate::print_table;
-use crate::score::{ANY_TRANSMITTER, NARROW, Score};
+use crate::score::{ANY_TRANSMITTER, NARROW, PacketScore};
 
 const EB_N0_DB: RangeInclusive<i32> = 2..=13;
 const PACKETS: u32 = 1000;
@@ -31,7 +31,10 @@ fn measure(phy: &str, megabits: f64) -> Curve {
         // Half as much again as a packet lasts: the noise is measured between packets.
         let gap_us = 700.0 / megabits;
         let train = format!("count={PACKETS},phy={phy},payload=37,level={level_db},gap={gap_us}us,{ANY_TRANSMITTER}");
-        (f64::from(eb_n0_db), 1.0 - Score::of_scene(&format!("{NARROW} --seed {eb_n0_db} --train {train}")).share())
+        (
+            f64::from(eb_n0_db),
+            1.0 - PacketScore::of_scene(&format!("{NARROW} --seed {eb_n0_db} --train {train}")).share(),
+        )
     };
     EB_N0_DB.map(point).collect()
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::cost::Cost;
 use crate::print_table;
-use crate::score::{Score, simulate};
+use crate::score::{PacketScore, simulate};
 
 const FRONT_END: &str = "--center 2441M --wifi 100 --dc 0.05 --image -30";
 const STAGES: [&str; 5] = ["read", "channelize", "detect", "decode", "sequence"];
@@ -44,7 +44,7 @@ pub fn run(peer: Option<&Path>) {
         let air = format!("--connections {connections} --advertisers {}", connections / 4);
         let recording = simulate(&format!("--rate {rate}M --duration {duration_s}s {air} {FRONT_END}"));
         let (folder, megasamples) = (recording.path(), rate * duration_s);
-        let score = Score::of_recording(folder);
+        let score = PacketScore::of_recording(folder);
         let (one, two) = (median_run(folder, "0"), median_run(folder, "0,1"));
         let name = format!("{rate} MS/s, {connections} connections");
         whole.push(vec![

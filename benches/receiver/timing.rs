@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use crate::print_table;
-use crate::score::{ANY_TRANSMITTER, NARROW, Score};
+use crate::score::{ANY_TRANSMITTER, NARROW, PacketScore};
 
 const LEVELS_DB: [f64; 4] = [12.0, 20.0, 30.0, 40.0];
 const PACKETS: u32 = 1000;
@@ -26,7 +26,7 @@ pub fn run() {
         for payload in [6, 37] {
             let cell = |level_db| {
                 let train = format!("count={PACKETS},phy={phy},payload={payload},level={level_db},{ANY_TRANSMITTER}");
-                let score = Score::of_scene(&format!("{NARROW} --format cf32 --train {train}"));
+                let score = PacketScore::of_scene(&format!("{NARROW} --format cf32 --train {train}"));
                 let bound_s = bound_s(level_db, symbol_rate, overhead + 8 * payload);
                 format!("{:.1} ({:.1})", 1e9 * score.error_of("time_s"), 1e9 * bound_s)
             };
