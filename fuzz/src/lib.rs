@@ -25,6 +25,25 @@ pub fn one_channel() -> CaptureOptions {
     CaptureOptions::default().channels(ChannelSet::from_bits(1 << 17))
 }
 
+/// For IQ that may state its rate and centre. An input of odd length is given them, so that its samples are read.
+pub fn tuned(bytes: &[u8]) -> CaptureOptions {
+    let options = CaptureOptions::default();
+    if bytes.len() % 2 == 1 { options.rate_hz(4e6).center_hz(2440e6) } else { options }
+}
+
+/// `bytes` with a format's magic number in place of its start.
+pub fn starting_with(magic: &[u8], bytes: &[u8]) -> Vec<u8> {
+    [magic, bytes.get(magic.len()..).unwrap_or_default()].concat()
+}
+
+/// Runs a command of the program on a file of these bytes.
+pub fn run_on(bytes: &[u8], command: &str) {
+    let path = scratch().join("input");
+    fs::write(&path, bytes).unwrap();
+    let words = ["hopcast"].into_iter().chain(command.split(' ')).chain(path.to_str());
+    hopcast::run_arguments(&words.collect::<Vec<_>>());
+}
+
 /// The first line and the rest.
 pub fn first_line(bytes: &[u8]) -> (&[u8], &[u8]) {
     let mut parts = bytes.splitn(2, |&byte| byte == b'\n');

@@ -1,0 +1,7 @@
+//! MAT-files of level 5.
+
+#![no_main]
+
+use hopcast_fuzz::{read, starting_with, tuned};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| read(&[("a", &starting_with(b"MATLAB", bytes))], tuned(bytes)));
