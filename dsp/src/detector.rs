@@ -124,10 +124,16 @@ impl EnergyDetector {
 
         for (scale, cells) in self.scales.iter_mut().zip([cells, &self.coarse_cells]) {
             scale.edges.push(cells, &self.repeated_floors, |edge| scale.open.push(edge));
-            scale.open.retain(|&edge| {
-                let (start, floor) = (edge.cell * scale.coarseness, self.floors[edge.channel].power());
+            scale.open.retain_mut(|edge| {
+                let floor = self.floors[edge.channel].power();
+                let mut end = scale.edges.end_of(*edge, floor);
+                let fine_end = end.filter(|_| scale.coarseness == 1);
+                if let Some(rest) = fine_end.and_then(|end| scale.edges.after_gain_step(*edge, end)) {
+                    (*edge, end) = (rest, scale.edges.end_of(rest, floor));
+                }
+                let start = edge.cell * scale.coarseness;
                 let overdue = (self.cells_seen - start > self.longest_burst).then_some(self.cells_seen);
-                let end = scale.edges.end_of(edge, floor).map(|cell| cell * scale.coarseness).or(overdue);
+                let end = end.map(|cell| cell * scale.coarseness).or(overdue);
                 let faint = scale.coarseness > 1;
                 self.ended.extend(end.map(|end| Onset {
                     channel: edge.channel,
@@ -248,6 +254,15 @@ mod tests {
                 assert!((onsets[0].end * 20 - (at as i64 + 176)).abs() <= 40, "{at}: {onsets:?}");
             }
         });
+    }
+
+    #[test]
+    fn a_burst_goes_on_after_the_gain_is_turned_down() {
+        let mut burst = tone(0.25, 1600);
+        burst[..56].iter_mut().for_each(|sample| *sample *= 4.0);
+        let onsets = onsets_with(&burst, 14_000, 10.0);
+        let is_the_rest = |onset: &Onset| (onset.start - 703).abs() <= 2 && (onset.end - 780).abs() <= 2;
+        assert!(onsets.iter().any(|onset| !onset.faint && is_the_rest(onset)), "{onsets:?}");
     }
 
     #[test]

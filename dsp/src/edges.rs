@@ -171,6 +171,17 @@ impl EdgeFinder {
         age > 0 && age % 4 == 1 && mean(&self.cells.amplitude).powi(2) < NOISE_STEADINESS * mean(&self.cells.power)
     }
 
+    /// The rest of a burst that seems to end at `end`, sooner than any packet, while a steady signal goes on. That is a
+    /// radio's automatic gain control turning down.
+    pub fn after_gain_step(&self, edge: Edge, end: i64) -> Option<Edge> {
+        let at = usize::try_from(end - self.first).ok()? * self.channels + edge.channel;
+        // No more is known of what follows.
+        let [power, amplitude] =
+            [&self.cells.power, &self.cells.amplitude].map(|values| self.mean(values, at, AFTER - 1));
+        let goes_on = power > CLEAN * edge.before && amplitude.powi(2) > self.rule.clean_steadiness * power;
+        (end - edge.cell < AFTER as i64 && goes_on).then_some(Edge { cell: end, power, ..edge })
+    }
+
     fn mean(&self, values: &[f32], at: usize, cells: usize) -> f32 {
         (0..cells).map(|cell| values[at + cell * self.channels]).sum::<f32>() / cells as f32
     }
