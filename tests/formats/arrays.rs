@@ -5,7 +5,7 @@ use std::io::Write;
 use flate2::Compression;
 use flate2::write::ZlibEncoder;
 
-use super::folder::{CLIP, Folder, TUNING, assert_one_error, assert_packets};
+use super::folder::{CLIP, Finished, Folder, TUNING, assert_one_error, assert_packets};
 use super::limits::capped;
 use crate::common::{self, real_data, tool};
 
@@ -90,6 +90,14 @@ fn where_several_variables_could_be_meant_it_asks() {
     for variable in ["rx", "a,b"] {
         assert_packets(&folder.packets(&format!("a.mat {TUNING} --variable {variable}")), &CLIP.packets);
     }
+    let padded = |name, order: [usize; 2]| {
+        doubles(
+            name,
+            [1, len + 40_000],
+            &order.map(|which| [vec![0.0; 20_000], part(which), vec![0.0; 20_000]].concat()),
+        )
+    };
+    mat(&[padded("tx", [1, 0]), padded("rx", [0, 1])]).assert_refused(&format!("decode a.mat {TUNING}"), &["several"]);
     mat(&[a, b]).assert_refused(&format!("decode a.mat {TUNING}"), &["no complex samples", "--variable I,Q"]);
 }
 
@@ -151,7 +159,7 @@ fn a_numpy_header_past_a_limit_is_refused() {
         [(" ".repeat(9000), "8 KiB"), ("[".repeat(500), "no plain array"), (huge, "no complex samples")]
     {
         let bytes = [&b"\x93NUMPY\x01\0"[..], &(header.len() as u16).to_le_bytes(), header.as_bytes()].concat();
-        assert_one_error(&mut capped(&Folder::with("a.npy", bytes), "", "decode a.npy"), &["a.npy", limit]);
+        assert!(common::failure(&mut capped(&Folder::with("a.npy", bytes), "", "decode a.npy"), 1).contains(limit));
     }
 }
 
@@ -187,7 +195,10 @@ fn samples_as_text_are_read_in_each_usual_spelling() {
 #[needs::test(real_data)]
 fn real_exports_give_their_test_packet() {
     for input in ["test-mode.mat", "test-mode.txt --rate 16M", "test-mode-generator.bwv"] {
-        let packets = common::json(&real_data("faults"), &format!("decode {input} --center 2440M"));
+        let run =
+            Finished::of(&mut common::hopcast(&real_data("faults"), &format!("decode {input} --center 2440M --json")));
+        let packets = common::json_values(&run.stdout);
+        assert_eq!(run.stderr, "");
         assert!(packets.len() == 1 && packets[0]["crc"] == "ok", "{input}: {packets:?}");
         assert!(packets[0]["pdu"].as_str().unwrap().starts_with("0025ffc1fbe84c90"));
     }

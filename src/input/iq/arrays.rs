@@ -6,7 +6,7 @@ use std::path::Path;
 use super::names::Statements;
 use super::spool::{Spool, SpooledIq, Strided};
 use super::{IqSettings, SampleFormat, SampleLayout, raw};
-use crate::error::{Error, ErrorKind, Result, io_error};
+use crate::error::{Error, ErrorKind, Result};
 use crate::input::stream::{Stream, name_of};
 use crate::input::{CaptureOptions, Format, Input, malformed};
 
@@ -14,8 +14,6 @@ use crate::input::{CaptureOptions, Format, Input, malformed};
 const LEAST_SAMPLES: u64 = 128;
 /// More rows side by side are not receivers but pieces of unknown order.
 const MAX_RECEIVERS: u64 = 8;
-/// Two choices that start with this many equal samples and end with them are the same.
-const COMPARED_SAMPLES: u64 = 4096;
 /// So many names are listed in a message.
 const MOST_NAMED: usize = 12;
 /// What I and Q are called, alone or within a longer name, in lower case.
@@ -211,16 +209,12 @@ impl ArrayFile {
             all.extend(long.iter().filter_map(|array| array.samples(alternates(options))).take(MOST_NAMED));
         }
         // The same samples are often saved twice: as one complex array, and as I and Q.
-        let (mut choices, mut seen) = (Vec::new(), Vec::new());
+        let mut choices: Vec<SampleChoice> = Vec::new();
         for choice in all {
-            let ends = [0, choice.iq.len.saturating_sub(COMPARED_SAMPLES)]
-                .map(|start| self.spool.fetch(choice.iq, start, COMPARED_SAMPLES));
-            let ends: Vec<_> =
-                ends.into_iter().collect::<io::Result<_>>().map_err(|error| io_error("a temporary file", error))?;
-            if !seen.contains(&(choice.iq.len, ends.clone())) {
-                seen.push((choice.iq.len, ends));
-                choices.push(choice);
-            }
+            let is_copy = choices.iter().try_fold(false, |is_copy, other| {
+                Ok::<_, Error>(is_copy || self.spool.are_equal(choice.iq, other.iq)?)
+            })?;
+            choices.extend((!is_copy).then_some(choice));
         }
         if choices.len() > 1 {
             let names: Vec<_> = choices

@@ -55,7 +55,7 @@ impl Spool {
     }
 
     /// Up to `count` of the samples from `start` on, I and Q in turns.
-    pub fn fetch(&mut self, iq: SpooledIq, start: u64, count: u64) -> io::Result<Vec<f32>> {
+    fn fetch(&mut self, iq: SpooledIq, start: u64, count: u64) -> io::Result<Vec<f32>> {
         self.file.flush()?;
         let count = count.min(iq.len.saturating_sub(start));
         let mut samples = vec![0.0; 2 * count as usize];
@@ -71,6 +71,14 @@ impl Spool {
                 .for_each(|(to, from)| *to = *from);
         }
         Ok(samples)
+    }
+
+    pub fn are_equal(&mut self, one: SpooledIq, other: SpooledIq) -> Result<bool> {
+        let mut starts = (0..one.len.max(other.len)).step_by(RUN_SAMPLES as usize);
+        starts.try_fold(true, |are_equal, start| {
+            let mut run = |iq| self.fetch(iq, start, RUN_SAMPLES).map_err(no_room);
+            Ok(are_equal && run(one)? == run(other)?)
+        })
     }
 
     /// The samples as `cf32`. Values beyond 1, such as a converter's counts, are scaled down by a power of two.
