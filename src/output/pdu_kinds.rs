@@ -7,7 +7,8 @@ use std::collections::{HashMap, HashSet, VecDeque};
 use std::time::Duration;
 
 use crate::alignment::EVENT_GAP;
-use crate::ble::{AccessAddress, Channel, Header};
+use crate::ble::control::pointed_to;
+use crate::ble::{AccessAddress, Channel};
 use crate::eviction::evict;
 use crate::input::pcap::radio_header::PduKind;
 use crate::observation::Observation;
@@ -24,7 +25,6 @@ const REFRESH: Duration = Duration::from_millis(250);
 const MAX_LINKS: usize = 16_384;
 /// The streams of a broadcast group, and its control link, share these bits of their addresses.
 const GROUP_BITS: u32 = 0x1_FFFF;
-const EXTENDED_ADVERTISING: u8 = 7;
 /// A packet starts within one unit, of at most 300 µs, after the time that AuxPtr gives.
 const POINTER_TOLERANCE_S: f64 = 350e-6;
 
@@ -107,10 +107,8 @@ impl PduLabeller {
         let is_pointed_to = last.and_then(|last| last.points_to).is_some_and(|(time, channel)| {
             channel == packet.channel && packet.time.seconds_since(time).abs() < POINTER_TOLERANCE_S
         });
-        self.last_packets.insert(
-            address,
-            LastPacket { end: packet.end(), channel: packet.channel, role, points_to: aux_ptr(packet) },
-        );
+        let points_to = pointed_to(&packet.pdu).map(|(offset, channel)| (packet.time + offset, channel));
+        self.last_packets.insert(address, LastPacket { end: packet.end(), channel: packet.channel, role, points_to });
         match link {
             Some(LinkKind::Cis) => PduKind::Cis(role),
             _ if is_pointed_to => PduKind::AuxChainInd,
@@ -118,17 +116,4 @@ impl PduLabeller {
             _ => PduKind::AuxSyncInd,
         }
     }
-}
-
-/// When and where an extended advertising PDU says that the next one comes.
-fn aux_ptr(packet: &Packet) -> Option<(Time, Channel)> {
-    /// AdvA, TargetA, CTEInfo and ADI, which the first four flags announce. The fifth is AuxPtr.
-    const LENS_BEFORE: [usize; 4] = [6, 6, 1, 2];
-    packet.header().filter(|header| header.advertising_type() == EXTENDED_ADVERTISING)?;
-    let [len, flags, fields @ ..] = &packet.pdu[Header::MIN_LEN..] else { return None };
-    let before: usize =
-        LENS_BEFORE.iter().enumerate().filter(|(bit, _)| flags >> bit & 1 == 1).map(|(_, len)| len).sum();
-    let &[first, low, high] = fields.get(before..).filter(|_| len & 0x3F > 0 && flags & 0x10 != 0)?.first_chunk()?;
-    let micros = u64::from(u16::from_le_bytes([low, high]) & 0x1FFF) * if first & 0x80 != 0 { 300 } else { 30 };
-    Some((packet.time + Duration::from_micros(micros), Channel::new(first & 0x3F)?))
 }

@@ -110,6 +110,8 @@ fn wireshark_shows_each_kind_of_link_as_what_it_is() {
     folder.simulate(&format!("-o a.pcapng --duration 2s {links}"));
     let mut command = Command::new(tool("tshark"));
     command.arg("-r").arg(folder.path("a.pcapng")).args(["-T", "fields"]);
+    // The simulator's advertising data is random, and would be taken for this or that.
+    command.args(["--disable-protocol", "btcommon"]);
     command.args(["btle.access_address", "btle_rf.pdu_type", "_ws.col.Info"].into_iter().flat_map(|name| ["-e", name]));
     let (shown, mut kinds) = (common::stdout(&mut command), BTreeMap::<_, BTreeSet<_>>::new());
     for line in shown.lines() {

@@ -1,6 +1,9 @@
 //! The common extended advertising payload format (Core Vol 6 Part B 2.3.4).
 
-use super::EXTENDED_ADVERTISING;
+use std::time::Duration;
+
+use super::{EXTENDED_ADVERTISING, bit_field, offset_unit};
+use crate::ble::Channel;
 
 /// The sizes of AdvA, TargetA, CTEInfo, ADI, AuxPtr, SyncInfo and TxPower, in the order of their flags.
 const FIELD_SIZES: [usize; 7] = [6, 6, 1, 2, 3, 18, 1];
@@ -11,7 +14,7 @@ const SYNC_INFO: usize = 5;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ExtendedHeader<'a> {
     /// In periodic advertising, that an AUX_CHAIN_IND follows.
-    pub has_aux_pointer: bool,
+    pub aux_pointer: Option<&'a [u8]>,
     pub sync_info: Option<&'a [u8; 18]>,
     /// Additional Controller Advertising Data.
     acad: &'a [u8],
@@ -29,7 +32,7 @@ impl<'a> ExtendedHeader<'a> {
             fields[field] = Some(acad.split_off(..size)?);
         }
         let sync_info = fields[SYNC_INFO].and_then(<[u8]>::first_chunk);
-        Some(Self { has_aux_pointer: fields[AUX_POINTER].is_some(), sync_info, acad })
+        Some(Self { aux_pointer: fields[AUX_POINTER], sync_info, acad })
     }
 
     /// The data of the ACAD's item of this type.
@@ -42,4 +45,11 @@ impl<'a> ExtendedHeader<'a> {
             }
         }
     }
+}
+
+/// How long after the start of a packet with this PDU its AuxPtr says that the next one comes, and where.
+pub fn pointed_to(pdu: &[u8]) -> Option<(Duration, Channel)> {
+    let pointer = ExtendedHeader::parse(pdu)?.aux_pointer?;
+    let offset = offset_unit(bit_field(pointer, 7, 1) == 1) * bit_field(pointer, 8, 13) as u32;
+    Some((offset, Channel::new(bit_field(pointer, 0, 6) as u8)?))
 }

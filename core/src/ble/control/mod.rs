@@ -14,6 +14,7 @@ use std::time::Duration;
 
 pub(crate) use big::{big_setups, streams_of_control_address};
 pub(crate) use extended::ExtendedHeader;
+pub use extended::pointed_to;
 pub(crate) use procedure::EncryptedUpdate;
 pub use procedure::{Control, SubrateParameters};
 pub use setup::{ResponseSlots, Setup, SetupKind, SubeventPlan};

@@ -97,7 +97,8 @@ fn reads_the_map_updates_of_a_train_and_of_a_group() {
     let map = Some(Control::ChannelMap { map: ChannelSet::from_bits(6), instant: 0x0102 });
     let pdu = bytes("070e 0d 10 0b5100 0828 0600000000 0201");
     let header = ExtendedHeader::parse(&pdu).unwrap();
-    assert_eq!((Control::of_acad(header), header.has_aux_pointer), (map, true));
+    assert_eq!(Control::of_acad(header), map);
+    assert_eq!(pointed_to(&pdu).map(|(offset, channel)| (offset.as_micros(), channel.index())), Some((0x51 * 30, 11)));
     assert_eq!(Control::of_big(&bytes("0708 00 0600000000 0201")), map);
     assert_eq!(Control::of_big(&bytes("0304 01 16 0900")), Some(Control::TerminateAt { instant: 9 }));
     assert_eq!(Control::of_big(&bytes("070c 00 0600000000 0201 00000000")), None);

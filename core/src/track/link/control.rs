@@ -36,7 +36,7 @@ impl Link {
         let control = match self.kind().filter(|_| !is_damaged(packet)) {
             Some(LinkKind::Connection) => packet.header().and_then(|header| Control::parse(header, &packet.pdu)),
             Some(LinkKind::PeriodicAdvertising) => ExtendedHeader::parse(&packet.pdu).and_then(|header| {
-                self.has_chains |= header.has_aux_pointer;
+                self.has_chains |= header.aux_pointer.is_some();
                 Control::of_acad(header)
             }),
             _ => None,
