@@ -11,7 +11,7 @@ use crate::time::Time;
 use crate::track::{Connection, Tracker};
 
 /// Some hours of a busy band, and about 2 GB of memory.
-const MOST_PACKETS: usize = 10_000_000;
+const MOST_PACKETS: usize = if cfg!(test) { 1000 } else { 10_000_000 };
 /// The links' event counters are noted this often,
 const FIX_PERIOD: Duration = Duration::from_millis(100);
 /// and more rarely with many links, so that the cost stays linear in their number.
@@ -48,5 +48,19 @@ impl Side {
         let connections = tracker.connections();
         traffic.add_counters(tracker.counted_events());
         Ok(Self { name: name.to_owned(), packets, coverage, traffic, connections })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ble::{AccessAddress, Channel};
+
+    #[test]
+    fn packets_beyond_the_limit_are_refused() {
+        let packet = Packet::new(Time::ZERO, Channel::data_modulo(0), AccessAddress::ADVERTISING);
+        let read = |count| Side::read("a", std::iter::repeat_n(Observation::Packet(packet.clone()), count).map(Ok));
+        assert_eq!(read(MOST_PACKETS).unwrap().packets.len(), MOST_PACKETS);
+        assert_eq!(read(MOST_PACKETS + 1).err().map(|error| error.kind()), Some(ErrorKind::Limit));
     }
 }

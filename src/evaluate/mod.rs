@@ -25,7 +25,7 @@ const USUAL_TRAINING: Duration = Duration::from_secs(100);
 /// An input no longer than that is trained on this share of it, which is the paper's too.
 const SHORT_TRAINING_SHARE: f64 = 0.25;
 /// Events and predictions together: some hours of a busy band, and about 2 GB of memory.
-const MOST_ENTRIES: usize = 20_000_000;
+const MOST_ENTRIES: usize = if cfg!(test) { 2000 } else { 20_000_000 };
 
 /// Whose forecast is scored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, clap::ValueEnum)]
@@ -108,4 +108,25 @@ pub(crate) fn evaluate(
         return Err(Error::new(ErrorKind::Settings, cause, "give a shorter --train"));
     };
     Ok(Evaluation::new(settings, train, &coverage, &links))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ble::ChannelSet;
+    use crate::simulate::{LinkPlan, Scene, Sensor};
+
+    #[test]
+    fn an_input_that_gives_too_much_to_score_is_refused() {
+        let mut scene = Scene::new(1);
+        scene.add_links(&LinkPlan { interval_s: 10e-3.into(), ..LinkPlan::default() }).unwrap();
+        let outcome = |seconds| {
+            let sensor = Sensor::new(ChannelSet::DATA, Duration::from_secs(seconds));
+            let settings = EvaluationSettings { method: Method::Hopcast, train: None, lead: Duration::ZERO };
+            evaluate(sensor.observations(&scene).map(Ok), settings, ExportCheck::new(&[]))
+                .err()
+                .map(|error| error.kind())
+        };
+        assert_eq!([outcome(3), outcome(30)], [None, Some(ErrorKind::Limit)]);
+    }
 }

@@ -15,7 +15,7 @@ const HINDSIGHT: Duration = Duration::from_secs(2);
 /// The traffic from before a stride that its alignment also uses.
 const MEMORY: Duration = Duration::from_secs(10);
 /// Packets that are held, in about 300 MB, while a file's place is sought.
-const MAX_HELD: usize = 2_000_000;
+const MAX_HELD: usize = if cfg!(test) { 50_000 } else { 2_000_000 };
 
 /// One of the inputs to [`fuse`].
 pub(crate) struct Recording {

@@ -1,5 +1,5 @@
 use super::*;
-use crate::ble::ChannelSet;
+use crate::ble::{AccessAddress, Channel, ChannelSet};
 use crate::error::Result;
 use crate::packet::{CrcStatus, Packet};
 use crate::simulate::{Faults, LinkPlan, MapPlan, Scene, Sensor, SensorClock, TimeJump};
@@ -104,4 +104,17 @@ fn a_file_of_other_air_is_refused_by_name() {
     let listener = sensor(LOW, 0, 15, 0.0);
     let error = fused(&[(&scene(4), &listener), (&scene(5), &listener)]).unwrap_err().to_string();
     assert!(error.starts_with("b: its clock cannot be aligned"), "{error}");
+}
+
+#[test]
+fn the_search_for_a_files_place_ends_when_too_much_is_held() {
+    let endless = |name: &str, address| {
+        let packet = move |n: i64| {
+            let (channel, address) = (Channel::data_modulo(0), AccessAddress::new(address));
+            Ok(Observation::Packet(Packet::new(Time::from_nanos(n * 10_000_000), channel, address)))
+        };
+        Recording::new(name.to_owned(), Box::new((0..).map(packet)))
+    };
+    let error = fuse(vec![endless("a", 0x481a_d7d7), endless("b", 0x5065_5491)]).next().unwrap().unwrap_err();
+    assert!(error.to_string().contains("within the first 50000 packets"), "{error}");
 }

@@ -12,6 +12,8 @@ mod failure;
 #[cfg(fuzzing)]
 pub(crate) mod fuzzing;
 mod hub;
+#[cfg(test)]
+mod limit_tests;
 mod message;
 #[cfg(feature = "mqtt")]
 mod options;

@@ -117,3 +117,22 @@ impl PduLabeller {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn packets_are_held_for_a_limited_time_and_in_a_limited_number() {
+        let held_at_most = |gap_ns: i64, count: i64| {
+            let mut labeller = PduLabeller::new(HINDSIGHT);
+            (0..count).position(|n| {
+                let channel = Channel::new(37).unwrap();
+                let packet = Packet::new(Time::from_nanos(n * gap_ns), channel, AccessAddress::ADVERTISING);
+                labeller.push(&Observation::Packet(packet));
+                labeller.pop().is_some()
+            })
+        };
+        assert_eq!([held_at_most(1_000_000_000, 100), held_at_most(1000, 200_000)], [Some(30), Some(MAX_HELD)]);
+    }
+}

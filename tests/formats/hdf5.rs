@@ -84,6 +84,7 @@ with h5py.File('narrow.h5', 'a') as f:
     f['packets'] = f.pop('packets')['time_ns', 'channel']
 h5py.File('real.h5', 'w')['x'] = np.zeros(100)
 h5py.File('hollow.h5', 'w').create_dataset('iq', (10**13,), 'c8', chunks=(4096,))
+h5py.File('chunk.h5', 'w').create_dataset('iq', (2**25 + 1,), 'c8', chunks=(2**25 + 1,), compression='gzip')
 with h5py.File('loop.h5', 'w') as f:
     f['a/b'] = f.create_group('a')"#;
     python(&folder, lines);
@@ -93,6 +94,7 @@ with h5py.File('loop.h5', 'w') as f:
         ("narrow.h5", "no column access_address"),
         ("real.h5", "neither complex samples"),
         ("hollow.h5", "hardly any"),
+        ("chunk.h5", "256 MiB"),
         ("loop.h5", "groups and datasets"),
     ] {
         super::folder::assert_one_error(&mut capped(&folder, "", &format!("analyze {name}")), &[name, fault]);

@@ -157,3 +157,80 @@ fn too_many_inputs_are_refused() {
     let names: Vec<_> = (0..129).map(|sensor| format!("{sensor}.jsonl")).collect();
     Folder::new().assert_refused(&format!("analyze {}", names.join(" ")), &["at most 128"]);
 }
+
+#[test]
+fn rates_from_1_to_128_megasamples_are_taken() {
+    let folder = Folder::with("a.ci8", &CLIP.ci8);
+    for (rate, center, channels) in [("1M", "2440M", "channel 17"), ("128M", "2441M", "40 channels")] {
+        let run = folder.run(&format!("analyze a.ci8 --rate {rate} --center {center}"));
+        assert!(run.stdout.contains(channels), "{}", run.stdout);
+    }
+    for (tuning, limit) in [
+        ("--rate 0.99M --center 2440M", "1M to 128M"),
+        ("--rate 128.1M --center 2440M", "1M to 128M"),
+        ("--rate 1.9M --center 2440.5M", "no whole BLE channel"),
+    ] {
+        folder.assert_refused(&format!("analyze a.ci8 {tuning}"), &[limit]);
+    }
+}
+
+#[test]
+fn fusion_waits_and_looks_ahead_half_a_minute_at_most() {
+    for option in ["--wait", "--horizon"] {
+        let refusal = |span| common::failure(&mut Folder::new().command(&format!("fuse {option} {span}")), 2);
+        assert!(refusal("31s").contains("30s or less") && refusal("30s").contains("no broker is named"));
+    }
+}
+
+#[test]
+fn a_time_beyond_292_years_is_refused() {
+    for time in ["9.3e9", "-9.3e9"] {
+        let folder = Folder::with("a.csv", format!("time,channel,aa\n{time},2,481ad7d7\n"));
+        folder.write("a.jsonl", format!("{{\"time_s\":{time},\"channel\":2,\"access_address\":\"481ad7d7\"}}\n"));
+        folder.assert_refused("decode a.csv", &["line 2", time, "292 years"]);
+        folder.assert_refused("decode a.jsonl", &["line 1", time, "292 years"]);
+    }
+}
+
+#[test]
+fn a_header_may_lie_8_kib_down_and_a_sidecar_be_1_mib_long() {
+    let list = |titles| Folder::with("a.csv", "Hall 2, north\n".repeat(titles) + "time,channel,aa\n1,2,481ad7d7\n");
+    assert_eq!(list(580).packets("a.csv").len(), 1);
+    list(600).assert_refused("decode a.csv", &["a.csv", "8 KiB"]);
+    let folder = Folder::with("a.C8", &CLIP.ci8);
+    let sidecar = |padding| "\n".repeat(padding) + "sample_rate=4000000\ncenter_frequency=2440000000\n";
+    folder.write("a.TXT", sidecar((1 << 20) - 100));
+    assert_packets(&folder.packets("a.C8"), &CLIP.packets);
+    folder.write("a.TXT", sidecar(2 << 20));
+    folder.assert_refused("decode a.C8", &["a.TXT", "1 MiB"]);
+}
+
+#[test]
+fn only_the_first_100000_files_of_an_archive_are_looked_at() {
+    let member = |name, bytes: &[u8]| {
+        let (mut archive, mut header) = (tar::Builder::new(Vec::new()), tar::Header::new_gnu());
+        header.set_size(bytes.len() as u64);
+        archive.append_data(&mut header, name, bytes).unwrap();
+        archive.get_ref().clone()
+    };
+    let meta = member("a.sigmf-meta", sigmf_meta(json!({}), one_capture()).as_bytes());
+    let archive = |others| {
+        Folder::with(
+            "a.sigmf",
+            [member("other", &[]).repeat(others), meta.clone(), member("a.sigmf-data", &CLIP.ci8)].concat(),
+        )
+    };
+    assert_packets(&archive(99_998).packets("a.sigmf"), &CLIP.packets);
+    assert_one_error(&mut capped(&archive(99_999), "", "decode a.sigmf"), &["first 100000 files", "a.sigmf-data"]);
+}
+
+#[test]
+fn a_report_lists_the_busiest_hundred_links() {
+    let folder = Folder::new();
+    folder.simulate("-o a.jsonl --duration 500ms --connection count=110,interval=30ms");
+    let links = parameters(&json_values(&folder.run("analyze a.jsonl --json -o a.html").stdout)[0]);
+    let page = folder.text("a.html");
+    let table = page.split("<h2>Connections</h2>").nth(1).unwrap().split("</table>").next().unwrap();
+    assert_eq!((links.len(), table.matches("<tr>").count()), (110, 1 + 100));
+    assert!(page.contains("Only the first 100 rows"));
+}

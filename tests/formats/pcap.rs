@@ -174,6 +174,24 @@ fn link_type_251_is_followed_from_its_set_up_through_updates() {
 }
 
 #[test]
+fn link_type_251_follows_256_connections_and_drops_the_longest_silent() {
+    let sent = simulated("--duration 100ms --connection setup=37,start=10ms,interval=20ms,phy=1M");
+    let request = sent.iter().position(|packet| packet["pdu"].as_str().unwrap()[1..].starts_with("522")).unwrap();
+    let found = |others: u32| {
+        let mut records: Vec<TimedBytes> = sent.iter().map(|packet| (nanos(packet), link_layer(packet))).collect();
+        let (time, bytes) = records[request].clone();
+        // The same request for other addresses, a little later and with its CRC cut off.
+        let other = |n: u32| (time + 1000, [&bytes[..18], &(0x5065_0000 + n).to_le_bytes(), &bytes[22..40]].concat());
+        records.splice(request + 1..request + 1, (0..others).map(other));
+        let own = sent.last().unwrap();
+        records.push((nanos(own) + 1_000_000, [&0x5065_0000_u32.to_le_bytes()[..], &[1, 0, 0, 0, 0]].concat()));
+        let run = Folder::with("a.pcap", pcap(251, &records)).run("decode a.pcap --json");
+        (run.stdout.matches(own["access_address"].as_str().unwrap()).count(), run.stderr.contains("left out"))
+    };
+    assert_eq!([found(255), found(256)], [(sent.len() - request - 1, false), (0, true)]);
+}
+
+#[test]
 fn a_cut_capture_is_read_as_far_as_it_goes() {
     let blocks = records(&BUSY).into_iter().map(|(time, data)| enhanced_packet(0, time, &data, &[]));
     let pcapng: Vec<_> = [section(), interface(256, &[option(9, &[9])])].into_iter().chain(blocks).flatten().collect();

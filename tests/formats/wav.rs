@@ -100,3 +100,13 @@ fn what_is_no_iq_is_refused() {
         Folder::with("a.wav", wav("RIFF", &chunks)).assert_refused("analyze a.wav", &["a.wav", fault]);
     }
 }
+
+#[test]
+fn a_thousand_chunks_may_precede_the_samples() {
+    let file = |more| {
+        let chunks = [vec![stereo(PCM, 16), auxi()], vec![chunk("JUNK", &[]); more], vec![data("ci16")]];
+        Folder::with("a.wav", wav("RIFF", &chunks.concat()))
+    };
+    assert_packets(&file(998).packets("a.wav"), &CLIP.packets);
+    file(999).assert_refused("decode a.wav", &["a.wav", "1000 chunks"]);
+}

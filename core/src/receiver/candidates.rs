@@ -127,4 +127,18 @@ mod tests {
         assert_eq!(confirming_copy(2, 0x8, HOPPING), Some(5));
         assert_eq!(confirming_copy(7, 0xFF, HOPPING), Some(5));
     }
+
+    #[test]
+    fn evidence_outlives_one_generation_of_other_addresses_but_not_two() {
+        let is_confirmed_after = |others: usize| {
+            let mut candidates = CandidateAddresses::default();
+            let mut weigh = |address, channel| {
+                let packet = Packet::new(Time::ZERO, Channel::data_modulo(channel), AccessAddress::new(address));
+                candidates.weigh(&packet, CrcInit::new(7), true)
+            };
+            assert!(!weigh(0x5065_5491, 1) && !(0..others as u32).any(|address| weigh(address, 1)));
+            weigh(0x5065_5491, 2)
+        };
+        assert!(is_confirmed_after(GENERATION) && !is_confirmed_after(2 * GENERATION));
+    }
 }

@@ -94,3 +94,26 @@ impl Default for KnownAddresses {
         Self::new(&[], false)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_most_recent_addresses_are_sought_and_compared_and_the_others_known_without_error() {
+        let link = |n: u32| KnownAddress {
+            address: AccessAddress::new(n.wrapping_mul(0x9E37_79B9)),
+            crc_init: CrcInit::new(n),
+            heard_on: [true; 2],
+        };
+        let known = KnownAddresses::new(&(1..=300).map(link).collect::<Vec<_>>(), false);
+        // Advertising and test mode take two of the places.
+        assert_eq!(known.templates(Phy::Le1M).last().unwrap().0, link(MOST_SOUGHT as u32 - 2).address);
+        let is_found = |n, errors: u32| {
+            let address = link(n).address;
+            known.nearest(AccessAddress::new(address.value() ^ errors)) == (address, errors.count_ones())
+        };
+        let last = MOST_COMPARED as u32 - 2;
+        assert!(is_found(last, 1) && !is_found(last + 1, 1) && is_found(300, 0));
+    }
+}

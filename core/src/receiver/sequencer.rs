@@ -173,3 +173,41 @@ fn is_ghost(group: &[Reception], index: usize) -> bool {
     (own.crc != CrcStatus::Ok || own.access_address.is_test_mode())
         && others.any(|(rank, other)| is_alike(other) && (merit(other), rank) > (merit(own), index))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ble::{AccessAddress, CrcInit};
+
+    const LINK: AccessAddress = AccessAddress::new(0x5065_5491);
+
+    /// Whether a link's first packet is reported, if the second comes this late and after so many strays.
+    fn reports_first_packet(delay_s: f64, strays: u32) -> bool {
+        let (mut sequencer, mut times) = (Sequencer::new(Pace::Recording), Vec::new());
+        let mut sink = |observation| {
+            times.extend(matches!(observation, Observation::Packet(_)).then(|| observation.time()));
+            Ok(())
+        };
+        let reception = |time_s, address, flags| {
+            let mut packet = Packet::new(Time::from_secs_f64(time_s), Channel::data_modulo(3), address);
+            packet.pdu = vec![flags, 0];
+            packet.crc_bytes = (address == LINK).then(|| CrcInit::new(7).crc(&packet.pdu));
+            Reception { packet, strong: true }
+        };
+        sequencer.add(reception(0.0, LINK, 1));
+        (1..=strays).for_each(|n| sequencer.add(reception(1e-5 * f64::from(n), AccessAddress::new(n), 1)));
+        sequencer.advance(Time::from_secs_f64(delay_s), true);
+        sequencer.release(&mut sink).unwrap();
+        sequencer.add(reception(delay_s, LINK, 5));
+        sequencer.advance(Time::from_secs_f64(delay_s + 1.0), true);
+        sequencer.finish(&mut sink).unwrap();
+        assert_eq!(times.last(), Some(&Time::from_secs_f64(delay_s)));
+        times[0] == Time::ZERO
+    }
+
+    #[test]
+    fn a_packet_waits_for_its_address_for_a_minute_or_100000_others() {
+        assert!(reports_first_packet(59.0, 99_999));
+        assert!(!reports_first_packet(61.0, 0) && !reports_first_packet(2.0, 100_000));
+    }
+}

@@ -66,7 +66,13 @@ pub(in crate::input) fn open_archive(stream: Stream, options: &CaptureOptions) -
     }
     let members = members(stream.path()).map_err(|error| io_error(stream.name(), error))?;
     let mut recordings = members.iter().filter(|(path, _)| is_metadata(path));
-    let incomplete = |what: &str| malformed(format!("the archive holds no {what}"), "check that it is whole");
+    let incomplete = |what: &str| match members.len() {
+        MAX_ARCHIVE_ENTRIES => {
+            let cause = format!("the archive's first {MAX_ARCHIVE_ENTRIES} files include no {what}");
+            Error::new(ErrorKind::Limit, cause, "unpack it with tar")
+        }
+        _ => malformed(format!("the archive holds no {what}"), "check that it is whole"),
+    };
     let (meta_path, meta_bytes) = recordings.next().ok_or_else(|| incomplete(".sigmf-meta file"))?;
     if recordings.next().is_some() {
         log::warn!("{}: of its recordings only {meta_path:?} is read; unpack it with tar for the rest", stream.name());

@@ -33,7 +33,8 @@ pub(in crate::input) fn open(mut stream: Stream, options: &CaptureOptions) -> Re
     let format = chunks.format.ok_or_else(|| incomplete("fmt"))?;
     let byte_count = data_size(chunks.long_size.unwrap_or(size), &stream)?;
     if let Some(size) = byte_count.filter(|_| chunks.settings.center_hz.is_none()) {
-        chunks.read_until_data(&mut after_data(&stream, size)?)?;
+        // What follows the samples may give the centre, but need not be sound.
+        chunks.read_until_data(&mut after_data(&stream, size)?).ok();
     }
     let tuning = chunks.settings.or_given(options, &stream.name()).or(raw::settings_in_name(stream.path())).tuning()?;
     SampleLayout::plain(&stream, format, tuning, byte_count).open(stream, "WAV", None, options)
@@ -72,10 +73,10 @@ fn field<const N: usize>(bytes: &[u8], offset: usize) -> Option<[u8; N]> {
 impl Chunks {
     /// Leaves `stream` at the first sample and gives the size stated for them, or runs to the end.
     fn read_until_data(&mut self, stream: &mut Stream) -> Result<Option<u64>> {
-        for _ in 0..MAX_CHUNKS {
+        for _ in 0..=MAX_CHUNKS {
             let mut header = [[0; 4]; 2];
             if stream.fill(header.as_flattened_mut())? < size_of_val(&header) {
-                break;
+                return Ok(None);
             }
             let (id, size) = (header[0], u64::from(u32::from_le_bytes(header[1])));
             if &id == b"data" {
@@ -92,7 +93,8 @@ impl Chunks {
             }
             stream.skip_to(end)?;
         }
-        Ok(None)
+        let cause = format!("it has more than {MAX_CHUNKS} chunks in front of its samples");
+        Err(Error::new(ErrorKind::Limit, cause, "check that it is whole"))
     }
 
     fn read_format(&mut self, body: &[u8]) -> Result<()> {

@@ -213,6 +213,6 @@ fn time(text: &str, power: i32, file_mark: &mut Option<char>) -> Result<Time> {
     // Only differences matter, so a date without a zone may be taken for UTC.
     let date = text.parse::<Timestamp>().or_else(|_| format!("{text}Z").parse());
     let nanos = date.ok().and_then(|date| date.as_nanosecond().try_into().ok());
-    let remedy = "give a plain number of seconds, or a date like 2025-03-01T12:00:00.000125Z";
+    let remedy = "give a plain number of seconds, or a date like 2025-03-01T12:00:00.000125Z, within 292 years of zero";
     nanos.map(Time::from_nanos).ok_or_else(|| fields::invalid("the time", text, remedy))
 }

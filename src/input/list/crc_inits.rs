@@ -69,3 +69,28 @@ impl AgreedCrcInits {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ble::Channel;
+    use crate::time::Time;
+
+    fn packet(address: u32, flags: u8) -> Packet {
+        Packet::new(Time::ZERO, Channel::data_modulo(0), AccessAddress::new(address)).with(|packet| {
+            packet.pdu = vec![flags, 0];
+            packet.crc_bytes = Some(CrcInit::new(7).crc(&packet.pdu));
+        })
+    }
+
+    #[test]
+    fn in_a_flood_of_addresses_the_least_heard_stay_unchecked() {
+        let (mut votes, flood) = (CrcInitVotes::default(), 1..=MAX_ADDRESSES as u32);
+        [1, 5, 9].into_iter().for_each(|flags| votes.count(&packet(0, flags)));
+        flood.clone().for_each(|address| [1, 5].into_iter().for_each(|flags| votes.count(&packet(address, flags))));
+        let agreed = votes.agreed();
+        let is_checked = |&address: &u32| packet(address, 1).with(|packet| agreed.check(packet)).crc == CrcStatus::Ok;
+        assert!(is_checked(&0));
+        assert!(flood.filter(is_checked).count().abs_diff(MAX_ADDRESSES / 2) < 3);
+    }
+}

@@ -114,7 +114,7 @@ fn bare_times(head: &str) -> Option<Dialect> {
 
 fn no_header() -> Error {
     malformed(
-        "no row near its top names a time column",
+        "no row in its first 8 KiB names a time column",
         "a CSV file of packets needs a header such as time_s,channel,access_address; for samples, give --format iq-text",
     )
 }

@@ -95,7 +95,7 @@ fn time(value: &RawValue) -> Result<Time> {
     let text = unquoted(value);
     scaled_decimal(text, 9)
         .map(Time::from_nanos)
-        .ok_or_else(|| fields::invalid("time_s", text, "give seconds as a number"))
+        .ok_or_else(|| fields::invalid("time_s", text, "give seconds as a number, within 292 years of zero"))
 }
 
 fn unquoted(value: &RawValue) -> &str {

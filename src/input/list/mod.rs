@@ -166,3 +166,16 @@ impl PacketList {
         Input { warnings, ..Input::new(format, Source::Packets(Box::new(observations))) }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn marks_beyond_the_limit_are_refused() {
+        let mut collector = Collector::default();
+        let mut mark = || collector.mark(Observation::UncountedLoss(Time::ZERO));
+        (0..MAX_MARKS).try_for_each(|_| mark()).unwrap();
+        assert_eq!(mark().unwrap_err().kind(), ErrorKind::Limit);
+    }
+}
