@@ -14,6 +14,7 @@ mod psd;
 pub(crate) mod quantity;
 pub(crate) mod radio;
 mod recognise;
+mod sample_format;
 mod stream;
 mod text;
 pub(crate) mod ubertooth;
@@ -24,10 +25,10 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-pub(crate) use iq::SampleFormat;
 pub(crate) use list::jsonl::VERSION as JSON_VERSION;
 pub use options::CaptureOptions;
 pub(crate) use options::Format;
+pub(crate) use sample_format::SampleFormat;
 pub(crate) use stream::is_standard_input;
 
 use crate::error::{Error, ErrorKind, Result};

@@ -9,7 +9,6 @@ mod names;
 pub(super) mod npy;
 pub(super) mod raw;
 mod reader;
-mod sample_format;
 pub(super) mod sigmf;
 pub(crate) mod sigmf_meta;
 mod spool;
@@ -20,4 +19,5 @@ pub(crate) use excerpt::Excerpt;
 pub(crate) use format_guess::likelier_format;
 pub(super) use layout::IqSettings;
 pub(crate) use layout::{SampleLayout, Segment};
-pub(crate) use sample_format::{SampleFormat, swap_iq};
+
+pub(crate) use super::sample_format::{SampleFormat, swap_iq};
