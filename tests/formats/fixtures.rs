@@ -1,4 +1,4 @@
-//! Files that the first release wrote, which every later one must open. Never write them again.
+//! A file of each format, which every later release must open. Never write them again.
 
 use std::path::{Path, PathBuf};
 
@@ -39,6 +39,27 @@ fn each_recording_opens() {
         assert_packets_within(&decode(input), &packets, 1.1e-6);
     }
     assert_packets(&decode("recording.pcap"), &from_zero(&packets));
+}
+
+#[test]
+fn each_format_of_other_programs_opens() {
+    let packets = json_values(&text("recording.truth.jsonl"));
+    // SciPy and NumPy wrote these.
+    for input in ["first-packet.mat", "first-packet.txt", "first-packet.npy --rate 2M --center 2440M"] {
+        assert_packets_within(&decode(input), &packets[..1], 1.1e-6);
+    }
+    for input in ["recording.psd", "nordic-157.pcap"] {
+        assert_packets_within(&decode(input), &from_zero(&packets), 1.1e-6);
+    }
+    assert_eq!(decode("packets.jsonl.gz"), decode("packets.jsonl"));
+}
+
+#[test]
+fn a_pcapng_file_with_labelled_links_opens() {
+    let document = common::json(&folder(), "analyze link-kinds.pcapng").remove(0);
+    let mut kinds: Vec<_> = document["connections"].as_array().unwrap().iter().map(|link| link["kind"].as_str()).collect();
+    kinds.sort();
+    assert_eq!(kinds, ["bis", "cis", "periodic-advertising"].map(Some));
 }
 
 #[test]
