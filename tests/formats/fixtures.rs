@@ -57,7 +57,8 @@ fn each_format_of_other_programs_opens() {
 #[test]
 fn a_pcapng_file_with_labelled_links_opens() {
     let document = common::json(&folder(), "analyze link-kinds.pcapng").remove(0);
-    let mut kinds: Vec<_> = document["connections"].as_array().unwrap().iter().map(|link| link["kind"].as_str()).collect();
+    let mut kinds: Vec<_> =
+        document["connections"].as_array().unwrap().iter().map(|link| link["kind"].as_str()).collect();
     kinds.sort();
     assert_eq!(kinds, ["bis", "cis", "periodic-advertising"].map(Some));
 }

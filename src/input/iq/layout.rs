@@ -1,15 +1,11 @@
 //! Where a recording's samples lie in its file, and in time and frequency.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
-use jiff::Timestamp;
-
-use super::reader::IqReader;
-use super::{Excerpt, SampleFormat};
+use super::SampleFormat;
 use crate::error::{Error, ErrorKind, Result};
+use crate::input::CaptureOptions;
 use crate::input::stream::Stream;
-use crate::input::{CaptureOptions, Format, Input, Source};
 use crate::samples::Tuning;
 
 #[derive(Clone, Debug)]
@@ -67,36 +63,8 @@ impl SampleLayout {
         self.format.size() * self.interleaved
     }
 
-    pub(in crate::input) fn open(
-        self,
-        stream: Stream,
-        container: &str,
-        started: Option<Timestamp>,
-        options: &CaptureOptions,
-    ) -> Result<Input> {
-        let (segment, tuning) = self.first_tuning(&stream.name())?;
-        if let Some(Format::Raw(told)) = options.format
-            && told != self.format
-        {
-            log::warn!("{}: it states its format, {}, so --format is ignored", stream.name(), self.format);
-        }
-        let is_file = stream.file_len().is_some();
-        let layout = Arc::new(self);
-        let excerpt = Excerpt::new(layout.clone(), segment, is_file, options.swap_iq);
-        let source = Source::Samples(Box::new(IqReader::new(stream, layout.clone(), excerpt.clone())));
-        let mut input = Input::new(format!("{container}, {}", layout.format), source);
-        input.description.excerpt = Some(excerpt);
-        input.description.started = started;
-        input.description.tuning = Some(tuning);
-        if is_file {
-            input.description.files.push(layout.path.clone());
-            input.description.layout = Some(layout);
-        }
-        Ok(input)
-    }
-
     /// A recording that sweeps may leave the band, but some of it must hold a channel. Gives the first such segment.
-    fn first_tuning(&self, name: &str) -> Result<(usize, Tuning)> {
+    pub(super) fn first_tuning(&self, name: &str) -> Result<(usize, Tuning)> {
         let mut tunings = self.segments.iter().map(|segment| segment.tuning(self.rate_hz));
         let outside = tunings.clone().filter(Result::is_err).count();
         if outside > 0 && outside < self.segments.len() {

@@ -2,16 +2,49 @@
 
 use std::sync::Arc;
 
+use jiff::Timestamp;
+
 use super::{Excerpt, SampleLayout, swap_iq};
 use crate::error::Result;
 use crate::input::stream::Stream;
+use crate::input::{CaptureOptions, Format, Input, Source};
 use crate::samples::{Placement, SampleSource, Samples};
 
 /// Samples handed over at a time. Whole pages would keep every buffer 16 bytes further into its page than the
 /// file is, and at that distance the kernel copies six times slower on AMD Zen.
 const RUN_SAMPLES: usize = 131_000;
 
-pub(super) struct IqReader {
+impl SampleLayout {
+    pub(in crate::input) fn open(
+        self,
+        stream: Stream,
+        container: &str,
+        started: Option<Timestamp>,
+        options: &CaptureOptions,
+    ) -> Result<Input> {
+        let (segment, tuning) = self.first_tuning(&stream.name())?;
+        if let Some(Format::Raw(told)) = options.format
+            && told != self.format
+        {
+            log::warn!("{}: it states its format, {}, so --format is ignored", stream.name(), self.format);
+        }
+        let is_file = stream.file_len().is_some();
+        let layout = Arc::new(self);
+        let excerpt = Excerpt::new(layout.clone(), segment, is_file, options.swap_iq);
+        let source = Source::Samples(Box::new(IqReader::new(stream, layout.clone(), excerpt.clone())));
+        let mut input = Input::new(format!("{container}, {}", layout.format), source);
+        input.description.excerpt = Some(excerpt);
+        input.description.started = started;
+        input.description.tuning = Some(tuning);
+        if is_file {
+            input.description.files.push(layout.path.clone());
+            input.description.layout = Some(layout);
+        }
+        Ok(input)
+    }
+}
+
+struct IqReader {
     stream: Stream,
     layout: Arc<SampleLayout>,
     excerpt: Excerpt,
@@ -23,7 +56,7 @@ pub(super) struct IqReader {
 }
 
 impl IqReader {
-    pub fn new(stream: Stream, layout: Arc<SampleLayout>, excerpt: Excerpt) -> Self {
+    fn new(stream: Stream, layout: Arc<SampleLayout>, excerpt: Excerpt) -> Self {
         Self { stream, layout, excerpt, segment: 0, bytes_done: 0, interleaved: Vec::new() }
     }
 
