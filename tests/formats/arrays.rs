@@ -166,11 +166,12 @@ fn a_numpy_header_past_a_limit_is_refused() {
 #[test]
 fn samples_as_text_are_read_in_each_usual_spelling() {
     type Spelling = fn(usize, f64, f64) -> String;
-    let spellings: [(&str, Spelling); 10] = [
+    let spellings: [(&str, Spelling); 11] = [
         ("Tab 4\nXDelta\t2.5E-07\nY\n", |_, i, q| format!("{i}\t{q}\n")),
         ("Run 4\nt_us,I,Q\n", |n, i, q| format!("{},{i},{q}\n", 7.0 + n as f64 / 4.0)),
         ("// Export\n// Sample Rate: 4 MHz\n", |_, i, q| format!("{i} {q}\n")),
         ("", |_, i, q| format!("{i},{q}\r\n")),
+        ("# I and Q in counts\n", |_, i, q| format!("({i}, {q})\n")),
         ("fs=4e6\nTime (s);Q (V);I (V)\n", |n, i, q| format!("{n};{};{}\n", q / 128.0, i / 128.0).replace('.', ",")),
         ("# real,imag\n", |_, i, q| format!("{:e},{:e}\n", i / 128.0, q / 128.0)),
         ("", |_, i, q| format!(" ({:e}{:+e}j)\n", i / 128.0, q / 128.0)),
@@ -188,6 +189,12 @@ fn samples_as_text_are_read_in_each_usual_spelling() {
     Folder::with("a.txt", &rows).assert_refused("decode a.txt", &["a.txt", "--rate"]);
     Folder::with("a.txt", format!("{rows}5 x\n6 7\n"))
         .assert_refused(&format!("decode a.txt {TUNING}"), &["line 4001", "\"x\""]);
+    // None of these may be passed over or lose its sign.
+    for (start, line) in [("I,Q\nn/a,1", 2), ("I,Q\n,1", 2), ("about 0.5,1", 1), ("1,2\n#N/A,1", 2), ("1,2\n(3),1", 2)]
+    {
+        Folder::with("a.csv", format!("{start}\n{}", rows.replace(' ', ",")))
+            .assert_refused(&format!("decode a.csv {TUNING}"), &[&format!("line {line}:"), "a sample cannot be"]);
+    }
     let endless = "tr '\\0' 1 < /dev/zero 2> /dev/null |";
     assert_one_error(&mut capped(&Folder::new(), endless, "decode - --format iq-text"), &["more than 32 MiB"]);
 }

@@ -56,9 +56,21 @@ fn cells(line: &str) -> impl Iterator<Item = &str> + Clone {
         || (separator == Some(',')
             && line.split_whitespace().filter(|cell| cell.trim_matches(',').contains(',')).count() == 2
             && line.split_whitespace().count() == 2);
-    let is_padding = |c: char| c.is_whitespace() || "\"'()[]\u{feff}\u{1a}".contains(c);
     let cells = line.split(move |c: char| if is_spaced { c.is_whitespace() } else { Some(c) == separator });
-    cells.map(move |cell| cell.trim_matches(is_padding)).filter(|cell| !cell.is_empty())
+    cells.map(bare).filter(|cell| !cell.is_empty())
+}
+
+/// A real number keeps its round brackets, and so is refused: to a spreadsheet `(0.5)` is negative.
+fn bare(cell: &str) -> &str {
+    let cell = cell.trim_matches(|c: char| c.is_whitespace() || "\"'[]\u{feff}\u{1a}".contains(c));
+    let inner = cell.trim_matches(|c: char| c.is_whitespace() || "()".contains(c));
+    if cell.starts_with('(') && cell.ends_with(')') && number(inner).is_some() { cell } else { inner }
+}
+
+/// What a spreadsheet writes for want of a number. Some start as comments do.
+fn is_gap(cell: &str) -> bool {
+    const GAPS: [&str; 9] = ["#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "n/a", "na", "null"];
+    GAPS.iter().any(|gap| gap.eq_ignore_ascii_case(cell))
 }
 
 fn number(cell: &str) -> Option<f64> {
@@ -79,7 +91,11 @@ impl TextParser {
     fn parse(&mut self, line: &str, values: &mut Vec<f64>) -> Result<(), String> {
         let line = line.trim_start_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
         let has_data = self.width.is_some() || self.has_complex_cells;
-        if let Some(comment) = COMMENT_MARKS.iter().find_map(|mark| line.trim_start_matches('"').strip_prefix(mark)) {
+        if let Some(gap) = cells(line).next().filter(|cell| is_gap(cell)) {
+            return Err(gap.to_owned());
+        } else if let Some(comment) =
+            COMMENT_MARKS.iter().find_map(|mark| line.trim_start_matches('"').strip_prefix(mark))
+        {
             self.note(comment, has_data);
             return Ok(());
         }
@@ -91,6 +107,10 @@ impl TextParser {
         };
         let (cells, before) = (cells(&line), values.len());
         let (count, real) = (cells.clone().count(), |cell: &str| number(cell).ok_or_else(|| cell.to_owned()));
+        // A sentence such as "I and Q in volts" is no header.
+        self.columns.take_if(|columns| {
+            !has_data && count == 2 && columns.count > 2 && cells.clone().all(|cell| number(cell).is_some())
+        });
         let outcome = if count == 0 {
             Ok(())
         } else if let Some(columns) = self.columns {
@@ -118,12 +138,26 @@ impl TextParser {
         if outcome.is_err() {
             values.truncate(before);
             // Titles and a header come before the samples, and files joined end to end repeat the header.
-            if !has_data || header(&line).is_some() {
+            if (!has_data && !self.is_spoilt_sample(cells)) || header(&line).is_some() {
                 self.note(&line, has_data);
                 return Ok(());
             }
         }
         outcome
+    }
+
+    /// Whether an unreadable line ahead of all samples is one of them, and no title. To pass it over would shift time.
+    fn is_spoilt_sample<'a>(&self, cells: impl Iterator<Item = &'a str>) -> bool {
+        let cells: Vec<_> = cells.take(MAX_COLUMNS).collect();
+        let is_numeric = |cell: &str| cell.contains(char::is_numeric);
+        match (self.columns, &cells[..]) {
+            (Some(columns), _) if columns.count == cells.len() => {
+                columns.parts.iter().any(|&part| number(cells[part]).is_some())
+            }
+            (Some(_), [only]) => number(only).is_some(),
+            (None, [i, q]) => is_numeric(i) && is_numeric(q) && (number(i).is_some() || number(q).is_some()),
+            _ => false,
+        }
     }
 
     /// Takes what a line of words says: the columns, or a setting such as `Sample rate: 16 MHz`.
@@ -162,9 +196,11 @@ pub(in crate::input) fn is_start_of_samples(head: &str, is_expected: bool) -> bo
         .filter(|&end| 2 * end > head.len())
         .or(head.rfind([',', ' ', '\t', ';']))
         .map_or(head, |end| &head[..end]);
-    if whole.split(['\r', '\n']).any(|line| parser.parse(line, &mut values).is_err())
-        || values.len() < 2 * LEAST_SAMPLES
-    {
+    // A spoilt line is reported when the file is read.
+    let spoilt = whole.split(['\r', '\n']).filter(|line| parser.parse(line, &mut values).is_err()).count();
+    if parser.columns.is_some_and(|columns| columns.count == 2) {
+        return true;
+    } else if values.len() < 2 * LEAST_SAMPLES * (1 + spoilt) {
         return false;
     }
     let has_both_signs = |part: usize| values[part..].iter().step_by(2).any(|&value| value < 0.0);
