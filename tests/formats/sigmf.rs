@@ -22,6 +22,14 @@ fn twice(second_start: usize) -> Vec<Value> {
 }
 
 #[test]
+fn nan_counts_as_no_value() {
+    let meta = sigmf_meta(json!({"core:num_channels": "?", "lab:snr": ["?"]}), one_capture());
+    let folder = Folder::with("a.sigmf-meta", meta.replace("\"?\"", "NaN"));
+    folder.write("a.sigmf-data", &CLIP.ci8);
+    assert_packets(&folder.packets("a.sigmf-meta"), &CLIP.packets);
+}
+
+#[test]
 fn every_complex_datatype_is_read() {
     let wide =
         ["ci16", "cu16", "ci32", "cu32", "cf32", "cf64"].map(|name| [format!("{name}_le"), format!("{name}_be")]);

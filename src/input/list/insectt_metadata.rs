@@ -6,6 +6,7 @@ use serde::Deserialize;
 
 use crate::ble::{AccessAddress, Channel};
 use crate::error::Result;
+use crate::input::json::without_nan;
 use crate::input::{malformed, text};
 
 pub(super) const METADATA: &str = "metadata.json";
@@ -20,7 +21,7 @@ pub(super) struct Metadata {
 }
 
 pub(super) fn parse_metadata(text: &str, path: &Path) -> Result<Metadata> {
-    serde_json::from_str(text).map_err(|error| {
+    serde_json::from_slice(&without_nan(text.as_bytes())).map_err(|error| {
         malformed(error, r#"it should read like {"AA": ["481ad7d7"], "sniffed_ch": 22}"#).about(path.display())
     })
 }
