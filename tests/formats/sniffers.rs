@@ -95,12 +95,16 @@ fn nan_is_no_value_and_a_row_of_units_sets_the_times() {
         (0.25, &Value::Null, &Value::Null)
     );
     Folder::with("a.jsonl", line.replace("0.25", "NaN")).assert_refused("decode a.jsonl", &["line 1", "time_s"]);
-    for text in
-        ["Time,Channel,AA\n[ms],,hex\n250,2,481ad7d7\n", "time_us;Frequency;AA\nµs;MHz;-\n250000;2408;481ad7d7\n"]
-    {
+    for text in [
+        "Time,Channel,AA\n[ms],,hex\n250,2,481ad7d7\n",
+        "time_s,ch,aa\n-,index,hex\n0.25,2,481ad7d7\n",
+        "time_us;Frequency;AA\nµs;MHz;-\n250000;2408;481ad7d7\n",
+    ] {
         assert_packets(&Folder::with("a.csv", text).packets("a.csv"), &expected);
     }
     Folder::with("a.csv", "time_s,ch,aa\nms,,\n250,2,481ad7d7\n").assert_refused("decode a.csv", &["time_s", "\"ms\""]);
+    Folder::with("a.csv", "time,duration_s,frequency,width\ns,ms,MHz,MHz\n1,2,2440,2\n")
+        .assert_refused("decode a.csv", &["duration_s", "\"ms\""]);
 }
 
 #[needs::test(tshark)]

@@ -46,7 +46,7 @@ struct Dialect {
 }
 
 impl Dialect {
-    /// Takes in a row of units under the header, if there is one: such a row has a unit under the time.
+    /// Takes in a row of units under the header, if there is one: it has no digits, and a unit or nothing under the time.
     fn with_units(mut self, head: &str) -> Result<Self> {
         let mut rows = reader(self.separator).from_reader(head.as_bytes()).into_records().map_while(Result::ok);
         let Some((titles, units)) = self.lead_rows.checked_sub(1).and_then(|header| rows.nth(header)).zip(rows.next())
@@ -54,19 +54,27 @@ impl Dialect {
             return Ok(self);
         };
         let labels: Vec<_> = cells(&titles, self.separator).zip(cells(&units, self.separator)).collect();
-        let Some(time) = self.columns.iter().position(|column| matches!(column, Some(Column::Time(_)))) else {
+        let is_time = |column: &Option<Column>| matches!(column, Some(Column::Time(_)));
+        let time_unit = self.columns.iter().position(is_time).and_then(|time| labels.get(time)).map(|(_, unit)| unit);
+        let has_digits = labels.iter().any(|(_, unit)| unit.contains(char::is_numeric));
+        if has_digits || time_unit.is_none_or(|unit| Column::named(&format!("time {unit}")).is_none()) {
             return Ok(self);
-        };
-        let Some(&(title, unit)) = labels.get(time).filter(|(_, unit)| unit.chars().any(char::is_alphabetic)) else {
-            return Ok(self);
-        };
-        let Some(stated) = Column::named(&format!("time {unit}")) else { return Ok(self) };
-        if Column::named(&format!("{title} {unit}")).is_none() && self.columns[time] != Some(stated) {
-            let cause = format!("its time column is called {title:?}, but the row below gives the unit {unit:?}");
-            return Err(malformed(cause, "correct one of the two"));
         }
         for (column, (title, unit)) in self.columns.iter_mut().zip(labels) {
-            *column = Column::named(&format!("{title} {unit}")).or(*column);
+            let stem = if is_time(column) {
+                "time"
+            } else {
+                title.split(|c: char| !c.is_alphabetic()).next().unwrap_or(title)
+            };
+            let stated = Column::named(&format!("{stem} {unit}")).filter(|_| unit.contains(char::is_alphabetic));
+            match Column::named(&format!("{title} {unit}")) {
+                Some(with_unit) => *column = Some(with_unit),
+                None if column.is_some() && stated.is_some() && stated != *column => {
+                    let cause = format!("a column is called {title:?}, but the row below gives the unit {unit:?}");
+                    return Err(malformed(cause, "correct one of the two"));
+                }
+                None => {}
+            }
         }
         self.lead_rows += 1;
         Ok(self)
