@@ -8,6 +8,7 @@ use rand::seq::IndexedRandom;
 use super::control::DEVICE_ADDRESS_LEN;
 use super::draw::{self, Random, Seed};
 use super::emission::{AirWindow, Content, Emission, Emissions, Radio, RadioPlan, Sender, pdu};
+use super::emitters::EmitterPlan;
 use crate::ble::{ChannelSet, Phy};
 use crate::time::Time;
 
@@ -39,17 +40,26 @@ pub(crate) enum Background {
     /// A device that advertises on the three primary channels about ten times a second.
     Advertiser(RadioPlan),
     /// Wi-Fi frames on channels 1, 6 and 11, counted together.
-    Wifi { per_second: f64 },
+    Wifi {
+        per_second: f64,
+    },
     /// Bluetooth BR packets on its 79 channels, counted together.
-    Classic { per_second: f64 },
+    Classic {
+        per_second: f64,
+    },
     /// GFSK without pause, as the specification's selectivity tests have it.
-    Neighbour { frequency_hz: f64, level_db: f64 },
+    Neighbour {
+        frequency_hz: f64,
+        level_db: f64,
+    },
+    Emitter(EmitterPlan),
 }
 
 impl Background {
     pub(super) fn emissions(&self, seed: Seed, view: AirWindow) -> Emissions<'static> {
         match *self {
             Self::Advertiser(ref radio) => advertiser(radio, seed, view),
+            Self::Emitter(ref plan) => plan.emissions(seed, view),
             Self::Wifi { per_second } => scattered(per_second, seed, view, wifi_frame),
             Self::Classic { per_second } => scattered(per_second, seed, view, classic_packet),
             Self::Neighbour { frequency_hz, level_db } => {

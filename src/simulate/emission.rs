@@ -4,7 +4,9 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::draw::{Draw, Random, Seed};
+use super::modulation::Modulation;
 use crate::ble::{AccessAddress, Channel, ChannelSet, CrcInit, Phy};
+use crate::burst::{Burst, RadioKind};
 use crate::packet::{CrcStatus, Packet, Role};
 use crate::time::Time;
 
@@ -74,6 +76,7 @@ pub(crate) enum Content {
     Dpsk,
     /// Noise that fills the burst's width, as OFDM does. The level is that within each MHz.
     Noise,
+    Modulated(Modulation),
 }
 
 /// One burst.
@@ -96,6 +99,22 @@ impl Emission {
 
     pub fn end(&self) -> Time {
         self.time + self.duration
+    }
+
+    /// As a faultless receiver would report it, unless it is a BLE packet. Its level is the scene's.
+    pub fn as_burst(&self) -> Option<Burst> {
+        /// Classic's modulation index lies below this, and BLE's above.
+        const CLASSIC_INDICES_END: f64 = 0.4;
+        let mut burst = Burst::new(self.time, self.duration, self.frequency_hz, self.width_hz);
+        burst.level_db = Some(self.radio.level_db as f32);
+        match self.content {
+            Content::Packet(_) => return None,
+            Content::Modulated(modulation) => (burst.kind, burst.modulation) = modulation.kind(),
+            Content::Noise => burst.kind = RadioKind::Wifi,
+            _ if self.radio.index < CLASSIC_INDICES_END => (burst.kind, burst.width_hz) = (RadioKind::Classic, 1e6),
+            _ => burst.width_hz = 1e6,
+        }
+        Some(burst)
     }
 }
 

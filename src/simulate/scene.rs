@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::background::Background;
 use super::draw::Seed;
 use super::emission::{AirWindow, Emission, Emissions};
+use super::emitters::EmitterPlan;
 use super::exchange;
 use super::link::SimulatedLink;
 use super::link_drawing::draw_links;
@@ -76,6 +77,17 @@ impl Scene {
         self.check_room()?;
         self.background.push(background);
         Ok(())
+    }
+
+    /// Whether it holds Wi-Fi, 802.15.4, an oven or any other radio that `decode --bursts` would list.
+    pub fn has_bursts(&self) -> bool {
+        self.background.iter().any(|source| !matches!(source, Background::Advertiser(_)))
+    }
+
+    pub(super) fn emitters(&self) -> impl Iterator<Item = &EmitterPlan> {
+        self.background
+            .iter()
+            .filter_map(|source| if let Background::Emitter(plan) = source { Some(plan) } else { None })
     }
 
     pub fn add_train(&mut self, plan: TrainPlan) {

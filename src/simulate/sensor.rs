@@ -13,6 +13,7 @@ use super::emission::{AirWindow, Content, Emission};
 use super::export::ExportFaults;
 use super::scene::Scene;
 use crate::ble::{Channel, ChannelSet, whitening};
+use crate::burst::Burst;
 use crate::observation::Observation;
 use crate::packet::{CrcStatus, Packet};
 use crate::time::Time;
@@ -111,6 +112,13 @@ impl Sensor {
             }
             _ => None,
         })
+    }
+
+    /// Every burst that starts while it listens, and overlaps its channels.
+    pub fn bursts(&self, scene: &Scene) -> impl Iterator<Item = Burst> {
+        let bursts = self.emissions(scene, ChannelSet::EMPTY).filter_map(|emission| emission.as_burst());
+        bursts
+            .filter(|burst| burst.time >= self.clock.origin && !(burst.extent().channels() & self.channels).is_empty())
     }
 
     /// The packets that reach its demodulator: after losses and leaks, before bit errors.

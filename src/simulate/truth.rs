@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::emission::AirWindow;
+use super::emitters::{EmitterPlan, TrueEmitter};
 use super::exchange::{Stay, stays};
 use super::link::{Epoch, ScheduledEvent, SimulatedLink};
 use super::piconet_truth::TruePiconet;
@@ -31,6 +32,8 @@ pub(crate) struct Truth {
     pub connections: Vec<TrueLink>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     piconets: Vec<TruePiconet>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    emitters: Vec<TrueEmitter>,
 }
 
 /// A link as it was at its last event before the sensor stopped.
@@ -64,6 +67,7 @@ impl Truth {
             clock_ppm: sensor.clock.ppm,
             piconets: TruePiconet::all(scene, sensor),
             connections: scene.links.iter().filter_map(|link| TrueLink::new(link, scene, sensor)).collect(),
+            emitters: scene.emitters().flat_map(EmitterPlan::truth).collect(),
         }
     }
 

@@ -98,6 +98,11 @@ impl Waveform {
             Content::Noise if outside < emission.width_hz / 2.0 => {
                 return Some(Self::noise(emission, tuning, planner, random));
             }
+            Content::Modulated(modulation) if outside < emission.width_hz / 2.0 => {
+                let first = (emission.time.as_secs_f64() * tuning.rate_hz()) as i64;
+                let samples = modulation.samples(emission, tuning, planner);
+                return Some(Self { span: first..first + samples.len() as i64, shape: Shape::Stored(samples) });
+            }
             _ => return None,
         };
         let gfsk = Gfsk::new(&symbols, symbol_rate_hz, emission, tuning, random.random());

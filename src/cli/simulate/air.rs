@@ -1,5 +1,6 @@
 //! The options that say what is on the air.
 
+use super::emitters::EmitterArgs;
 use super::link::{link, set_radio};
 use super::piconet::piconet;
 use super::value::{
@@ -62,6 +63,8 @@ pub(super) struct AirArgs {
     /// Give every BLE transmitter echoes with this mean delay, such as 200ns. Only IQ shows them
     #[arg(long, value_name = "TIME", value_parser = |text: &str| DELAY_SPREAD.number(text))]
     delay_spread: Option<f64>,
+    #[command(flatten)]
+    emitters: EmitterArgs,
 }
 
 impl AirArgs {
@@ -85,6 +88,9 @@ impl AirArgs {
         let mut background =
             advertisers.map(Background::Advertiser).chain(wifi).chain(classic).chain(self.neighbour.iter().cloned());
         background.try_for_each(|source| scene.add_background(source))?;
+        for (option, text, plan) in self.emitters.plans() {
+            scene.add_background(Background::Emitter(plan.map_err(|cause| refusal(option, text, cause))?))?;
+        }
         Ok(scene)
     }
 
@@ -114,7 +120,8 @@ impl AirArgs {
             && self.described_links().iter().all(|(_, _, texts)| texts.is_empty())
             && self.train.is_empty()
             && self.piconet.is_empty()
-            && self.neighbour.is_empty();
+            && self.neighbour.is_empty()
+            && self.emitters.plans().next().is_none();
         given.map_or(if empty { default } else { 0 }, |count| count as u32)
     }
 }

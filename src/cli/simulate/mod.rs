@@ -1,6 +1,7 @@
 //! `hopcast simulate`.
 
 mod air;
+mod emitters;
 mod link;
 mod listener;
 mod piconet;
@@ -34,10 +35,14 @@ SETTINGS are key=value, separated by commas. Most numbers may be a range, 5..16,
                 ppm start central-level peripheral-level; after at=TIME, map or end
   --train       count channel phy payload address start gap
   Transmitters  level offset drift index symbol-ppm delay-spread, for links, piconets and trains
+  Other radios  level ppm start end; for --access-point channel interval networks length ofdm frames
+                --tsch slot slotframe cells sequence busy; --zigbee channel frames
+                --oven mains frequency sweep; --repeater period length frequency jitter busy
 
 Examples:
   hopcast simulate -o air.sigmf-meta
   hopcast simulate -o band.sigmf-meta --rate 80M --connections 20 --wifi 100 --dc 0.05 --image -30
+  hopcast simulate -o office.sigmf-meta --connections 4 --access-point networks=3 --tsch --oven
   hopcast simulate -o weak.sigmf-meta --rate 4M --center 2440M --train count=500,phy=2M,level=9/12
   hopcast simulate -o day.jsonl --duration 24h --channel 22 --loss 0.1 \\
       --connection csa=2,interval=30ms,including=22,at=1h,map=10,at=2h,interval=45ms,announced
@@ -46,7 +51,8 @@ Examples:
 /// Make a recording of simulated traffic, with its truth
 ///
 /// Beside NAME.ext it writes NAME.truth.json (the links), NAME.future.jsonl (their accesses after
-/// the end) and, unless the output is itself a packet list, NAME.truth.jsonl (the packets).
+/// the end) and, unless the output is itself a packet list, NAME.truth.jsonl (the packets). If the air
+/// holds other radios, NAME.bursts.jsonl has their bursts.
 #[derive(clap::Args)]
 #[command(after_help = SETTINGS_AND_EXAMPLES)]
 pub(super) struct SimulateArgs {

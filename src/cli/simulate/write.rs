@@ -10,7 +10,7 @@ use crate::cli::progress;
 use crate::error::Result;
 use crate::input::{Description, SampleFormat};
 use crate::output::file::{Mode, OutputFile};
-use crate::output::record::{AccessRecord, PacketRecord};
+use crate::output::record::{AccessRecord, BurstRecord, PacketRecord};
 use crate::output::sigmf::{RecordingHeader, SigmfWriter};
 use crate::output::ubertooth::{DumpForm, DumpWriter, PpiWriter};
 use crate::output::{Outputs, Subject};
@@ -82,8 +82,9 @@ impl SimulationJob<'_> {
         for access in Truth::accesses(self.scene, self.sensor, self.args.horizon) {
             put_line(&mut future, &AccessRecord::from(&access))?;
         }
+        let bursts = self.scene.has_bursts().then(|| self.draft_bursts(create("bursts.jsonl")?)).transpose()?;
         if product == Product::List {
-            return Ok(vec![links, future]);
+            return Ok([links, future].into_iter().chain(bursts).collect());
         }
         let (mut packets, progress) = (create("truth.jsonl")?, self.progress("truth"));
         for sent in self.sensor.sent(self.scene) {
@@ -91,6 +92,7 @@ impl SimulationJob<'_> {
             put_line(&mut packets, &TruePacket { packet: PacketRecord::from(&sent.packet), clear: sent.clear })?;
         }
         let mut files = vec![links, future, packets];
+        files.extend(bursts);
         if self.scene.has_piconets() {
             let mut classic = create("classic.jsonl")?;
             let accesses = TrueClassicAccess::all(self.scene, self.sensor, self.args.horizon);
@@ -98,6 +100,11 @@ impl SimulationJob<'_> {
             files.push(classic);
         }
         Ok(files)
+    }
+
+    fn draft_bursts(&self, mut file: OutputFile) -> Result<OutputFile> {
+        self.sensor.bursts(self.scene).try_for_each(|burst| put_line(&mut file, &BurstRecord::from(&burst)))?;
+        Ok(file)
     }
 
     pub fn write(&self, product: Product) -> Result<()> {
