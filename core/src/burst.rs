@@ -1,6 +1,7 @@
 //! Energy that is not a BLE packet. It is timed and classed, never read.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
@@ -120,6 +121,11 @@ impl Burst {
     /// The longest that one may be. What lasts longer is a row of bursts.
     #[doc(hidden)]
     pub const LONGEST: Duration = Duration::from_secs(3600);
+    /// A centre or a width outside these has the wrong unit, or is of another band.
+    #[doc(hidden)]
+    pub const CENTRES_HZ: RangeInclusive<f64> = 2300e6..=2600e6;
+    #[doc(hidden)]
+    pub const WIDTHS_HZ: RangeInclusive<f64> = 1e3..=200e6;
 
     /// A burst of which nothing else is known.
     pub fn new(time: Time, duration: Duration, frequency_hz: f64, width_hz: f64) -> Self {
@@ -187,6 +193,13 @@ impl Extent {
     /// The BLE channels that overlap it.
     pub fn channels(self) -> ChannelSet {
         Channel::all().filter(|&channel| self.overlaps(Self::of_channel(channel))).collect()
+    }
+
+    /// Those that must be heard for it to count as heard. A Wi-Fi channel can do without its outer megahertz, where
+    /// OFDM has no carriers, so that 20 MS/s hear any one of them.
+    pub fn channels_to_hear(self) -> ChannelSet {
+        let spare_hz = if self.width_hz() >= 20e6 { 1e6 } else { 0.0 };
+        Self { low_hz: self.low_hz + spare_hz, high_hz: self.high_hz - spare_hz }.channels()
     }
 }
 

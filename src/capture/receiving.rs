@@ -45,12 +45,17 @@ fn run(
     let send = |batch| {
         sender.send(batch).map_err(|_| Error::new(ErrorKind::OutputClosed, "the capture was dropped", "keep it"))
     };
-    let outcome = receiver::receive(source.as_mut(), Pace::Recording, hearing, &mut |observation| {
-        let ends_batch = matches!(observation, Observation::Elapsed(_)) || batch.len() == BATCH_LEN;
-        harvest.count(&observation);
-        batch.push(observation);
-        if ends_batch { send(std::mem::take(&mut batch)) } else { Ok(()) }
-    });
+    let outcome = receiver::receive(
+        &mut description.spectrogram.on(source.as_mut()),
+        Pace::Recording,
+        hearing,
+        &mut |observation| {
+            let ends_batch = matches!(observation, Observation::Elapsed(_)) || batch.len() == BATCH_LEN;
+            harvest.count(&observation);
+            batch.push(observation);
+            if ends_batch { send(std::mem::take(&mut batch)) } else { Ok(()) }
+        },
+    );
     send(batch).and(outcome).inspect(|()| harvest.judge(description))
 }
 

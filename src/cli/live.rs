@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::broker::PublishArgs;
 use super::input::InputArgs;
 use super::radio::{ONLY_FOR_RADIOS, RadioArgs};
+use super::slots::SlotArgs;
 use super::{progress, quantity};
 use crate::ble::ChannelSet;
 use crate::capture;
@@ -15,6 +16,7 @@ use crate::input::Format;
 use crate::live::{self, LiveSource, Plan, Stop, Style, Target};
 use crate::output::Outputs;
 use crate::output::sigmf::SigmfWriter;
+use crate::receiver::Hearing;
 
 /// Every access within the horizon is checked again after each packet of its link.
 const MAX_HORIZON: Duration = Duration::from_secs(10);
@@ -26,6 +28,7 @@ Examples:
   hopcast live --device driver=hackrf
   hopcast live --device driver=uhd --channel 22 --gain 45 --json
   hopcast live --device driver=hackrf --record air.sigmf-meta -o air.pcapng
+  hopcast live --device driver=hackrf --free zigbee:18 --slot 5ms --json
   hopcast live air.sigmf-meta
   hopcast live --device driver=hackrf --broker mqtt://localhost --sensor north";
 
@@ -39,7 +42,7 @@ pub(super) struct LiveArgs {
     #[arg(conflicts_with_all = ONLY_FOR_RADIOS)]
     recording: Option<PathBuf>,
 
-    /// Stream connections, accesses and their withdrawals as JSON, one a line
+    /// Stream connections, accesses, their withdrawals, surveys and slots as JSON, one a line
     #[arg(long)]
     json: bool,
 
@@ -54,6 +57,10 @@ pub(super) struct LiveArgs {
     /// Use only these of the channels heard, like 0-10,37
     #[arg(long, value_name = "LIST", value_parser = quantity::channels)]
     channels: Option<ChannelSet>,
+
+    /// Listen for BLE alone, which saves a little CPU and delay: no survey, and no other radios in the forecast
+    #[arg(long)]
+    ble_only: bool,
 
     /// Write the packets to a file, whose ending picks the format: .pcapng, .csv, .jsonl, .json, .h5, .html; may be repeated
     #[arg(short, long, value_name = "FILE")]
@@ -77,6 +84,9 @@ pub(super) struct LiveArgs {
     /// Its variable, as for `analyze`
     #[arg(long, value_name = "NAME", requires = "recording", help_heading = REPLAY)]
     variable: Option<String>,
+
+    #[command(flatten)]
+    slots: SlotArgs,
 
     #[command(flatten)]
     publishing: PublishArgs,
@@ -113,19 +123,22 @@ impl LiveArgs {
             }
             return Ok(LiveSource::Radio(radio));
         };
-        let Self { format, channels, radio: RadioArgs { rate, center, swap_iq, .. }, .. } = *self;
+        let Self { format, channels, ble_only, radio: RadioArgs { rate, center, swap_iq, .. }, .. } = *self;
         let variable = self.variable.clone();
         let options =
-            InputArgs { rate, center, format, channels, swap_iq, variable, ble_only: false, wants_bursts: true }
-                .options();
+            InputArgs { rate, center, format, channels, swap_iq, variable, ble_only, wants_bursts: true }.options();
         Ok(LiveSource::Recording { input: capture::open_input(path, &options)?, speed: self.speed.unwrap_or(1.0) })
     }
 }
 
 pub(super) fn run(args: LiveArgs) -> Result<()> {
     args.check()?;
+    let slots = args.slots.request(args.horizon)?;
     let source = args.source()?;
     let publisher = args.publishing.connect()?;
+    if !slots.is_empty() && !args.json && publisher.is_none() {
+        log::warn!("slots come too fast to read, so --free has an effect only with --json or --broker");
+    }
     let stop = Stop::on_signals()?;
     let is_screen = std::io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|name| name != "dumb");
     #[cfg(not(feature = "dashboard"))]
@@ -144,6 +157,8 @@ pub(super) fn run(args: LiveArgs) -> Result<()> {
         buffer: args.radio.buffer,
         horizon: args.horizon,
         channels: args.channels.unwrap_or(ChannelSet::ALL),
+        hearing: if args.ble_only { Hearing::Packets } else { Hearing::Everything },
+        slots,
         style,
         target: Target::Files(args.output),
         recording: args.record,

@@ -20,6 +20,7 @@ mod radio;
 mod record;
 mod results;
 mod simulate;
+mod slots;
 mod survey;
 
 use std::io::Write;

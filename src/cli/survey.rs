@@ -6,7 +6,9 @@ use super::input::{InputArgs, sensors_help};
 use super::results::{self, ResultArgs};
 use crate::error::Result;
 use crate::forecast::Survey;
+use crate::fusion::is_unplaced;
 use crate::output::Subject;
+use crate::track::Tracker;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -31,13 +33,36 @@ pub(super) struct SurveyArgs {
 
 pub(super) fn run(args: SurveyArgs) -> Result<()> {
     args.results.check()?;
-    let (sources, observations) = args.settings.wanting_bursts(true).open_all(&args.inputs)?;
+    let settings = args.settings.wanting_bursts(true);
+    let (sources, observations) = settings.open_all(&args.inputs)?;
     let mut outputs = args.results.create(Subject::Survey, &sources)?;
-    let (tracker, connections) = results::track(observations, &sources, &mut outputs)?;
-    let survey = Survey::new(&tracker, &connections);
-    if survey.channels.iter().all(|row| row.busy.is_none()) {
+    let survey = match results::track(observations, &sources, &mut outputs) {
+        Ok((tracker, connections)) => Survey::new(&tracker, &connections),
+        Err(error) if is_unplaced(&error) && args.inputs.iter().all(|path| path.is_file() || path.is_dir()) => {
+            log::info!(
+                "the inputs' clocks cannot be aligned, so each is surveyed alone, and the busier reading counts"
+            );
+            side_by_side(&args.inputs, &settings)?
+        }
+        Err(error) => return Err(error),
+    };
+    if !survey.hears_all_radios() {
         log::warn!("only BLE packets were listened for, so no channel is ranked; survey IQ or a list of bursts");
     }
     outputs.survey(&survey)?;
     outputs.finish()
+}
+
+/// Inputs that share no traffic, such as the quarters of the band recorded one after the other.
+fn side_by_side(inputs: &[PathBuf], settings: &InputArgs) -> Result<Survey> {
+    let mut survey = Survey::default();
+    for path in inputs {
+        let mut tracker = Tracker::new();
+        for observation in settings.open(path)? {
+            tracker.observe(&observation?);
+        }
+        let connections = tracker.connections();
+        survey.join(Survey::new(&tracker, &connections));
+    }
+    Ok(survey)
 }

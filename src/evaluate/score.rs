@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::outcome::{EventOutcome, LinkOutcomes};
+use super::slots::SlotScore;
 use super::{EvaluationSettings, Method};
 use crate::ble::AccessAddress;
 use crate::compare::coverage::Coverage;
@@ -13,7 +14,7 @@ use crate::statistics::{self, share};
 use crate::time::Time;
 
 /// The edges of the groups into which predictions fall by their probability.
-const PROBABILITY_EDGES: [f64; 7] = [0.0, 0.1, 0.3, 0.5, 0.8, 0.98, f64::INFINITY];
+pub(super) const PROBABILITY_EDGES: [f64; 7] = [0.0, 0.1, 0.3, 0.5, 0.8, 0.98, f64::INFINITY];
 /// An event's own end is stamped no better than this.
 const DURATION_SLACK_S: f64 = 5e-6;
 
@@ -28,6 +29,8 @@ pub(crate) struct Evaluation {
     pub connections: Vec<LinkScore>,
     /// Over the whole input, since probabilities between 0 and 1 occur mostly during training.
     pub reliability: Vec<Reliability>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub slots: Option<SlotScore>,
 }
 
 #[derive(Debug, Serialize)]
@@ -97,6 +100,7 @@ impl Evaluation {
                 .windows(2)
                 .filter_map(|edges| Reliability::new(links, edges[0]..edges[1]))
                 .collect(),
+            slots: None,
         }
     }
 }

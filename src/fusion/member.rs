@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use crate::alignment::{Basis, ClockMap, HeardTraffic};
 use crate::ble::ChannelSet;
+use crate::forecast::Survey;
 use crate::observation::Observation;
 use crate::time::Time;
 use crate::track::Tracker;
@@ -47,6 +48,8 @@ pub(crate) struct FusedSensor {
     pub(super) queue: VecDeque<Observation>,
     /// What it listened to at the front of the queue.
     pub(super) channels: ChannelSet,
+    /// And where it reported bursts.
+    pub(super) sensed: ChannelSet,
     /// The time of the last observation to leave the queue.
     pub(super) released: Time,
     /// Follows what this sensor alone hears, to read event counters and to notice steps.
@@ -71,6 +74,7 @@ impl FusedSensor {
             traffic: HeardTraffic::default(),
             queue: VecDeque::new(),
             channels: ChannelSet::EMPTY,
+            sensed: ChannelSet::EMPTY,
             released: time,
             tracker: Tracker::new(),
             counted_at: time,
@@ -90,6 +94,11 @@ impl FusedSensor {
     /// Whether the fused stream's progress depends on it.
     pub fn leads(&self) -> bool {
         self.awaited && self.clock.is_some()
+    }
+
+    pub(super) fn survey(&mut self) -> Survey {
+        let connections = self.tracker.connections();
+        Survey::recent(&self.tracker, &connections)
     }
 
     pub(super) fn hears_links(&self) -> bool {
@@ -139,15 +148,22 @@ impl FusedSensor {
     /// Closes it, and gives the member for the sensor's new clock.
     pub(super) fn split(&mut self) -> Self {
         (self.closed, self.awaited) = (true, false);
-        let latest_channels = self.queue.iter().rev().find_map(|observation| match observation {
-            Observation::Listening(_, channels) => Some(*channels),
-            _ => None,
-        });
-        Self {
+        let mut successor = Self {
             tracker: std::mem::take(&mut self.tracker),
-            channels: latest_channels.unwrap_or(self.channels),
+            channels: self.channels,
+            sensed: self.sensed,
             unused_packets: self.unused_packets,
             ..Self::new(self.sensor, self.now)
+        };
+        self.queue.iter().for_each(|observation| successor.note_channels(observation));
+        successor
+    }
+
+    fn note_channels(&mut self, observation: &Observation) {
+        match *observation {
+            Observation::Listening(_, channels) => self.channels = channels,
+            Observation::Sensing(_, channels) => self.sensed = channels,
+            _ => {}
         }
     }
 
@@ -155,9 +171,7 @@ impl FusedSensor {
     pub(super) fn next_if(&mut self, is_due: impl FnOnce(Time) -> bool) -> Option<Observation> {
         self.released = self.queue.front().map(Observation::time).filter(|&time| is_due(time))?;
         let observation = self.queue.pop_front()?;
-        if let Observation::Listening(_, channels) = observation {
-            self.channels = channels;
-        }
+        self.note_channels(&observation);
         Some(observation)
     }
 

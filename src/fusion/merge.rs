@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::bursts::{BurstCopies, is_packet};
 use super::member::FusedSensor;
 use crate::alignment::same_transmission;
 use crate::ble::ChannelSet;
@@ -16,13 +17,16 @@ const DUPLICATE_REACH: Duration = Duration::from_micros(100);
 pub(super) struct Merger {
     released: Time,
     channels: ChannelSet,
+    sensed: ChannelSet,
+    bursts: BurstCopies,
     /// The last packets released, whose copies may be yet to come.
     recent: VecDeque<Packet>,
 }
 
 impl Default for Merger {
     fn default() -> Self {
-        Self { released: Time::MIN, channels: ChannelSet::EMPTY, recent: VecDeque::new() }
+        let (channels, sensed, bursts, recent) = Default::default();
+        Self { released: Time::MIN, channels, sensed, bursts, recent }
     }
 }
 
@@ -35,23 +39,27 @@ impl Merger {
         for (position, member) in members.iter_mut().enumerate() {
             all.extend(self.take(member, until).into_iter().map(|observation| (position, observation)));
         }
-        all.sort_by_key(|(_, observation)| (observation.time(), !matches!(observation, Observation::Listening(..))));
+        all.sort_by_key(|(_, observation)| (observation.time(), !tells_channels(observation)));
         let mut listening = vec![ChannelSet::EMPTY; members.len()];
+        let mut sensing = listening.clone();
         let mut merged = Vec::with_capacity(all.len());
         if all.first().is_none_or(|(_, first)| first.time() > self.released) {
-            self.listen(self.released, ChannelSet::EMPTY, &mut merged);
+            self.listen(self.released, &listening, &sensing, &mut merged);
         }
         let mut all = all.into_iter().peekable();
         while let Some((position, observation)) = all.next() {
             let time = observation.time();
             match observation {
                 Observation::Listening(_, channels) => listening[position] = channels,
+                Observation::Sensing(_, channels) => sensing[position] = channels,
                 Observation::Packet(packet) => self.add_packet(packet, &mut merged),
+                Observation::Burst(burst) if self.recent.iter().any(|packet| is_packet(&burst, packet)) => {}
+                Observation::Burst(burst) => self.bursts.add(members[position].sensor, burst, &mut merged),
                 other => merged.push(other),
             }
             // All that change at one instant count as one change.
-            if !matches!(all.peek(), Some((_, Observation::Listening(next, _))) if *next == time) {
-                self.listen(time, listening.iter().fold(ChannelSet::EMPTY, |union, &own| union | own), &mut merged);
+            if !all.peek().is_some_and(|(_, next)| tells_channels(next) && next.time() == time) {
+                self.listen(time, &listening, &sensing, &mut merged);
             }
         }
         self.released = until;
@@ -71,7 +79,7 @@ impl Merger {
             return taken;
         }
         if from < until {
-            taken.push(Observation::Listening(from, member.channels));
+            taken.extend([Observation::Listening(from, member.channels), Observation::Sensing(from, member.sensed)]);
         }
         while let Some(observation) = member.next_if(|time| clock.to_reference(time) < until) {
             let time = clock.to_reference(observation.time()).max(self.released);
@@ -83,7 +91,15 @@ impl Merger {
         taken
     }
 
-    fn listen(&mut self, time: Time, channels: ChannelSet, merged: &mut Vec<Observation>) {
+    /// Takes the channels of each member.
+    fn listen(&mut self, time: Time, listening: &[ChannelSet], sensing: &[ChannelSet], merged: &mut Vec<Observation>) {
+        let (mut channels, mut sensed) = (ChannelSet::EMPTY, ChannelSet::EMPTY);
+        for (&listened, &reported) in listening.iter().zip(sensing) {
+            (channels, sensed) = (channels | listened, sensed | (listened & reported));
+        }
+        if std::mem::replace(&mut self.sensed, sensed) != sensed {
+            merged.push(Observation::Sensing(time, sensed));
+        }
         if std::mem::replace(&mut self.channels, channels) != channels {
             merged.push(Observation::Listening(time, channels));
         }
@@ -96,6 +112,7 @@ impl Merger {
         }
         let Some(first) = self.recent.iter().find(|old| same_transmission(old, &packet)) else {
             self.recent.push_back(Packet::new(packet.time, packet.channel, packet.access_address));
+            self.bursts.give_way_to(&packet, merged);
             return merged.push(Observation::Packet(packet));
         };
         for observation in merged.iter_mut().rev().take_while(|observation| observation.time() >= first.time) {
@@ -107,6 +124,10 @@ impl Merger {
             }
         }
     }
+}
+
+fn tells_channels(observation: &Observation) -> bool {
+    matches!(observation, Observation::Listening(..) | Observation::Sensing(..))
 }
 
 fn quality(packet: &Packet) -> (bool, bool, usize) {

@@ -1,5 +1,6 @@
 //! Several sensors as one: their clocks aligned, their packets merged, and duplicates removed.
 
+mod bursts;
 mod member;
 mod merge;
 mod recordings;
@@ -9,9 +10,10 @@ mod tests;
 use std::time::Duration;
 
 pub(crate) use member::{FusedSensor, SensorId};
-pub(crate) use recordings::{Recording, fuse};
+pub(crate) use recordings::{Recording, fuse, is_unplaced};
 
 use crate::alignment::{ClockMap, align};
+use crate::forecast::Survey;
 use crate::observation::Observation;
 use crate::time::Time;
 use merge::Merger;
@@ -72,6 +74,11 @@ impl Fusion {
         let successor = self.members[position].split();
         self.members.push(successor);
         self.members.len() - 1
+    }
+
+    /// What the sensors hear whose observations are not in the fused stream. A survey needs no common clock.
+    pub fn unaligned_surveys(&mut self) -> impl Iterator<Item = Survey> {
+        self.members.iter_mut().filter(|member| member.awaited && member.clock.is_none()).map(FusedSensor::survey)
     }
 
     /// Stops waiting for a sensor until it is heard from again.

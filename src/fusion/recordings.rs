@@ -16,6 +16,7 @@ const HINDSIGHT: Duration = Duration::from_secs(2);
 const MEMORY: Duration = Duration::from_secs(10);
 /// Packets that are held, in about 300 MB, while a file's place is sought.
 const MAX_HELD: usize = if cfg!(test) { 50_000 } else { 2_000_000 };
+const UNPLACED: &str = "its clock cannot be aligned";
 
 /// One of the inputs to [`fuse`].
 pub(crate) struct Recording {
@@ -139,5 +140,10 @@ impl LockstepReader {
 
 fn unplaced(name: &str, reason: &str) -> Error {
     let remedy = "give inputs that overlap in time and hear some of the same devices, or run each alone";
-    Error::new(ErrorKind::Settings, format!("its clock cannot be aligned: {reason}"), remedy).about(name)
+    Error::new(ErrorKind::Settings, format!("{UNPLACED}: {reason}"), remedy).about(name)
+}
+
+/// Whether [`fuse`] failed for want of traffic in common.
+pub(crate) fn is_unplaced(error: &Error) -> bool {
+    error.kind() == ErrorKind::Settings && error.to_string().contains(UNPLACED)
 }

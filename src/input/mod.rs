@@ -15,6 +15,7 @@ pub(crate) mod quantity;
 pub(crate) mod radio;
 mod recognise;
 mod sample_format;
+pub(crate) mod spectrogram;
 mod stream;
 mod text;
 pub(crate) mod ubertooth;
@@ -71,6 +72,8 @@ pub(crate) struct Description {
     pub layout: Option<Arc<iq::SampleLayout>>,
     /// The start of IQ, to be looked at again.
     pub excerpt: Option<iq::Excerpt>,
+    /// Its end, for a picture.
+    pub spectrogram: spectrogram::SpectrogramTap,
 }
 
 impl Input {

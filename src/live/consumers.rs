@@ -42,6 +42,12 @@ impl Consumers {
         updates.into_iter().map(|update| Line::of(update, now, clock)).collect()
     }
 
+    /// Tells the broker of a survey or of slots.
+    pub fn band(&mut self, line: Line) -> Line {
+        self.publisher.iter().for_each(|publisher| publisher.tell_of_band(&line));
+        line
+    }
+
     pub fn print(&mut self, lines: Vec<Line>, tracking: &LiveTracker, clock: Option<&ClockMapping>) {
         let now = tracking.now();
         let recap = || {

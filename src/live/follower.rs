@@ -3,6 +3,7 @@
 
 use std::time::{Duration, Instant};
 
+use super::band::BandWatch;
 use super::consumers::Consumers;
 use super::intake::Delivery;
 use super::meter::GainAdviser;
@@ -36,6 +37,7 @@ pub(super) enum Tempo {
 pub(super) struct Follower {
     tempo: Tempo,
     tracking: LiveTracker,
+    band: BandWatch,
     timekeeper: Timekeeper,
     monitor: Monitor,
     adviser: GainAdviser,
@@ -44,11 +46,12 @@ pub(super) struct Follower {
 }
 
 impl Follower {
-    pub fn new(tempo: Tempo, horizon: Duration, consumers: Consumers) -> Self {
+    pub fn new(tempo: Tempo, horizon: Duration, band: BandWatch, consumers: Consumers) -> Self {
         let (tracking, monitor) = (LiveTracker::new(horizon), Monitor::new());
         Self {
             tempo,
             tracking,
+            band,
             timekeeper: Timekeeper::default(),
             monitor,
             adviser: GainAdviser::default(),
@@ -104,10 +107,13 @@ impl Follower {
         self.consumers.print(lines, &self.tracking, self.timekeeper.mapping());
         if forecasts {
             self.monitor.delays.forecast_made(now, HostInstant::now());
+            let lines = self.band.lines(&self.tracking, self.timekeeper.mapping());
+            let lines = lines.into_iter().map(|line| self.consumers.band(line)).collect();
+            self.consumers.print(lines, &self.tracking, self.timekeeper.mapping());
         }
         if self.consumers.view.wants_snapshot() {
             let status = self.status();
-            self.consumers.view.show(self.monitor.snapshot(&self.tracking, status));
+            self.consumers.view.show(self.band.added_to(self.monitor.snapshot(&self.tracking, status), &self.tracking));
         }
     }
 
@@ -122,7 +128,8 @@ impl Follower {
     /// Makes a last forecast, and waits for the consumers.
     pub fn finish(mut self, losses: Losses) -> Result<()> {
         self.monitor.losses = losses;
-        let lines = self.forecast(self.tracking.now());
+        let mut lines = self.forecast(self.tracking.now());
+        lines.extend(BandWatch::last_line(&self.tracking).map(|line| self.consumers.band(line)));
         self.consumers.print(lines, &self.tracking, self.timekeeper.mapping());
         let status = self.monitor.status(&self.tracking);
         self.consumers.close(self.tracking, status, self.timekeeper.mapping())

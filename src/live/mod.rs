@@ -9,6 +9,7 @@
 
 mod arrival_rate;
 mod backlog;
+mod band;
 mod check;
 mod consumers;
 mod delay;

@@ -99,6 +99,7 @@ impl Monitor {
             packets_per_second: Channel::all().map(rate).collect(),
             noise_dbfs: self.measurement.as_ref().map(|last| last.noise_dbfs.clone()).unwrap_or_default(),
             status,
+            ..Snapshot::default()
         }
     }
 }

@@ -7,6 +7,7 @@ use crossbeam::channel;
 
 use super::Stop;
 use super::backlog::{Capacity, Consumer, backlog};
+use super::band::BandWatch;
 use super::consumers::Consumers;
 use super::files::{Files, Target};
 use super::follower::{Follower, Tempo};
@@ -25,8 +26,8 @@ use crate::input::radio::{OpenRadio, Settings};
 use crate::input::{self, Description, Input};
 use crate::mqtt::SensorPublisher;
 use crate::observation::Observation;
-use crate::output::stream::Start;
-use crate::receiver::{self, Pace};
+use crate::output::stream::{SlotRequest, Start};
+use crate::receiver::{self, Hearing, Pace};
 
 /// How far a file that is played at full speed is read ahead.
 const SAMPLES_AHEAD: Duration = Duration::from_millis(50);
@@ -49,6 +50,8 @@ pub(crate) struct Plan {
     pub buffer: Duration,
     pub horizon: Duration,
     pub channels: ChannelSet,
+    pub hearing: Hearing,
+    pub slots: SlotRequest,
     pub style: Style,
     pub target: Target,
     pub recording: Option<PathBuf>,
@@ -82,7 +85,10 @@ pub(crate) fn follow(source: LiveSource, plan: Plan, stop: &Stop) -> Result<()> 
     let run = LiveRun { description: input.description.clone(), radio: None, tempo, stop };
     match input.source {
         input::Source::Samples(samples) => run.of_samples(Box::new(PacedSamples::new(samples, speed)), plan),
-        _ => run.of_packets(Capture::new(input, &CaptureOptions::default().channels(plan.channels)), speed, plan),
+        _ => {
+            let options = CaptureOptions::default().channels(plan.channels).bursts(plan.hearing == Hearing::Everything);
+            run.of_packets(Capture::new(input, &options), speed, plan)
+        }
     }
 }
 
@@ -135,16 +141,21 @@ impl LiveRun<'_> {
     }
 
     fn receive(&self, queue: Consumer, reading: &ReaderThread, plan: Plan) -> Result<()> {
-        let (channels, mut harvest) = (plan.channels, Harvest::default());
+        let (channels, hearing, mut harvest) = (plan.channels, plan.hearing, Harvest::default());
         let mut follower = self.follower(plan)?;
         let (deliveries, delivered) = channel::unbounded();
         let mut intake = Intake { queue, meter: Meter::new(), deliveries };
-        let received = receiver::receive(&mut intake, Pace::Live, receiver::Hearing::Packets, &mut |observation| {
-            harvest.count(&observation);
-            delivered.try_iter().for_each(|delivery| follower.deliver(delivery, reading.losses()));
-            capture::restricted(observation, channels).into_iter().for_each(|heard| follower.observe(heard));
-            Ok(())
-        });
+        let received = receiver::receive(
+            &mut self.description.spectrogram.on(&mut intake),
+            Pace::Live,
+            hearing,
+            &mut |observation| {
+                harvest.count(&observation);
+                delivered.try_iter().for_each(|delivery| follower.deliver(delivery, reading.losses()));
+                capture::restricted(observation, channels).into_iter().for_each(|heard| follower.observe(heard));
+                Ok(())
+            },
+        );
         let finished = follower.finish(reading.losses());
         if !self.stop.is_requested() {
             harvest.judge(&self.description);
@@ -177,6 +188,7 @@ impl LiveRun<'_> {
         let files = Files::open(plan.target, description, waits, self.stop)?;
         let start = Start::new(description.name.clone(), description.tuning, self.radio.clone(), plan.horizon);
         let view = LiveView::open(plan.style, start, waits, self.stop)?;
-        Ok(Follower::new(self.tempo, plan.horizon, Consumers { view, files, publisher: plan.publisher }))
+        let band = BandWatch::new(plan.slots, plan.horizon);
+        Ok(Follower::new(self.tempo, plan.horizon, band, Consumers { view, files, publisher: plan.publisher }))
     }
 }

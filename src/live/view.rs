@@ -16,7 +16,7 @@ use crate::output::table;
 use crate::track::Connection;
 
 const FRAME_S: f64 = 0.1;
-/// People are shown one status in so many.
+/// People are shown one status, and one survey, in so many.
 const PLAIN_STATUS_EVERY: u64 = 10;
 
 /// What to show.
@@ -40,6 +40,7 @@ pub(super) struct Lines {
     /// Lines were dropped, so the reader's picture is wrong until it gets a new one.
     out_of_step: bool,
     statuses: u64,
+    surveys: u64,
 }
 
 pub(super) struct Screen {
@@ -63,17 +64,21 @@ impl LiveView {
         };
         let mut queue = WriteQueue::open(Box::new(Printer { out: BufWriter::new(io::stdout()), json }), waits, stop)?;
         queue.send(vec![Line::Start(Box::new(start))]);
-        Ok(Self::Lines(Lines { queue, json, out_of_step: false, statuses: 0 }))
+        Ok(Self::Lines(Lines { queue, json, out_of_step: false, statuses: 0, surveys: 0 }))
     }
 
     /// Prints `lines`, or, for a reader that missed some and has caught up, `recap` instead.
     pub fn print(&mut self, mut lines: Vec<Line>, recap: impl FnOnce() -> Vec<Line>) {
-        let Self::Lines(Lines { queue, json, out_of_step, statuses }) = self else { return };
+        let Self::Lines(Lines { queue, json, out_of_step, statuses, surveys }) = self else { return };
         if !*json {
             lines.retain(|line| match line {
                 Line::Status(_) => {
                     *statuses += 1;
                     *statuses % PLAIN_STATUS_EVERY == 1
+                }
+                Line::Survey { .. } => {
+                    *surveys += 1;
+                    *surveys % PLAIN_STATUS_EVERY == 1
                 }
                 _ => line.plain().is_some(),
             });

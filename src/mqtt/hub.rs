@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
+use super::band::BandPublisher;
 use super::broker::Broker;
 use super::client::MqttClient;
 use super::message::{ClientSetup, Message, Received, Retention};
@@ -13,7 +14,7 @@ use super::registry::SensorRegistry;
 use super::topic::{Share, Topics};
 use super::wire::{self, Presence, VERSION};
 use crate::error::Result;
-use crate::output::stream::{Announcer, Line, Update};
+use crate::output::stream::{Announcer, Line, SlotRequest, Update};
 use crate::time::Time;
 use crate::track::Tracker;
 
@@ -31,6 +32,7 @@ pub(crate) struct HubSettings {
     pub horizon: Duration,
     /// How long to wait for a sensor that is late.
     pub wait: Duration,
+    pub slots: SlotRequest,
 }
 
 #[derive(Serialize)]
@@ -58,13 +60,15 @@ pub(crate) struct Hub {
     /// Tells what changed. Forecasts go out whole, so it has no horizon.
     announcer: Announcer,
     publisher: ForecastPublisher,
+    /// `None` for a share, which hears too little of the band to speak for it.
+    band: Option<BandPublisher>,
     status_topic: String,
     status_due: Instant,
     standings: BTreeMap<String, SensorState>,
 }
 
 impl Hub {
-    pub fn connect(broker: &Broker, HubSettings { topics, share, horizon, wait }: HubSettings) -> Result<Self> {
+    pub fn connect(broker: &Broker, HubSettings { topics, share, horizon, wait, slots }: HubSettings) -> Result<Self> {
         let status_topic = topics.fusion_status(share);
         let setup = ClientSetup {
             client_id: format!("hopcast-{}", wire::new_session()),
@@ -77,6 +81,7 @@ impl Hub {
             registry: SensorRegistry::new(topics.clone(), share, wait),
             tracker: Tracker::new(),
             announcer: Announcer::new(Duration::ZERO),
+            band: (share.count() == 1).then(|| BandPublisher::new(topics.clone(), slots)),
             publisher: ForecastPublisher::new(topics, horizon),
             status_topic,
             status_due: Instant::now(),
@@ -90,6 +95,7 @@ impl Hub {
         let fused = self.registry.advance(read_until);
         if fused.starts_over {
             self.tracker = Tracker::new();
+            self.band.iter_mut().for_each(|band| band.announcer.start_over());
         }
         fused.observations.iter().for_each(|observation| self.tracker.observe(observation));
         let changes = if fused.starts_over || !fused.observations.is_empty() { self.publish() } else { Vec::new() };
@@ -116,10 +122,11 @@ impl Hub {
         let (now, connections) = (self.tracker.now(), self.tracker.connections());
         let updates = self.announcer.update(&connections, now);
         self.publisher.note(&updates);
-        self.publisher.publish(
-            &self.client,
-            &FusedState { now, clock: FusedClock::of(&self.registry), connections: &connections },
-        );
+        let state = FusedState { now, clock: FusedClock::of(&self.registry), connections: &connections };
+        self.publisher.publish(&self.client, &state);
+        if let Some(band) = &mut self.band {
+            band.publish(&self.client, &state, &self.tracker, &mut self.registry.fusion);
+        }
         updates
     }
 

@@ -2,7 +2,9 @@
 
 #![cfg_attr(not(feature = "mqtt"), allow(dead_code))]
 
+mod band;
 mod broker;
+mod bursts;
 #[cfg_attr(not(feature = "mqtt"), path = "no_client.rs")]
 mod client;
 #[cfg(feature = "mqtt")]

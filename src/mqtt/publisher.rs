@@ -95,7 +95,7 @@ struct TimedAccess {
 }
 
 impl FusedState<'_> {
-    fn stamp(&self, body: impl Serialize) -> Vec<u8> {
+    pub fn stamp(&self, body: impl Serialize) -> Vec<u8> {
         wire::to_json(&Envelope { version: VERSION, time_s: self.now, clock: self.clock.as_ref(), body })
     }
 }

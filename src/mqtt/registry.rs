@@ -37,6 +37,7 @@ const SETTLED_PERIOD: Duration = Duration::from_secs(1);
 pub(super) struct SensorRun {
     pub id: SensorId,
     pub channels: ChannelSet,
+    sensed: Option<ChannelSet>,
     pub clock: Option<UnixClock>,
     pub counts: RunCounts,
     /// It said goodbye, died, or started again.
@@ -133,13 +134,15 @@ impl SensorRegistry {
             (missed > 0).then_some(Observation::Listening(run.until, ChannelSet::EMPTY)),
             (missed > 0 || is_new || batch.channels != run.channels)
                 .then_some(Observation::Listening(from, batch.channels)),
+            (is_new || batch.sensed != run.sensed)
+                .then_some(Observation::Sensing(from, batch.sensed.unwrap_or_default())),
             batch.after_loss.then_some(Observation::UncountedLoss(from)),
         ];
         self.fusion.observe(run.id, opening.into_iter().flatten().chain(content));
         run.counts.packets += batch.packets.len() as u64;
         run.counts.lost_batches = run.counts.lost_batches.saturating_add(missed);
         (run.next_sequence, run.until, run.heard) = (batch.sequence.saturating_add(1), until, now);
-        (run.channels, run.clock, run.is_gone) = (batch.channels, batch.clock, false);
+        (run.channels, run.sensed, run.clock, run.is_gone) = (batch.channels, batch.sensed, batch.clock, false);
         Ok(())
     }
 
@@ -156,6 +159,7 @@ impl SensorRegistry {
         let run = SensorRun {
             id: SensorId(self.next_id),
             channels: ChannelSet::EMPTY,
+            sensed: None,
             clock: None,
             counts: RunCounts::default(),
             is_gone: false,

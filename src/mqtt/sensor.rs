@@ -4,7 +4,9 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
+use super::band;
 use super::broker::Broker;
+use super::bursts::WireBurst;
 use super::client::MqttClient;
 use super::message::{ClientSetup, Message, Retention, cut_to_fit};
 use super::topic::{Name, Share, Topics};
@@ -13,8 +15,7 @@ use crate::ble::ChannelSet;
 use crate::error::Result;
 use crate::input::arrival::ClockMapping;
 use crate::observation::Observation;
-use crate::output::stream::Status;
-use crate::packet::Packet;
+use crate::output::stream::{Line, Status};
 use crate::time::Time;
 
 const BATCH_SPAN: Duration = Duration::from_millis(40);
@@ -38,7 +39,9 @@ pub(super) struct Batcher {
     span: Option<(Time, Time)>,
     channels: ChannelSet,
     after_loss: bool,
-    packets: Vec<Packet>,
+    /// Packets and bursts.
+    heard: Vec<Observation>,
+    sensed: Option<ChannelSet>,
     clock: Option<UnixClock>,
     /// The payload bytes that the broker takes.
     pub room: usize,
@@ -46,7 +49,7 @@ pub(super) struct Batcher {
 
 impl Batcher {
     pub fn new(settings: SensorSettings) -> Self {
-        let (session, channels, packets) = (wire::new_session(), ChannelSet::EMPTY, Vec::new());
+        let (session, channels, heard) = (wire::new_session(), ChannelSet::EMPTY, Vec::new());
         Self {
             settings,
             session,
@@ -54,7 +57,8 @@ impl Batcher {
             span: None,
             channels,
             after_loss: false,
-            packets,
+            heard,
+            sensed: None,
             clock: None,
             room: usize::MAX,
         }
@@ -76,34 +80,49 @@ impl Batcher {
                 self.after_loss = true;
                 return messages;
             }
-            Observation::Packet(packet) => self.packets.push(packet.clone().at(*until)),
+            // The fusion of one share cannot survey the band, so it has no use for bursts.
+            Observation::Sensing(_, channels) if self.settings.shares.len() == 1 => {
+                let messages = self.flush();
+                self.sensed = Some(*channels);
+                return messages;
+            }
+            Observation::Burst(_) if self.sensed.is_none() => {}
+            Observation::Packet(_) | Observation::Burst(_) => self.heard.push(observation.clone().at(*until)),
             _ => {}
         }
-        if is_old || self.packets.len() == MAX_BATCH_PACKETS { self.flush() } else { Vec::new() }
+        if is_old || self.heard.len() == MAX_BATCH_PACKETS { self.flush() } else { Vec::new() }
     }
 
     /// The open batch, as one message for each share. If it has not the room, it goes as several shorter batches.
     pub fn flush(&mut self) -> Vec<Message> {
         let mut all = Vec::new();
-        while let Some((from, until)) = self.span.filter(|(from, until)| from < until || !self.packets.is_empty()) {
-            let end_after =
-                |count: usize| if count < self.packets.len() { self.packets[count - 1].time } else { until };
-            let (messages, count) = cut_to_fit(self.packets.len(), self.room, |count| {
-                let messages = self.messages(from, end_after(count), &self.packets[..count]);
+        while let Some((from, until)) = self.span.filter(|(from, until)| from < until || !self.heard.is_empty()) {
+            let end_after = |count: usize| if count < self.heard.len() { self.heard[count - 1].time() } else { until };
+            let (messages, count) = cut_to_fit(self.heard.len(), self.room, |count| {
+                let messages = self.messages(from, end_after(count), &self.heard[..count]);
                 let largest = messages.iter().map(|message| message.payload.len()).max().unwrap_or(0);
                 (messages, largest)
             });
             all.extend(messages);
             (self.sequence, self.span, self.after_loss) = (self.sequence + 1, Some((end_after(count), until)), false);
-            self.packets.drain(..count);
+            self.heard.drain(..count);
         }
         all
     }
 
-    fn messages(&self, from: Time, until: Time, packets: &[Packet]) -> Vec<Message> {
+    fn messages(&self, from: Time, until: Time, heard: &[Observation]) -> Vec<Message> {
         let settings = &self.settings;
         let message = |&share: &Share| {
-            let packets = packets.iter().filter(|packet| share.holds(packet.access_address));
+            let (mut packets, mut bursts) = (Vec::new(), Vec::new());
+            for observation in heard {
+                match observation {
+                    Observation::Packet(packet) if share.holds(packet.access_address) => {
+                        packets.push(WirePacket::new(packet, from, settings.payloads));
+                    }
+                    Observation::Burst(burst) => bursts.push(WireBurst::new(burst, from)),
+                    _ => {}
+                }
+            }
             let batch = PacketBatch {
                 version: VERSION,
                 sensor: settings.name.to_string(),
@@ -114,12 +133,28 @@ impl Batcher {
                 channels: self.channels,
                 after_loss: self.after_loss,
                 clock: self.clock,
-                packets: packets.map(|packet| WirePacket::new(packet, from, settings.payloads)).collect(),
+                packets,
+                sensed: self.sensed.map(|sensed| sensed & self.channels),
+                bursts,
             };
             let topic = settings.topics.packets(&settings.name, share);
             Message { topic, payload: wire::to_json(&batch), retention: Retention::None }
         };
         settings.shares.iter().map(message).collect()
+    }
+
+    /// `body`, with whose it is and its time on that sensor's clock.
+    fn stamp(&self, time_s: Time, body: impl Serialize) -> Vec<u8> {
+        #[derive(Serialize)]
+        struct Stamped<'a, T> {
+            version: u32,
+            sensor: &'a Name,
+            session: &'a str,
+            time_s: Time,
+            #[serde(flatten)]
+            body: T,
+        }
+        wire::to_json(&Stamped { version: VERSION, sensor: &self.settings.name, session: &self.session, time_s, body })
     }
 
     pub fn status(&self, state: Presence, lost_messages: Option<u64>, health: Option<&Status>) -> Message {
@@ -178,6 +213,24 @@ impl SensorPublisher {
     pub fn set_health(&mut self, health: &Status) {
         self.health = Some(health.clone());
         self.report_if_due();
+    }
+
+    /// Publishes this sensor's own survey or slots, unless the broker is away.
+    pub fn tell_of_band(&self, line: &Line) {
+        let (batcher, SensorSettings { topics, name, .. }) = (&self.batcher, &self.batcher.settings);
+        match line {
+            _ if self.client.connection().is_none() => {}
+            Line::Survey { time_s, record } => {
+                band::publish_survey(&self.client, topics.survey(Some(name)), record, |body| {
+                    batcher.stamp(*time_s, body)
+                });
+            }
+            Line::Slots { time_s, list } => {
+                let topic = topics.slots(Some(name), &list.band);
+                band::publish_slots(&self.client, topic, list, |body| batcher.stamp(*time_s, body));
+            }
+            _ => {}
+        }
     }
 
     /// Those for which the broker was away or too slow.

@@ -119,6 +119,15 @@ impl Topics {
         Some((name.parse().ok()?, if rest == "status" { MessageKind::Status } else { MessageKind::Packets }))
     }
 
+    /// Fusion's, or one sensor's own.
+    pub(super) fn survey(&self, sensor: Option<&Name>) -> String {
+        sensor.map_or(format!("{}/survey", self.0), |sensor| format!("{}/sensors/{sensor}/survey", self.0))
+    }
+
+    pub(super) fn slots(&self, sensor: Option<&Name>, band: &str) -> String {
+        sensor.map_or(format!("{}/slots/{band}", self.0), |sensor| format!("{}/sensors/{sensor}/slots/{band}", self.0))
+    }
+
     pub(super) fn fusion_status(&self, share: Share) -> String {
         format!("{}/fusion/{share}/status", self.0)
     }

@@ -2,8 +2,10 @@
 
 use std::hash::{BuildHasher, RandomState};
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
+use super::bursts::WireBurst;
 use crate::ble::{AccessAddress, Channel, ChannelSet, CrcInit, Phy};
 use crate::input::arrival::ClockMapping;
 use crate::observation::Observation;
@@ -11,7 +13,7 @@ use crate::packet::{CrcStatus, Packet, Role};
 use crate::time::Time;
 
 pub(super) const VERSION: u32 = 1;
-/// Even with the longest payloads, this many fit in a message.
+/// Bursts count too. Even with the longest payloads, this many fit in a message.
 pub(super) const MAX_BATCH_PACKETS: usize = 320;
 /// A three-byte header and the longest payload.
 const MAX_PDU_LEN: usize = 258;
@@ -50,6 +52,11 @@ pub(super) struct PacketBatch {
     pub after_loss: bool,
     pub clock: Option<UnixClock>,
     pub packets: Vec<WirePacket>,
+    /// The channels on which it also reports bursts.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sensed: Option<ChannelSet>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub bursts: Vec<WireBurst>,
 }
 
 /// One instant on a sensor's clock and in Unix time.
@@ -118,15 +125,18 @@ impl PacketBatch {
         (Time::from_nanos(self.from_ns), Time::from_nanos(self.until_ns))
     }
 
-    /// Its packets and its end, unless it contradicts itself or breaks a limit.
+    /// Its packets, its bursts and its end, unless it contradicts itself or breaks a limit.
     pub fn observations(&self) -> Option<Vec<Observation>> {
         let (from, until) = self.span();
         let in_range = [self.from_ns, self.until_ns].iter().all(|nanos| nanos.unsigned_abs() < MAX_TIME_NS);
-        if !in_range || from > until || self.packets.len() > MAX_BATCH_PACKETS {
+        if !in_range || from > until || self.packets.len() + self.bursts.len() > MAX_BATCH_PACKETS {
             return None;
         }
         let packets = self.packets.iter().map(|packet| packet.packet(self.from_ns).map(Observation::Packet));
-        let observations: Vec<_> = packets.chain([Some(Observation::Elapsed(until))]).collect::<Option<_>>()?;
+        let bursts = self.bursts.iter().map(|burst| burst.burst(self.from_ns).map(Observation::Burst));
+        let heard =
+            packets.merge_by(bursts, |a, b| a.as_ref().map(Observation::time) <= b.as_ref().map(Observation::time));
+        let observations: Vec<_> = heard.chain([Some(Observation::Elapsed(until))]).collect::<Option<_>>()?;
         observations.is_sorted_by_key(Observation::time).then_some(observations)
     }
 }

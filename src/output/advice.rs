@@ -19,7 +19,7 @@ const WIFI_CHANNELS: [u8; 3] = [1, 6, 11];
 const LAST_WORLDWIDE_WIFI_CHANNEL: u8 = 11;
 
 /// Lines to paste into one stack.
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub(crate) struct StackSetting {
     pub stack: &'static str,
     /// `802.15.4`, `wifi` or `ble`.

@@ -15,14 +15,16 @@ pub(super) struct PageSink {
 impl PageSink {
     pub fn new(file: OutputFile, sources: &[Description]) -> Self {
         let names: Vec<_> = sources.iter().map(|source| source.name.as_str()).collect();
-        Self { file, page: Some(AnalysisPage::new(&names.join(", "))) }
+        Self { file, page: Some(AnalysisPage::new(&names.join(", ")).with_spectrogram_of(sources.first())) }
     }
 }
 
 impl Sink for PageSink {
     fn write(&mut self, finding: Finding) -> Result<()> {
-        if let (Some(page), Finding::Observation(observation)) = (&mut self.page, finding) {
-            page.observe(observation);
+        match (&mut self.page, finding) {
+            (Some(page), Finding::Observation(observation)) => page.observe(observation),
+            (Some(page), Finding::Survey(survey)) => page.survey = Some(survey.clone()),
+            _ => {}
         }
         Ok(())
     }

@@ -94,16 +94,16 @@ impl From<&Burst> for BurstRecord {
 }
 
 /// The fields of `survey --json`.
-#[derive(Serialize)]
-pub(crate) struct SurveyRecord<'a> {
+#[derive(Clone, Serialize)]
+pub(crate) struct SurveyRecord {
     #[serde(flatten)]
-    survey: &'a Survey,
+    pub survey: Survey,
     settings: Vec<StackSetting>,
 }
 
-impl<'a> From<&'a Survey> for SurveyRecord<'a> {
-    fn from(survey: &'a Survey) -> Self {
-        Self { survey, settings: advice::settings(survey) }
+impl From<&Survey> for SurveyRecord {
+    fn from(survey: &Survey) -> Self {
+        Self { survey: survey.clone(), settings: advice::settings(survey) }
     }
 }
 

@@ -47,7 +47,7 @@ impl BandLoad {
         counts: impl Fn(Sender, Extent) -> bool,
     ) -> Option<Self> {
         let from = (now - MEMORY).max(emitters.history.complete_since);
-        let stretches = emitters.sensing.stretches(extent.channels(), from, now);
+        let stretches = emitters.sensing.stretches(extent.channels_to_hear(), from, now);
         let inside = emitters.history.since(from).filter(|heard| heard.extent.overlaps(extent));
         let (mut spans, mut busy_until) = (Vec::new(), Time::MIN);
         for heard in inside {

@@ -96,6 +96,8 @@ impl Call {
             buffer: self.radio.buffer,
             horizon: Duration::ZERO,
             channels: ChannelSet::ALL,
+            hearing: Default::default(),
+            slots: Default::default(),
             style: Style::Nothing,
             target: Target::Wireshark(fifo),
             recording: None,

@@ -10,9 +10,6 @@ use crate::input::malformed;
 use crate::input::quantity::{TIME_UNITS, scaled_decimal};
 use crate::time::Time;
 
-/// A centre outside these has the wrong unit, or is of another band.
-const CENTRES_HZ: std::ops::RangeInclusive<f64> = 2300e6..=2600e6;
-const WIDTHS_HZ: std::ops::RangeInclusive<f64> = 1e3..=200e6;
 /// A wider burst may have been heard by its edge alone.
 const WIDEST_HEARD_WHOLE_HZ: f64 = 5e6;
 
@@ -63,11 +60,11 @@ pub(in crate::input) fn burst<T: AsRef<str>>(
             }
             BurstField::Frequency(power) => {
                 let remedy = "give the centre in hertz, such as 2437000000, and leave out other bands than 2.4 GHz";
-                let centre = hertz(power).filter(|hertz| CENTRES_HZ.contains(hertz));
+                let centre = hertz(power).filter(|hertz| Burst::CENTRES_HZ.contains(hertz));
                 burst.frequency_hz = centre.ok_or_else(|| invalid("the frequency", text, remedy))?;
             }
             BurstField::Width(power) => {
-                let width = hertz(power).filter(|hertz| WIDTHS_HZ.contains(hertz));
+                let width = hertz(power).filter(|hertz| Burst::WIDTHS_HZ.contains(hertz));
                 burst.width_hz =
                     width.ok_or_else(|| invalid("the width", text, "give hertz, from 1000 to 200000000"))?;
             }

@@ -6,12 +6,16 @@ use ratatui::style::{Color, Modifier, Style};
 use ratatui::widgets::Widget;
 
 use super::Snapshot;
+use super::style::kind_mark;
 use crate::ble::Channel;
 use crate::forecast::Access;
+use crate::track::Network;
 
 pub(super) const LABEL_WIDTH: u16 = 8;
-/// The rows above the strip: channel numbers, noise and activity.
+/// The rows above the strip: channel numbers, noise and activity. A survey adds one.
 const HEAD_ROWS: u16 = 3;
+/// The share of time at which a channel's bar is full.
+const FULL_BUSY: f32 = 0.4;
 const ROW_S: f64 = 0.01;
 const NUMBERED: [u8; 9] = [37, 4, 9, 13, 18, 23, 28, 33, 39];
 const BARS: [&str; 8] = ["▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"];
@@ -61,7 +65,8 @@ impl Widget for BandPanel<'_> {
         let channel_width = (area.width.saturating_sub(LABEL_WIDTH) / Channel::COUNT as u16).max(1);
         let mut grid = PanelCells { area, buffer, channel_width };
         self.head(&mut grid);
-        self.strip(&mut grid);
+        self.busy(&mut grid);
+        self.strip(&mut grid, HEAD_ROWS + u16::from(self.0.survey.is_some()));
     }
 }
 
@@ -86,13 +91,36 @@ impl BandPanel<'_> {
         }
     }
 
-    fn strip(&self, grid: &mut PanelCells) {
-        for row in HEAD_ROWS..grid.area.height {
-            let label = format!("+{:.0} ms", f64::from(row - HEAD_ROWS) * ROW_S * 1e3);
+    /// Each channel's share of busy time, in the colour of its chief cause.
+    fn busy(&self, grid: &mut PanelCells) {
+        let Some(survey) = &self.0.survey else { return };
+        grid.write(0, HEAD_ROWS, "busy", Style::new().dim());
+        for row in survey.channels.iter().filter(|row| row.network == Network::Ble) {
+            let chief = row.causes.iter().max_by(|a, b| a.1.total_cmp(b.1));
+            if let (Some(channel), Some(busy), Some((&kind, _))) = (Channel::new(row.channel), row.busy, chief) {
+                let steps = busy as f32 / FULL_BUSY * BARS.len() as f32;
+                grid.bar(channel, HEAD_ROWS, steps, Style::new().fg(kind_mark(kind).1));
+            }
+        }
+    }
+
+    fn strip(&self, grid: &mut PanelCells, top: u16) {
+        for row in top..grid.area.height {
+            let label = format!("+{:.0} ms", f64::from(row - top) * ROW_S * 1e3);
             grid.write(0, row, &format!("{label:>7}"), Style::new().dim());
             for channel in self.0.listening.iter() {
                 grid.put(channel, row, "·", Style::new().dim());
             }
+        }
+        for foreseen in self.0.foreseen.iter().filter(|foreseen| foreseen.probability >= 0.5) {
+            let row = (foreseen.time.seconds_since(self.0.status.time) / ROW_S) as u16;
+            let (sign, colour) = kind_mark(foreseen.kind);
+            let (signs, style) = (sign.repeat(grid.channel_width.into()), Style::new().fg(colour).not_dim());
+            foreseen
+                .extent
+                .channels()
+                .iter()
+                .for_each(|channel| grid.put(channel, row.saturating_add(top), &signs, style));
         }
         // The likeliest last, so that they are the ones left showing.
         let mut accesses: Vec<&Access> = self.0.accesses.iter().collect();
@@ -104,7 +132,7 @@ impl BandPanel<'_> {
             let style = Style::new().fg(colour).remove_modifier(Modifier::DIM);
             let (letter, style) =
                 if access.probability >= 0.5 { (letter, style.bold()) } else { (letter.to_ascii_lowercase(), style) };
-            grid.put(access.channel, row.saturating_add(HEAD_ROWS), &letter.to_string(), style);
+            grid.put(access.channel, row.saturating_add(top), &letter.to_string(), style);
         }
     }
 }

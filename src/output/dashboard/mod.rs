@@ -7,13 +7,17 @@ mod band;
 #[cfg(feature = "dashboard")]
 mod screen;
 #[cfg(feature = "dashboard")]
+mod style;
+#[cfg(feature = "dashboard")]
+mod survey;
+#[cfg(feature = "dashboard")]
 mod terminal;
 
 use crossbeam::channel::Receiver;
 
 use super::stream::Status;
 use crate::ble::{Channel, ChannelSet};
-use crate::forecast::Access;
+use crate::forecast::{Access, Foreseen, Survey};
 use crate::track::Connection;
 
 /// One moment of a run.
@@ -23,6 +27,9 @@ pub(crate) struct Snapshot {
     /// Those that matter most first.
     pub connections: Vec<Connection>,
     pub accesses: Vec<Access>,
+    /// What radios other than BLE will send.
+    pub foreseen: Vec<Foreseen>,
+    pub survey: Option<Survey>,
     pub listening: ChannelSet,
     pub packets_per_second: Vec<(Channel, f32)>,
     pub noise_dbfs: Vec<(Channel, f32)>,

@@ -5,10 +5,11 @@ use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::Layout;
 use ratatui::style::{Color, Style, Stylize};
 use ratatui::text::{Line, Span};
-use ratatui::widgets::{Block, BorderType, Paragraph, Row, Table};
+use ratatui::widgets::{Paragraph, Row, Table};
 
 use super::Snapshot;
 use super::band::{BandPanel, LABEL_WIDTH, mark};
+use super::style::panel;
 use crate::ble::Channel;
 use crate::output::known_map::KnownMap;
 use crate::output::stream::Status;
@@ -45,8 +46,18 @@ pub(super) fn draw(frame: &mut Frame, title: &str, snapshot: &Snapshot, warning:
     frame.render_widget(BandPanel(snapshot), block.inner(band));
     frame.render_widget(block, band);
     let time = format!("{:.1} s", snapshot.status.time.as_secs_f64());
-    let block = panel(time).title_bottom(Line::from(" q quits ").right_aligned());
+    let block = panel(time).title_bottom(
+        Line::from(if snapshot.survey.is_some() { " s survey, q quits " } else { " q quits " }).right_aligned(),
+    );
     frame.render_widget(Paragraph::new(health_lines(snapshot)).block(block), health);
+    frame.render_widget(Paragraph::new(advice(&snapshot.status, warning)), foot);
+}
+
+/// The second page.
+pub(super) fn draw_survey(frame: &mut Frame, title: &str, snapshot: &Snapshot, warning: Option<&String>) {
+    let [head, middle, foot] = Layout::vertical([Length(1), Fill(1), Length(2)]).areas(frame.area());
+    frame.render_widget(Line::from(fitted(title, head.width)).bold(), head);
+    super::survey::draw(frame, middle, snapshot.survey.as_ref());
     frame.render_widget(Paragraph::new(advice(&snapshot.status, warning)), foot);
 }
 
@@ -54,11 +65,6 @@ pub(super) fn draw(frame: &mut Frame, title: &str, snapshot: &Snapshot, warning:
 fn fitted(text: &str, width: u16) -> &str {
     let ends = text.match_indices(", ").map(|(end, _)| end).chain([text.len()]);
     ends.map(|end| &text[..end]).take_while(|start| start.chars().count() <= width.into()).last().unwrap_or(text)
-}
-
-fn panel(title: String) -> Block<'static> {
-    let title = Span::from(format!(" {title} ")).fg(Color::Reset);
-    Block::bordered().border_type(BorderType::Rounded).border_style(Color::DarkGray).title(title)
 }
 
 fn connections(snapshot: &Snapshot, width: u16, room: usize) -> Table<'static> {

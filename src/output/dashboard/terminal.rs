@@ -27,7 +27,7 @@ impl Dashboard {
 
     fn show(&self, terminal: &mut DefaultTerminal, warnings: &mut VecDeque<String>, quit: impl Fn()) -> io::Result<()> {
         let mut snapshot = Snapshot::default();
-        let mut stale = true;
+        let (mut stale, mut shows_survey) = (true, false);
         loop {
             for warning in self.warnings.try_iter() {
                 warnings.push_front(warning);
@@ -43,12 +43,15 @@ impl Dashboard {
                 }
             }
             if std::mem::take(&mut stale) {
-                terminal.draw(|frame| screen::draw(frame, &self.title, &snapshot, warnings.front()))?;
+                let draw = if shows_survey { screen::draw_survey } else { screen::draw };
+                terminal.draw(|frame| draw(frame, &self.title, &snapshot, warnings.front()))?;
             }
             if event::poll(KEY_POLL)? {
                 stale = true;
-                if matches!(event::read()?, Event::Key(key) if means_quit(key)) {
-                    quit();
+                match event::read()? {
+                    Event::Key(key) if means_quit(key) => quit(),
+                    Event::Key(key) if key.code == KeyCode::Char('s') => shows_survey = !shows_survey,
+                    _ => {}
                 }
             }
         }

@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 use indicatif::HumanCount;
 use maud::{Markup, html};
 
+use super::band;
 use super::digest::Digest;
 use super::figures::{self, Colours};
 use super::page::{self, coloured, figure};
@@ -12,6 +13,8 @@ use super::piconets;
 use super::plot::HALF;
 use super::summary::{MOST_ROWS, Table, known, number, with_unit};
 use crate::error::Result;
+use crate::forecast::Survey;
+use crate::input::Description;
 use crate::observation::Observation;
 use crate::output::known_map::KnownMap;
 use crate::output::table::{channel_list, count};
@@ -21,29 +24,44 @@ use crate::track::{ChangeKind, Connection, LinkState};
 pub(crate) struct AnalysisPage {
     name: String,
     digest: Digest,
+    /// The one that the command made, if that was its purpose.
+    pub survey: Option<Survey>,
 }
 
 impl AnalysisPage {
     pub fn new(name: &str) -> Self {
-        Self { name: name.to_owned(), digest: Digest::default() }
+        Self { name: name.to_owned(), digest: Digest::default(), survey: None }
+    }
+
+    /// Call it before the source is read.
+    pub fn with_spectrogram_of(mut self, source: Option<&Description>) -> Self {
+        self.digest.waterfall.spectrogram = source.map(|source| source.spectrogram.clone()).unwrap_or_default();
+        self.digest.waterfall.spectrogram.want();
+        self
     }
 
     pub fn observe(&mut self, observation: &Observation) {
         self.digest.observe(observation);
     }
 
-    pub fn render(self) -> String {
-        let parts = self.parts();
+    pub fn render(mut self) -> String {
+        let (survey, parts) = (self.survey.take(), self.parts());
+        if let Some(survey) = survey.filter(Survey::hears_all_radios) {
+            let body = html! { (band::pictures(&parts.digest, &parts.links, &survey)) (band::tables(&survey)) };
+            return page::page("survey", &parts.name, body);
+        }
+        let survey = Survey::new(&parts.digest.tracker, &parts.links);
         let body = html! {
-            (parts.tiles()) (parts.links()) (piconets::table(&parts.digest.tracker.piconets())) (parts.timeline())
+            (parts.tiles()) (band::pictures(&parts.digest, &parts.links, &survey))
+            (parts.links()) (piconets::table(&parts.digest.tracker.piconets())) (parts.timeline())
             .pair { (parts.drift()) (parts.errors()) }
-            (parts.activity()) (parts.changes())
+            (parts.activity()) (parts.changes()) (band::tables(&survey))
         };
         page::page("analysis", &parts.name, body)
     }
 
     pub(super) fn parts(self) -> PageParts {
-        let Self { name, mut digest } = self;
+        let Self { name, mut digest, .. } = self;
         let mut links = digest.tracker.connections();
         links.sort_by_key(|link| Reverse(link.packets));
         PageParts { name, digest, colours: Colours::new(&links), links }

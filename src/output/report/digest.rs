@@ -3,6 +3,8 @@
 use std::collections::{HashMap, VecDeque};
 use std::time::Duration;
 
+use super::activity::Activity;
+use super::waterfall::Waterfall;
 use crate::ble::{AccessAddress, Channel};
 use crate::compare::coverage::Coverage;
 use crate::compare::distribution::Distribution;
@@ -10,9 +12,6 @@ use crate::observation::Observation;
 use crate::time::Time;
 use crate::track::{Connection, HeardEvent, Tracker};
 
-/// The activity plot has between half and all of this many columns.
-const MOST_COLUMNS: usize = 96;
-const FIRST_COLUMN_S: f64 = 1e-3;
 const MOST_RECENT_PACKETS: usize = 2000;
 /// Anchors are kept for this many links, and between half and all of that many for each.
 const MOST_ANCHORED_LINKS: usize = 256;
@@ -26,7 +25,9 @@ pub(super) struct Digest {
     pub tracker: Tracker,
     pub coverage: Coverage,
     pub packets: u64,
-    pub activity: Activity,
+    /// Packets by channel.
+    pub activity: Activity<{ Channel::COUNT }>,
+    pub waterfall: Waterfall,
     pub recent: VecDeque<(Time, Channel, AccessAddress)>,
     pub snapshots: VecDeque<(Time, Vec<Connection>)>,
     pub anchors: HashMap<AccessAddress, Thinned>,
@@ -38,9 +39,10 @@ impl Digest {
     pub fn observe(&mut self, observation: &Observation) {
         self.tracker.observe(observation);
         self.coverage.observe(observation);
+        self.waterfall.observe(observation, self.coverage.start());
         let Observation::Packet(packet) = observation else { return };
         self.packets += 1;
-        self.activity.add(packet.time.seconds_since(self.coverage.start()), packet.channel);
+        self.activity.add(packet.time.seconds_since(self.coverage.start()), packet.channel.index().into(), 1);
         push_bounded(&mut self.recent, (packet.time, packet.channel, packet.access_address), MOST_RECENT_PACKETS);
         if let Some(HeardEvent { access_address, anchor: Some(anchor), expected, .. }) = self.tracker.heard_event() {
             self.errors.add(1e6 * anchor.seconds_since(expected));
@@ -63,32 +65,6 @@ fn push_bounded<T>(queue: &mut VecDeque<T>, item: T, most: usize) {
         queue.pop_front();
     }
     queue.push_back(item);
-}
-
-/// Packets counted by channel, in columns of time that widen as the capture goes on.
-pub(super) struct Activity {
-    pub column_s: f64,
-    pub columns: Vec<[u64; Channel::COUNT]>,
-}
-
-impl Default for Activity {
-    fn default() -> Self {
-        Self { column_s: FIRST_COLUMN_S, columns: Vec::new() }
-    }
-}
-
-impl Activity {
-    fn add(&mut self, elapsed_s: f64, channel: Channel) {
-        while elapsed_s / self.column_s >= MOST_COLUMNS as f64 {
-            let merge =
-                |pair: &[[u64; Channel::COUNT]]| std::array::from_fn(|row| pair.iter().map(|column| column[row]).sum());
-            self.columns = self.columns.chunks(2).map(merge).collect();
-            self.column_s *= 2.0;
-        }
-        let column = (elapsed_s / self.column_s) as usize;
-        self.columns.resize(self.columns.len().max(column + 1), [0; Channel::COUNT]);
-        self.columns[column][usize::from(channel.index())] += 1;
-    }
 }
 
 /// Every so-manyth of a series of times.
@@ -115,14 +91,6 @@ impl Thinned {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn activity_keeps_every_packet_in_a_bounded_number_of_columns() {
-        let mut activity = Activity::default();
-        (0..36_000).for_each(|tenth| activity.add(f64::from(tenth) / 10.0, Channel::data_modulo(tenth)));
-        assert!((MOST_COLUMNS / 2..=MOST_COLUMNS).contains(&activity.columns.len()));
-        assert_eq!(activity.columns.iter().flatten().sum::<u64>(), 36_000);
-    }
 
     #[test]
     fn thinning_keeps_times_evenly_spread() {

@@ -7,7 +7,7 @@ use super::figures;
 use super::page::{self, figure};
 use super::plot::{Axis, HALF, WIDE, plot};
 use super::summary::{Summary, Table, number, percent, with_unit};
-use crate::evaluate::{Errors, Evaluation, Method, Score};
+use crate::evaluate::{Errors, Evaluation, Method, Score, SlotGroup, SlotScore};
 
 pub(crate) fn summary(evaluation: &Evaluation) -> Summary {
     let method = match evaluation.method {
@@ -19,17 +19,55 @@ pub(crate) fn summary(evaluation: &Evaluation) -> Summary {
     let mut findings =
         vec![format!("{method}, scored over {scored} s after {train} s of training, each event {lead}before it came.")];
     if evaluation.connections.is_empty() {
-        findings.push("No link was heard, so there is nothing to score.".to_owned());
+        findings.push(
+            if evaluation.slots.is_some() {
+                "No link was heard."
+            } else {
+                "No link was heard, so there is nothing to score."
+            }
+            .to_owned(),
+        );
     } else if evaluation.total.predictions == 0 {
         findings.push("It predicted nothing in that time.".to_owned());
     }
-    let tables = vec![
+    findings.extend(evaluation.slots.iter().map(slot_finding));
+    let tables = [
         events(evaluation),
         errors(evaluation, |score| &score.anchors, "Error against true anchors", ANCHORS_NOTE),
         errors(evaluation, |score| &score.first_packets, "Error against each event's first packet", FIRST_PACKETS_NOTE),
         reliability(evaluation),
     ];
-    Summary { findings, tables }
+    Summary { findings, tables: evaluation.slots.iter().map(slots).chain(tables).collect() }
+}
+
+fn slot_finding(score: &SlotScore) -> String {
+    let band = format!("{}-{} MHz", score.low_hz / 1e6, score.high_hz / 1e6);
+    if score.all.slots == 0 {
+        return format!("No slot was scored: {band} was not heard whole for that long after the training.");
+    }
+    let [all, chosen] = [&score.all, &score.chosen].map(|group| percent(group.share_clear.map(|clear| 1.0 - clear)));
+    let by = if score.field == "probability" { " by BLE, which is all that this input tells of" } else { "" };
+    format!(
+        "Of the {} ms slots in {band}, {all} were hit{by}, and {chosen} of the third that the forecast liked best. \
+         Its Brier score is {}, and that of a constant {}.",
+        (1e6 * score.slot_s).round() / 1e3,
+        number(score.brier),
+        number(score.brier_of_constant),
+    )
+}
+
+fn slots(score: &SlotScore) -> Table<String> {
+    let named = [("all", &score.all), ("the best third", &score.chosen)];
+    let groups = named.into_iter().chain(score.reliability.iter().map(|group| ("by probability", group)));
+    let row = |(name, group): (&str, &SlotGroup)| {
+        vec![name.to_owned(), group.slots.to_string(), percent(group.mean_probability), percent(group.share_clear)]
+    };
+    Table {
+        title: "Slots",
+        headers: &["Group", "Slots", "Probability given", "Then clear"],
+        rows: groups.filter(|(_, group)| group.slots > 0).map(row).collect(),
+        note: "Slots are planned 100 ms at a time. The two shares should agree in every row.",
+    }
 }
 
 const ANCHORS_NOTE: &str = "Events in which the central's first packet was heard and answered. With an honest sigma, \

@@ -7,7 +7,7 @@ use super::plot::Colour;
 use super::summary::{MOST_ROWS, Summary, Table};
 
 /// Nothing is loaded and no script runs, even if something did get past the escaping.
-const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
 
 pub(super) fn page(kind: &str, title: &str, body: Markup) -> String {
     let page = html! {

@@ -76,6 +76,11 @@ impl Axis {
         place.clamp(self.range.start, self.range.end)
     }
 
+    /// How far along a linear axis `value` lies, even beyond its ends.
+    fn share_at(&self, value: f64) -> f64 {
+        (value - self.range.start) / (self.range.end - self.range.start)
+    }
+
     fn ticks(&self) -> usize {
         let whole_numbers = (self.range.end - self.range.start) as usize + 1;
         if self.scale == AxisScale::Linear { 9 } else { whole_numbers.min(10) }
@@ -101,6 +106,12 @@ pub(super) enum PlotMark {
     Figure(PlotPoint, String, bool),
     /// Two opposite corners, and an opacity.
     Box(PlotPoint, PlotPoint, f64),
+    /// A box that leaves what is under it in view.
+    Outline(PlotPoint, PlotPoint),
+    /// A small text above a point.
+    Label(PlotPoint, String),
+    /// The upper left and lower right corners of a picture under all else, and its `data:` address.
+    Backdrop(PlotPoint, PlotPoint, String),
 }
 
 /// Marks are drawn in the order given.

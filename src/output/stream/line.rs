@@ -5,11 +5,13 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::{Status, Update};
+use super::{SlotList, Status, Update};
 use crate::ble::{AccessAddress, Channel};
+use crate::forecast::Survey;
 use crate::input::arrival::ClockMapping;
 use crate::input::radio::Settings;
-use crate::output::record::AccessRecord;
+use crate::output::record::{AccessRecord, SurveyRecord};
+use crate::output::table::survey::in_one_line;
 use crate::samples::Tuning;
 use crate::time::Time;
 use crate::track::Connection;
@@ -43,6 +45,16 @@ pub(crate) enum Line {
         channel: Channel,
         access_address: AccessAddress,
     },
+    Survey {
+        time_s: Time,
+        #[serde(flatten)]
+        record: Box<SurveyRecord>,
+    },
+    Slots {
+        time_s: Time,
+        #[serde(flatten)]
+        list: SlotList,
+    },
     /// Lines were dropped. All that came before is void, and all that holds follows.
     Reset,
     Status(Box<Status>),
@@ -75,11 +87,16 @@ impl Line {
         }
     }
 
+    pub fn survey(time_s: Time, survey: &Survey) -> Self {
+        Self::Survey { time_s, record: Box::new(survey.into()) }
+    }
+
     /// The line for people, unless it is of a kind that comes too fast to read.
     pub fn plain(&self) -> Option<String> {
         let (time, text) = match self {
             Self::Start(start) => return Some(start.to_string()),
             Self::Connection { time_s, connection } => (time_s, describe(connection)),
+            Self::Survey { time_s, record } => (time_s, in_one_line(&record.survey)),
             Self::Status(status) => (&status.time, status.to_string()),
             Self::End { status, table } => (&status.time, format!("{status}\n\n{}", table.trim_end())),
             _ => return None,

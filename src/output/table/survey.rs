@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::{UNKNOWN, grid, span};
+use super::{UNKNOWN, count, grid, span};
 use crate::forecast::{ChannelUse, Emitter, Survey};
 use crate::output::advice;
 use crate::track::Network;
@@ -14,7 +14,7 @@ const LEAST_CAUSE: f64 = 0.0005;
 
 pub(crate) const EMITTER_HEADERS: [&str; 7] = ["emitter", "MHz", "period ms", "length", "dB", "share", "schedule"];
 
-fn percent(share: f64) -> String {
+pub(crate) fn percent(share: f64) -> String {
     format!("{:.1} %", 100.0 * share)
 }
 
@@ -49,6 +49,15 @@ pub(crate) fn emitter_cells(emitter: &Emitter) -> Vec<String> {
         percent(emitter.share),
         schedule,
     ]
+}
+
+/// Like `5 emitters, 3 with a schedule; quietest: 802.15.4:19 (0.4 %), ble:21 (0.3 %)`.
+pub(crate) fn in_one_line(survey: &Survey) -> String {
+    let scheduled = survey.emitters.iter().filter(|emitter| emitter.period.is_some() && !emitter.stopped).count();
+    let best = Network::ALL.into_iter().filter_map(|network| survey.ranking(network).first().copied());
+    let best = best.filter_map(|row| Some(format!("{} ({})", row.name(), percent(row.busy?)))).join(", ");
+    let quietest = if best.is_empty() { best } else { format!("; quietest: {best}") };
+    format!("{}, {scheduled} with a schedule{quietest}", count(survey.emitters.len() as u64, "emitter"))
 }
 
 pub(crate) fn survey(survey: &Survey) -> String {

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use crate::ble::{Channel, ChannelSet};
-use crate::burst::Extent;
+use crate::burst::{Burst, Extent};
 use crate::error::{Error, ErrorKind, Result};
 use crate::track::Network;
 
@@ -52,6 +52,11 @@ impl Band {
     /// The BLE channels that overlap it.
     pub fn channels(self) -> ChannelSet {
         self.extent().channels()
+    }
+
+    /// Whether any of a burst's frequencies lie in it.
+    pub fn overlaps(self, burst: &Burst) -> bool {
+        self.extent().overlaps(burst.extent())
     }
 
     #[doc(hidden)]

@@ -1,6 +1,7 @@
 //! Who uses the band, how much, and which channels are best for another network.
 
 mod emitters;
+mod join;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -78,6 +79,12 @@ impl Survey {
         }
         rank(&mut channels);
         Self { channels, emitters: emitters::list(tracker, connections, span, longest_s) }
+    }
+
+    /// Whether more than BLE packets was listened for.
+    #[doc(hidden)]
+    pub fn hears_all_radios(&self) -> bool {
+        self.channels.iter().any(|row| row.busy.is_some())
     }
 
     /// The channels that a `network` could choose, the best first. None that was not heard is among them.

@@ -3,6 +3,7 @@
 //! Every burst goes into a bounded [`history`]. The [`search`] looks there for a period, and a [`train`] then follows
 //! it and claims its bursts. What nobody claims is the load. [`occupancy`] and [`tally`] keep the survey's totals.
 
+mod heard;
 mod history;
 mod occupancy;
 mod pattern;
@@ -15,7 +16,8 @@ mod train_clock;
 
 use std::time::Duration;
 
-pub(crate) use history::{BurstHistory, Sender};
+pub(crate) use heard::Sender;
+pub(crate) use history::BurstHistory;
 pub use occupancy::Network;
 pub(crate) use occupancy::{Occupancy, SurveySpan};
 use seeds::SeedPicker;
@@ -103,7 +105,7 @@ impl EmitterTracker {
         if !self.sensing.listened().contains(packet.channel) {
             self.listen(packet.time, |log| log.infer_listened(packet.time, ChannelSet::from_iter([packet.channel])));
         }
-        let heard = history::HeardBurst::of_packet(packet);
+        let heard = heard::HeardBurst::of_packet(packet);
         self.occupancy.add_packet(packet.channel, heard.time, heard.end());
         self.tallies.add(heard.sender, &heard);
         if !self.sensing.sensed().is_empty() {

@@ -78,14 +78,16 @@ struct SurveyedChannel {
 static SURVEYED: LazyLock<Vec<SurveyedChannel>> = LazyLock::new(|| {
     let channel = |network: Network, number| {
         let extent = network.extent(number);
-        SurveyedChannel { network, number, extent, needs: extent.channels() }
+        SurveyedChannel { network, number, extent, needs: extent.channels_to_hear() }
     };
     Network::ALL.iter().flat_map(|&network| network.surveyed_channels().map(move |n| channel(network, n))).collect()
 });
 
 /// For each BLE channel, the places in [`SURVEYED`] that it overlaps.
 static OVERLAPPED: LazyLock<Vec<Vec<usize>>> = LazyLock::new(|| {
-    let places = |channel| (0..SURVEYED.len()).filter(|&place| SURVEYED[place].needs.contains(channel)).collect();
+    let places = |channel| {
+        (0..SURVEYED.len()).filter(|&place| SURVEYED[place].extent.overlaps(Extent::of_channel(channel))).collect()
+    };
     Channel::all().map(places).collect()
 });
 

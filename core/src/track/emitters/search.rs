@@ -13,7 +13,8 @@
 
 use std::f64::consts::TAU;
 
-use super::history::{BurstHistory, HeardBurst};
+use super::heard::HeardBurst;
+use super::history::BurstHistory;
 use super::sensing::SensingLog;
 use crate::ble::ChannelSet;
 use crate::burst::{Extent, RadioKind};

@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::history::HeardBurst;
+use super::heard::HeardBurst;
 use crate::time::Time;
 
 /// Searches for each kind of radio: so many a second, and so many for each burst. Chosen by judgement, for under 1 %

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::history::{HeardBurst, Sender};
+use super::heard::{HeardBurst, Sender};
 use super::occupancy::SurveySpan;
 use crate::burst::Extent;
 use crate::eviction::evict;

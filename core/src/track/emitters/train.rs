@@ -14,7 +14,8 @@ mod cells;
 
 use std::collections::VecDeque;
 
-use super::history::{BurstHistory, HeardBurst, Sender};
+use super::heard::{HeardBurst, Sender};
+use super::history::BurstHistory;
 use super::pattern::cycle_of;
 use super::search::FoundGrid;
 use super::sensing::SensingLog;
