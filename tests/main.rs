@@ -1,5 +1,6 @@
 //! The program and the library, tested from outside. One binary, since linking is slow.
 
+mod band;
 mod common;
 mod compare;
 mod formats;

@@ -3,7 +3,7 @@
 mod certificates;
 mod faults;
 mod files;
-mod mosquitto;
+pub mod mosquitto;
 mod publishing;
 mod security;
 mod site;
