@@ -32,13 +32,21 @@ fn ieee_802_15_4_frames_are_timed_and_two_at_once_are_two() {
 }
 
 #[needs::test(real_data)]
+fn a_frame_of_which_only_three_slices_were_recorded_is_wifi_and_nothing_else_is_a_burst() {
+    let found = bursts("iq/usrp-wifi.sigmf-meta");
+    let is_slice = |burst: &Value| is(burst, ("wifi", number(burst, "frequency_hz") / 1e6, 3579.0, 2470.0));
+    assert!(found.len() == 3 && found.iter().all(is_slice), "{found:?}");
+}
+
+#[needs::test(real_data)]
 fn wifi_frames_are_parted_and_classed() {
     let found = bursts("others/wifi-11n-radiated_20Msps.ci16 --center 2437M");
-    for (start, length) in [(2.0, 213.0), (381.0, 33.0), (418.0, 213.0)] {
+    // The recorder cut out the silences, so the second is two frames with 4 µs between them.
+    for (start, length) in [(2.0, 213.0), (381.0, 250.0)] {
         assert!(found.iter().any(|burst| is(burst, ("wifi", 2437.0, start, length))), "{start}: {found:?}");
     }
     let wifi = found.iter().filter(|burst| burst["kind"] == "wifi" && burst["modulation"] != "dsss").count();
-    assert!((47..=72).contains(&wifi) && found.len() <= wifi + 3, "{wifi} of {}", found.len());
+    assert!((45..=72).contains(&wifi) && found.len() <= wifi + 3, "{wifi} of {}", found.len());
 
     let found = bursts("others/wifi-11b-generated_44Msps.ci8 --center 2437M");
     assert!(

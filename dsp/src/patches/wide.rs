@@ -234,7 +234,7 @@ fn plateaus(profile: &[f32], origin: i64) -> Vec<Plateau> {
             [.., before, over]
                 if over.start - before.end <= 1
                     && plateau.start - over.end <= 1
-                    && over.level > level
+                    && over.level > level + STEP
                     && (before.level - level).abs() < SAME_LEVEL =>
             {
                 before.end = plateau.end;

@@ -42,8 +42,14 @@ const BEYOND_LE_2M: Duration = Duration::from_micros(1200);
 
 /// From an ID packet to five slots.
 const CLASSIC_LENGTHS: Range<Duration> = Duration::from_micros(55)..Duration::from_micros(3000);
-/// At a lag of 1 µs, GFSK correlates by 0.65 with Classic's index, by 0.25 with BLE's, and a tone by 1.
-const CLASSIC_CORRELATIONS: Range<f32> = 0.45..0.88;
+/// At a lag of 1 µs, GFSK correlates by 0.68 to 0.79 with Classic's indices, by 0.33 to 0.51 with BLE's, and a tone by 1.
+const CLASSIC_CORRELATIONS: Range<f32> = 0.6..0.9;
+/// No narrow signal fills so much. Wi-Fi that does is seen by its edge.
+const BEYOND_NARROW_HZ: f64 = 4.0 * MHZ;
+/// The centres of Wi-Fi's channels, with the error of judging one from its edge.
+const WIFI_CENTRES_HZ: Range<f64> = 2407.0 * MHZ..2489.0 * MHZ;
+/// A radio's filter leaves this share of its band.
+const USABLE_SHARE: f64 = 0.9;
 /// Between a constant envelope and a Gaussian one.
 const NOISE_LIKE_KURTOSIS: f32 = 1.5;
 
@@ -190,7 +196,12 @@ impl BurstClassifier {
     fn classify_narrow(&mut self, mut found: Classified) -> Option<Classified> {
         let (channel_hz, duration) = (found.burst.frequency_hz, found.burst.duration);
         let grid_hz = 2405.0 * MHZ + 5.0 * MHZ * ((channel_hz - 2405.0 * MHZ) / (5.0 * MHZ)).round();
-        if (grid_hz - channel_hz).abs() < 1.5 * MHZ && grid_hz > 2402.0 * MHZ && self.is_802_15_4(grid_hz, duration) {
+        let (edges, usable) = (self.edges_around(channel_hz), self.usable());
+        let filled_hz =
+            edges[1].unwrap_or(usable.high_hz.max(channel_hz)) - edges[0].unwrap_or(usable.low_hz.min(channel_hz));
+        let spills = edges.contains(&None) && filled_hz >= BEYOND_NARROW_HZ;
+        let is_on_grid = (grid_hz - channel_hz).abs() < 1.5 * MHZ && grid_hz > 2402.0 * MHZ;
+        if is_on_grid && !spills && self.is_802_15_4(grid_hz, duration) {
             let level_db = decibels(self.snippet.power(self.band(grid_hz, 1.5 * MHZ)));
             found.burst = Burst {
                 frequency_hz: grid_hz,
@@ -218,16 +229,18 @@ impl BurstClassifier {
         burst.level_db = decibels(self.snippet.power(band.clone())).or(burst.level_db);
         found.is_noise_like = self.snippet.kurtosis(band) > NOISE_LIKE_KURTOSIS;
 
-        let edges = self.edges_around(channel_hz);
         let seen_hz = edges[1].unwrap_or(self.view.high_hz) - edges[0].unwrap_or(self.view.low_hz);
+        let could_be_wifi = edges[0].is_none_or(|low_hz| low_hz + DSSS_EDGE_HZ < WIFI_CENTRES_HZ.end)
+            && edges[1].is_none_or(|high_hz| high_hz - DSSS_EDGE_HZ > WIFI_CENTRES_HZ.start);
         if edges.contains(&None)
+            && could_be_wifi
             && seen_hz >= (3.0 * MHZ).min(self.view.width_hz())
             && correlation < CLASSIC_CORRELATIONS.start
         {
             let [low_hz, high_hz] = [edges[0].unwrap_or(self.view.low_hz), edges[1].unwrap_or(self.view.high_hz)];
             let band = low_hz - self.centre_hz..high_hz - self.centre_hz;
             let (level_db, modulation) = (decibels(self.snippet.power(band.clone())), self.modulation(band.clone()));
-            if self.snippet.kurtosis(band) > 1.3 {
+            if spills || self.snippet.kurtosis(band) > 1.3 {
                 (burst.level_db, burst.modulation, found.is_noise_like) = (level_db, modulation, true);
                 self.place_wide(burst, edges);
                 return Some(found);
@@ -262,14 +275,17 @@ impl BurstClassifier {
             && self.snippet.kurtosis(band) < 1.35
     }
 
+    fn usable(&self) -> Extent {
+        Extent::around(self.centre_hz, USABLE_SHARE * self.view.width_hz())
+    }
+
     /// Where the spectrum falls to a sixth of what it is on a channel, below and above; `None` if it never does.
     fn edges_around(&self, channel_hz: f64) -> [Option<f64>; 2] {
         let least = self.snippet.power(self.band(channel_hz, MHZ)) / 4.0 / 6.0;
         [-1.0, 1.0].map(|sign| {
             let steps = (1..).map(|step| channel_hz + sign * 0.5 * MHZ * f64::from(step));
-            // A radio's filter takes the last tenth of its band.
-            let mut in_view =
-                steps.take_while(|hertz| (hertz - self.centre_hz).abs() + 0.25 * MHZ <= 0.45 * self.view.width_hz());
+            let reach_hz = self.usable().width_hz() / 2.0;
+            let mut in_view = steps.take_while(|hertz| sign * (hertz - self.centre_hz) + 0.25 * MHZ <= reach_hz);
             in_view.find(|&hertz| self.snippet.power(self.band(hertz, 0.25 * MHZ)) < least)
         })
     }

@@ -17,6 +17,8 @@ const SIMULTANEOUS_RATIO: f32 = 30.0;
 const SKIRT_RATIO: f32 = 10.0;
 /// A faint ghost comes in pieces. It lies beside its source or opposite it, and is 20 dB weaker or more.
 const PIECE_RATIO: f32 = 100.0;
+/// What starts with a signal and is 60 dB weaker is a filter's tail, which shows where a recording has no noise.
+const RINGING_RATIO: f32 = 1e6;
 
 /// A packet that was decoded, in cells and by its place among the channels.
 pub(super) struct DecodedPacket {
@@ -51,10 +53,10 @@ pub(super) fn is_packets(patch: &Patch, packets: &[DecodedPacket]) -> bool {
 pub(super) fn is_ghost_of(patch: &Patch, source: &Patch, mirror: f64) -> bool {
     let is_within =
         source.start - 2.0 * SAME_EDGE_CELLS <= patch.start && patch.end <= source.end + 2.0 * SAME_EDGE_CELLS;
-    if !is_within {
-        return false;
-    }
     let ratio = source.power / patch.power;
+    if !is_within {
+        return ratio > RINGING_RATIO && (source.start..source.end + 2.0 * SAME_EDGE_CELLS).contains(&patch.start);
+    }
     let is_simultaneous = (source.start - patch.start).abs().max((source.end - patch.end).abs()) <= SAME_EDGE_CELLS;
     let middle = |patch: &Patch| (patch.channels.start + patch.channels.end - 1) as f64 / 2.0;
     let lies_by =

@@ -10,6 +10,7 @@
 mod classify;
 mod ghosts;
 mod merge;
+mod pieces;
 mod stretch;
 
 use merge::BurstMerger;

@@ -33,6 +33,8 @@ const MOST_SAMPLES: usize = 64;
 const GATE_SIGMAS: f64 = 4.0;
 /// A beacon may wait this many seconds for the channel: two of the longest OFDM frames.
 const LATEST_BEACON_S: f64 = 11e-3;
+/// Other radios can cut an oven's pulse into pieces. These start within this share of its period.
+const OVEN_PULSE_SHARE: f64 = 0.5;
 /// An event is judged this many seconds after its gate, by when a frame's acknowledgement has begun.
 const ANSWER_WAIT_S: f64 = 6e-3;
 
@@ -145,13 +147,22 @@ impl Train {
     fn gate(&self, variance: f64) -> (f64, f64) {
         let quarter = self.clock.period_s() / 4.0;
         let on_time = (GATE_SIGMAS * (variance + self.clock.jitter_s.powi(2)).sqrt() + 10e-6).min(quarter);
-        (on_time, if self.kind == RadioKind::Wifi { LATEST_BEACON_S.min(quarter).max(on_time) } else { on_time })
+        let latest = match self.kind {
+            RadioKind::Wifi => LATEST_BEACON_S.min(quarter),
+            RadioKind::Oven => OVEN_PULSE_SHARE * self.clock.period_s(),
+            _ => 0.0,
+        };
+        (on_time, latest.max(on_time))
     }
 
     fn has_its_length(&self, length_s: f64, usual_s: f64) -> bool {
         // A list in coarse steps of time has lengths in those steps too.
         let coarseness_s = if self.clock.jitter_s > 150e-6 { GATE_SIGMAS * self.clock.jitter_s } else { 20e-6 };
         (length_s - usual_s).abs() < 0.05 * usual_s + coarseness_s
+    }
+
+    fn is_piece(&self, heard: &HeardBurst) -> bool {
+        self.kind == RadioKind::Oven && heard.extent.overlaps(self.extent)
     }
 
     /// Decides what happened at the next event, and claims its bursts.
@@ -184,7 +195,8 @@ impl Train {
         let is_own = |&index: &usize| {
             let heard = &bursts[index];
             let is_alike = self.steady_length_s.map(|usual| self.has_its_length(heard.length_s.into(), usual));
-            heard.is_unclaimed() && heard.fits(self.extent, self.hops) && is_alike.unwrap_or(delay(index) <= on_time)
+            let is_whole = heard.fits(self.extent, self.hops) && is_alike.unwrap_or(delay(index) <= on_time);
+            heard.is_unclaimed() && (is_whole || self.is_piece(heard))
         };
         let own = gated.clone().filter(is_own).min_by(|&a, &b| delay(a).abs().total_cmp(&delay(b).abs()));
         own.map(|index| (index, delay(index) <= on_time)).ok_or_else(|| {
@@ -206,8 +218,14 @@ impl Train {
             |other: &HeardBurst| other.is_unclaimed() && other.answers(self.kind, heard.end(), heard.extent);
         let later = (index + 1..bursts.len()).take(8).take_while(|&other| bursts[other].time <= self.due);
         let answer = later.clone().find(|&other| is_answer(&bursts[other]));
-        let end = answer.map_or(heard.end(), |answer| bursts[answer].end());
-        for index in [index].into_iter().chain(answer) {
+        let pieces_until = self.due.plus_seconds(-ANSWER_WAIT_S);
+        let is_piece = |&other: &usize| {
+            bursts[other].time < pieces_until && bursts[other].is_unclaimed() && self.is_piece(&bursts[other])
+        };
+        let claimed: Vec<usize> = [index].into_iter().chain(answer).chain(later.filter(is_piece)).collect();
+        let end = claimed.iter().map(|&own| bursts[own].end()).fold(heard.end(), Time::max);
+        let extent = claimed.iter().map(|&own| bursts[own].extent).fold(heard.extent, Extent::union);
+        for index in claimed {
             history.claim(self.kind, index, Sender::Train(self.id), tallies);
         }
         if is_on_time {
@@ -219,7 +237,7 @@ impl Train {
         self.misses_in_runs = self.misses_in_runs.saturating_add(std::mem::take(&mut self.run));
         let grid = self.clock.expect(self.next).0;
         let (start_s, end_s) = (heard.time.seconds_since(grid), end.seconds_since(grid));
-        TrainBurst { start_s, end_s, length_s: heard.length_s.into(), extent: heard.extent }
+        TrainBurst { start_s, end_s, length_s: heard.length_s.into(), extent }
     }
 
     fn miss(&mut self) {
