@@ -10,8 +10,9 @@ use crate::track::Network;
 const MARGIN: f64 = 0.05;
 /// The length of Contiki-NG's default hopping sequence.
 const HOPPING_CHANNELS: usize = 4;
-/// A BLE connection needs two channels.
+/// A BLE connection needs two channels, and to hop past a fade it should keep one in so many of those heard.
 const LEAST_BLE_CHANNELS: usize = 2;
+const BLE_CHANNELS_ONE_IN: usize = 4;
 /// The channels that a stack's manual prefers, where one of them is good.
 const ZIGBEE_CHANNELS: [u8; 4] = [11, 15, 20, 25];
 const WIFI_CHANNELS: [u8; 3] = [1, 6, 11];
@@ -25,6 +26,9 @@ pub(crate) struct StackSetting {
     /// `802.15.4`, `wifi` or `ble`.
     pub network: String,
     pub channels: Vec<u8>,
+    /// How many channels there were to choose from, and how busy the busiest of those chosen is.
+    pub channels_heard: usize,
+    pub busy: f64,
     pub text: String,
 }
 
@@ -32,7 +36,11 @@ pub(crate) struct StackSetting {
 pub(crate) fn settings(survey: &Survey) -> Vec<StackSetting> {
     let mut settings = Vec::new();
     let mut add = |stack, network: Network, channels: &[u8], text| {
-        settings.push(StackSetting { stack, network: network.to_string(), channels: channels.to_vec(), text });
+        let (heard, channels) = (survey.ranking(network), channels.to_vec());
+        let busy =
+            heard.iter().filter(|row| channels.contains(&row.channel)).filter_map(|row| row.busy).fold(0.0, f64::max);
+        let (network, busy) = (network.to_string(), (busy * 1e6).round() / 1e6);
+        settings.push(StackSetting { stack, network, channels, channels_heard: heard.len(), busy, text });
     };
     let preferred =
         |good: &[u8], liked: &[u8]| good.iter().copied().find(|channel| liked.contains(channel)).unwrap_or(good[0]);
@@ -67,7 +75,8 @@ pub(crate) fn settings(survey: &Survey) -> Vec<StackSetting> {
         add("hostapd", Network::Wifi, good, format!("channel={channel}\nchanlist={list}"));
     }
 
-    let good = good_channels(&survey.ranking(Network::Ble), LEAST_BLE_CHANNELS);
+    let ranking = survey.ranking(Network::Ble);
+    let good = good_channels(&ranking, LEAST_BLE_CHANNELS.max(ranking.len() / BLE_CHANNELS_ONE_IN));
     if good.len() >= LEAST_BLE_CHANNELS {
         let bytes = mask_of(&good).to_le_bytes()[..5].iter().map(|byte| format!("{byte:02x}")).join(" ");
         add("HCI LE Set Host Channel Classification", Network::Ble, &good, bytes);
@@ -75,11 +84,11 @@ pub(crate) fn settings(survey: &Survey) -> Vec<StackSetting> {
     settings
 }
 
-/// Those of a ranking that are about as good as its best, and at least `least` of them if it has so many.
+/// The best `least` of a ranking, and all that are about as good as those.
 fn good_channels(ranking: &[&ChannelUse], least: usize) -> Vec<u8> {
-    let limit = ranking.first().and_then(|best| best.busy).map(|busy| busy + MARGIN);
-    let good = ranking.iter().enumerate().take_while(|(place, row)| *place < least || row.busy <= limit);
-    good.map(|(_, row)| row.channel).collect()
+    let limit = ranking.iter().take(least).filter_map(|row| row.busy).fold(0.0, f64::max) + MARGIN;
+    let good = ranking.iter().take_while(|row| row.busy <= Some(limit));
+    good.map(|row| row.channel).collect()
 }
 
 fn mask_of(channels: &[u8]) -> u64 {

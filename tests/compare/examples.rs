@@ -46,7 +46,26 @@ fn tdma_collides_far_less_with_the_forecast() {
     let mut tdma = example(folder.path(), "tdma");
     record(folder.path(), "-o air.jsonl --duration 100s --channel 22");
     let shown = stdout(tdma.arg("air.jsonl"));
+    let [fixed, best, informed] = collisions(&shown);
+    assert!(fixed > 300 && best == fixed && 10 * informed < fixed, "{shown}");
+}
+
+#[test]
+fn tdma_on_a_shared_band_beats_the_best_fixed_channel() {
+    let folder = tempdir().unwrap();
+    let mut tdma = example(folder.path(), "tdma");
+    record(
+        folder.path(),
+        "-o air.jsonl --duration 30s --channels 13-22 --access-point networks=3 --oven frequency=2451M",
+    );
+    let [packets, bursts] =
+        ["air.jsonl", "air.bursts.jsonl"].map(|name| std::fs::read(folder.path().join(name)).unwrap());
+    std::fs::write(folder.path().join("all.jsonl"), [packets, bursts].concat()).unwrap();
+    let [fixed, best, informed] = collisions(&stdout(tdma.arg("all.jsonl")));
+    assert!(fixed > 2 * best && best > 2 * informed, "{fixed} {best} {informed}");
+}
+
+fn collisions(shown: &str) -> [u32; 3] {
     let counts = shown.lines().filter_map(|line| line.split_once(" collided")?.0.rsplit(' ').next()?.parse().ok());
-    let [fixed, informed] = counts.collect::<Vec<u32>>()[..] else { panic!("{shown}") };
-    assert!(fixed > 300 && 10 * informed < fixed, "{shown}");
+    counts.collect::<Vec<u32>>().try_into().expect(shown)
 }

@@ -10,7 +10,7 @@ use super::waterfall::colour_of;
 use crate::burst::RadioKind;
 use crate::forecast::{BandForecast, ChannelUse, Emitter, Survey};
 use crate::output::advice;
-use crate::output::table::survey::{EMITTER_HEADERS, emitter_cells, network_title};
+use crate::output::table::survey::{EMITTER_HEADERS, basis, emitter_cells, network_title};
 use crate::track::{Connection, Network};
 
 /// The share of its place that a bar fills.
@@ -69,7 +69,7 @@ pub(super) fn tables(survey: &Survey) -> Markup {
         (page::table(&emitters))
         @if !settings.is_empty() {
             h2 { "The quietest channels, ready to paste" }
-            dl.settings { @for setting in &settings { dt { (setting.stack) } dd { pre { code { (setting.text) } } } } }
+            dl.settings { @for setting in &settings { dt { (setting.stack) br; small { (basis(setting)) } } dd { pre { code { (setting.text) } } } } }
         }
     }
 }

@@ -4,7 +4,7 @@ use itertools::Itertools;
 
 use super::{UNKNOWN, count, grid, span};
 use crate::forecast::{ChannelUse, Emitter, Survey};
-use crate::output::advice;
+use crate::output::advice::{self, StackSetting};
 use crate::track::Network;
 
 /// No more emitters are listed.
@@ -37,7 +37,7 @@ pub(crate) fn emitter_cells(emitter: &Emitter) -> Vec<String> {
     let megahertz = |sign: f64| (emitter.frequency_hz + sign * emitter.width_hz / 2.0) / 1e6;
     let schedule = match emitter.confidence {
         _ if emitter.stopped => "stopped".to_owned(),
-        Some(confidence) => format!("sure to {:.0} %", (100.0 * confidence).floor()),
+        Some(confidence) => format!("sure to {:.0} %", (100.0 * confidence).floor().min(99.0)),
         None => "none".to_owned(),
     };
     vec![
@@ -49,6 +49,11 @@ pub(crate) fn emitter_cells(emitter: &Emitter) -> Vec<String> {
         percent(emitter.share),
         schedule,
     ]
+}
+
+/// What a setting rests on, like `of 4 channels heard, at most 9.4 % busy`.
+pub(crate) fn basis(setting: &StackSetting) -> String {
+    format!("of {} heard, at most {} busy", count(setting.channels_heard as u64, "channel"), percent(setting.busy))
 }
 
 /// Like `5 emitters, 3 with a schedule; quietest: 802.15.4:19 (0.4 %), ble:21 (0.3 %)`.
@@ -82,6 +87,10 @@ pub(crate) fn survey(survey: &Survey) -> String {
         emitters += &format!("and {} more; --json has all\n", survey.emitters.len() - MOST_EMITTERS);
     }
     parts.push(if survey.emitters.is_empty() { "Nothing was heard to transmit.\n".to_owned() } else { emitters });
-    parts.extend(advice::settings(survey).iter().map(|setting| format!("For {}:\n{}\n", setting.stack, setting.text)));
+    parts.extend(
+        advice::settings(survey)
+            .iter()
+            .map(|setting| format!("For {} ({}):\n{}\n", setting.stack, basis(setting), setting.text)),
+    );
     parts.join("\n")
 }
