@@ -199,6 +199,8 @@ where
                 let samples = &mut space[..count];
                 if self.repeats.as_mut().is_some_and(|repeats| repeats.is_repeat(bytemuck::cast_slice(samples))) {
                     self.continuity.skip(count);
+                    self.fault = "sent the same samples again and again".into();
+                    self.count_failed_read();
                     return None;
                 }
                 T::widen(samples, *full_scale);
@@ -218,9 +220,16 @@ where
         None
     }
 
+    fn count_failed_read(&mut self) {
+        self.failed_reads += 1;
+        if self.failed_reads >= FAILED_READS {
+            self.stream = None;
+        }
+    }
+
     fn fail(&mut self, error: &soapysdr::Error) {
         self.continuity.interrupt();
-        self.failed_reads += 1;
+        self.count_failed_read();
         let is_loss = matches!(error.code, ErrorCode::Overflow | ErrorCode::Corruption);
         self.fault = match error.code {
             ErrorCode::Timeout => "sent no samples in time".into(),
@@ -232,9 +241,7 @@ where
         if !is_loss && self.failed_reads == 1 {
             log::warn!("the radio {}; trying again", self.fault);
         }
-        if self.failed_reads >= FAILED_READS {
-            self.stream = None;
-        } else if !is_loss && error.code != ErrorCode::Timeout {
+        if self.stream.is_some() && !is_loss && error.code != ErrorCode::Timeout {
             std::thread::sleep(ERROR_PAUSE);
         }
     }

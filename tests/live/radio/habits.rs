@@ -116,6 +116,13 @@ fn a_buffer_that_a_hackrf_delivers_again_becomes_a_gap() {
 }
 
 #[needs::test(cxx)]
+fn a_hackrf_that_only_repeats_itself_is_given_up() {
+    let bench = Bench::with("hackrf");
+    let message = failure(&mut bench.playing("record -o out --duration 60s", &format!("loop={HACKRF_BUFFER}")), 1);
+    assert!(message.contains("the same samples again and again"), "{message}");
+}
+
+#[needs::test(cxx)]
 fn a_check_tunes_to_advertising_and_names_a_deaf_port() {
     let bench = Bench::with("lime");
     let mut command = bench.silent("check --json --rate 4M --duration 0.6 --buffer 5s --antenna LNAL");
