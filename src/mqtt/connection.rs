@@ -12,7 +12,7 @@ use rumqttc::{Outgoing, Transport};
 
 use super::failure::{self, ConnectionFailure, RAISE_LIMIT};
 use super::terms::{BrokerOffer, BrokerTerms, Lesson, ProbeAnswer};
-use super::wire;
+use super::{hang_up, wire};
 use crate::error::{Error, Result};
 
 const INBOX_BYTES: usize = 64 << 20;
@@ -24,7 +24,6 @@ const LONGEST_BACK_OFF: Duration = Duration::from_secs(5);
 const SHORT_LIFE: Duration = Duration::from_secs(2);
 /// A sensor sends on each topic every second, so a subscription that brings nothing for this long is worth a warning.
 const SILENCE: Duration = Duration::from_secs(5);
-const MQTT_3_PATIENCE: Duration = Duration::from_secs(2);
 
 /// What the thread and its owner both see.
 #[derive(Default)]
@@ -66,8 +65,8 @@ pub(super) struct ConnectionLoop {
     failures: u32,
     /// The cause of the last of those, which is not told twice.
     complaint: String,
-    /// The broker has hung up on MQTT 5 and then answered to 3.1.1.
-    has_answered_mqtt_3: bool,
+    /// Why the broker hung up on the last attempt, if the next one bears it out.
+    suspicion: Option<Error>,
 }
 
 impl ConnectionLoop {
@@ -89,7 +88,7 @@ impl ConnectionLoop {
             connected_at: None,
             failures: 0,
             complaint: String::new(),
-            has_answered_mqtt_3: false,
+            suspicion: None,
         }
     }
 
@@ -164,7 +163,7 @@ impl ConnectionLoop {
         self.retain_will(announced.retains);
         self.shared.connections.fetch_add(1, Relaxed);
         self.shared.is_connected.store(true, Relaxed);
-        (self.connected_at, self.has_answered_mqtt_3) = (Some(Instant::now()), false);
+        (self.connected_at, self.suspicion) = (Some(Instant::now()), None);
         self.complaint.clear();
         if self.subscriptions.is_empty() {
             self.end_opening();
@@ -241,25 +240,27 @@ impl ConnectionLoop {
         probes -= usize::from(is_answer);
         self.shared.unsent.fetch_add(probes as u64, Relaxed);
         self.shared.terms().abandon_probes(probes);
+        let suspicion = self.suspicion.take();
         let cause = match failure {
             ConnectionFailure::NoRetain if self.retain_will(false) => return Ok(()),
             ConnectionFailure::NoRetain => "the broker takes no last will".into(),
             ConnectionFailure::TooLarge if narrows_limit => return Ok(()),
             ConnectionFailure::TooLarge => format!("the broker hung up over a message's size; {RAISE_LIMIT}"),
             ConnectionFailure::HungUp if life.is_some() => "the broker hung up".into(),
-            // MQTT 5 has had a second try, in case the broker was only just starting.
-            ConnectionFailure::HungUp if self.has_answered_mqtt_3 => self.refused(failure::only_mqtt_3())?,
-            ConnectionFailure::HungUp if self.answers_mqtt_3() => {
-                self.has_answered_mqtt_3 = true;
-                return Ok(());
-            }
-            ConnectionFailure::HungUp => {
-                failure::no_answer(matches!(self.connection.eventloop.options.transport(), Transport::Tls(_)))
-            }
+            ConnectionFailure::HungUp => match suspicion {
+                Some(confirmed) => self.refused(confirmed)?,
+                None => {
+                    let options = &self.connection.eventloop.options;
+                    self.suspicion = hang_up::suspect(options);
+                    if self.suspicion.is_some() {
+                        return Ok(());
+                    }
+                    failure::no_answer(matches!(options.transport(), Transport::Tls(_)))
+                }
+            },
             ConnectionFailure::Refusal(refusal) => self.refused(refusal)?,
             ConnectionFailure::Outage(cause) => cause,
         };
-        self.has_answered_mqtt_3 = false;
         if cause != self.complaint {
             log::warn!("{}: no connection ({cause}); trying again", self.address);
             self.complaint = cause;
@@ -285,18 +286,6 @@ impl ConnectionLoop {
             }
         }
         probes
-    }
-
-    /// The library cannot read the answer of a 3.1.1 broker to MQTT 5, so this asks in 3.1.1. Any CONNACK will do, and
-    /// no password is sent.
-    fn answers_mqtt_3(&self) -> bool {
-        let ours = &self.connection.eventloop.options;
-        let (host, port) = ours.broker_address();
-        let mut options = rumqttc::MqttOptions::new("hopcast", host, port);
-        options.set_transport(ours.transport());
-        let (_client, mut connection) = rumqttc::Client::new(options, 1);
-        let answer = connection.recv_timeout(MQTT_3_PATIENCE);
-        matches!(answer, Ok(Ok(_) | Err(rumqttc::ConnectionError::ConnectionRefused(_))))
     }
 
     fn back_off(&mut self, starts_afresh: bool) {

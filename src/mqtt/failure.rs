@@ -38,6 +38,10 @@ fn refusal(cause: impl std::fmt::Display, remedy: &str) -> ConnectionFailure {
     ConnectionFailure::Refusal(broker_error(cause, remedy))
 }
 
+pub(super) fn connect_too_large() -> Error {
+    broker_error("the broker takes not even the last will, for its size", RAISE_LIMIT)
+}
+
 pub(super) fn only_mqtt_3() -> Error {
     broker_error("the broker speaks only MQTT 3.1.1", "use one that speaks MQTT 5, such as Mosquitto 1.6 or later")
 }
@@ -95,7 +99,7 @@ fn of_connack(code: ConnectReturnCode) -> ConnectionFailure {
             refusal("the broker refused the login", "check --user and the password, or --cert-file")
         }
         Code::RefusedProtocolVersion | Code::UnsupportedProtocolVersion => ConnectionFailure::Refusal(only_mqtt_3()),
-        Code::PacketTooLarge => refusal("the broker takes not even the last will, for its size", RAISE_LIMIT),
+        Code::PacketTooLarge => ConnectionFailure::Refusal(connect_too_large()),
         Code::BadClientId | Code::ClientIdentifierNotValid => {
             refusal("the broker refused the client's identifier", "let it take those that begin with hopcast-")
         }

@@ -13,6 +13,8 @@ mod connection;
 mod failure;
 #[cfg(fuzzing)]
 pub(crate) mod fuzzing;
+#[cfg(feature = "mqtt")]
+mod hang_up;
 mod hub;
 #[cfg(test)]
 mod limit_tests;

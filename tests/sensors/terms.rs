@@ -74,8 +74,11 @@ fn an_unannounced_limit_is_found_and_named() {
 
 #[needs::test(mosquitto)]
 fn a_limit_below_the_last_will_is_named() {
-    let (_folder, broker) = with_settings("message_size_limit 10");
-    Process::start(&mut broker.hopcast("fuse")).wait_for_log("message_size_limit");
+    for limit in ["message_size_limit 10", "max_packet_size 60"] {
+        let folder = tempdir().unwrap();
+        let broker = Mosquitto::start_with(folder.path(), &format!("allow_anonymous true\n{limit}"));
+        Process::start(&mut broker.hopcast("fuse")).wait_for_log("not even the last will");
+    }
 }
 
 #[needs::test(mosquitto)]
