@@ -46,6 +46,8 @@ const CLASSIC_LENGTHS: Range<Duration> = Duration::from_micros(55)..Duration::fr
 const CLASSIC_CORRELATIONS: Range<f32> = 0.6..0.9;
 /// No narrow signal fills so much. Wi-Fi that does is seen by its edge.
 const BEYOND_NARROW_HZ: f64 = 4.0 * MHZ;
+/// Nor does one reach both ends of a view that is this wide.
+const SMALL_VIEW_HZ: f64 = 3.5 * MHZ;
 /// The centres of Wi-Fi's channels, with the error of judging one from its edge.
 const WIFI_CENTRES_HZ: Range<f64> = 2407.0 * MHZ..2489.0 * MHZ;
 /// A radio's filter leaves this share of its band.
@@ -199,7 +201,8 @@ impl BurstClassifier {
         let (edges, usable) = (self.edges_around(channel_hz), self.usable());
         let filled_hz =
             edges[1].unwrap_or(usable.high_hz.max(channel_hz)) - edges[0].unwrap_or(usable.low_hz.min(channel_hz));
-        let spills = edges.contains(&None) && filled_hz >= BEYOND_NARROW_HZ;
+        let spills =
+            edges.contains(&None) && filled_hz >= BEYOND_NARROW_HZ || edges == [None; 2] && filled_hz >= SMALL_VIEW_HZ;
         let is_on_grid = (grid_hz - channel_hz).abs() < 1.5 * MHZ && grid_hz > 2402.0 * MHZ;
         if is_on_grid && !spills && self.is_802_15_4(grid_hz, duration) {
             let level_db = decibels(self.snippet.power(self.band(grid_hz, 1.5 * MHZ)));

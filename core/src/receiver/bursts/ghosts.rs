@@ -17,8 +17,9 @@ const SIMULTANEOUS_RATIO: f32 = 30.0;
 const SKIRT_RATIO: f32 = 10.0;
 /// A faint ghost comes in pieces. It lies beside its source or opposite it, and is 20 dB weaker or more.
 const PIECE_RATIO: f32 = 100.0;
-/// What starts with a signal and is 60 dB weaker is a filter's tail, which shows where a recording has no noise.
-const RINGING_RATIO: f32 = 1e6;
+/// Where a recording has no noise, a signal's leakage shows 50 dB down, and a filter's tail after it 70 dB down.
+const LEAKAGE_RATIO: f32 = 1e5;
+const RINGING_RATIO: f32 = 1e7;
 
 /// A packet that was decoded, in cells and by its place among the channels.
 pub(super) struct DecodedPacket {
@@ -63,6 +64,7 @@ pub(super) fn is_ghost_of(patch: &Patch, source: &Patch, mirror: f64) -> bool {
         |place: f64, margin: f64| (middle(patch) - place).abs() <= source.channels.len() as f64 / 2.0 + margin;
     let overlaps = patch.channels.start < source.channels.end && source.channels.start < patch.channels.end;
     match (patch.is_wide(), source.is_wide()) {
+        _ if ratio > LEAKAGE_RATIO => true,
         (true, false) if overlaps && is_simultaneous => ratio > SKIRT_RATIO,
         (false, true) if overlaps && is_simultaneous => ratio * SKIRT_RATIO > 1.0,
         _ if is_simultaneous => ratio > SIMULTANEOUS_RATIO,

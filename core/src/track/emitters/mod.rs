@@ -20,6 +20,7 @@ pub(crate) use heard::Sender;
 pub(crate) use history::BurstHistory;
 pub use occupancy::Network;
 pub(crate) use occupancy::{Occupancy, SurveySpan};
+use search::FoundGrid;
 use seeds::SeedPicker;
 pub(crate) use sensing::SensingLog;
 pub(crate) use tally::{AirtimeTallies, AirtimeTally};
@@ -92,13 +93,26 @@ impl EmitterTracker {
         self.tallies.add(sender, self.history.add_burst(burst, sender));
         if let Some(seed) = self.seeds[burst.kind as usize].pick(self.history.of_kind(burst.kind), time)
             && self.trains.len() < MOST_TRAINS
-            && let Some(grid) = search::grid_through(&self.history, burst.kind, seed, &self.sensing)
+            && let periods = self.trains.iter().map(|train| (train.id, train.period_s()))
+            && let Some(grid) = search::grid_through(&self.history, burst.kind, seed, &self.sensing, periods)
         {
-            self.trains_made += 1;
-            self.trains.push(Train::new(self.trains_made, burst.kind, &grid));
-            self.next_due = Some(Time::MIN);
+            self.follow(burst.kind, &grid);
             self.advance(time);
         }
+    }
+
+    /// Starts a train on `grid`, in place of those that were its harmonics.
+    fn follow(&mut self, kind: RadioKind, grid: &FoundGrid) {
+        if self.trains.iter().any(|train| train.follows(kind, grid)) {
+            return;
+        }
+        self.trains_made += 1;
+        for harmonic in self.trains.extract_if(.., |train| train.is_part_of(kind, grid)) {
+            self.history.release(kind, Sender::Train(harmonic.id), &mut self.tallies);
+            self.tallies.merge(Sender::Train(harmonic.id), Sender::Train(self.trains_made));
+        }
+        self.trains.push(Train::new(self.trains_made, kind, grid));
+        self.next_due = Some(Time::MIN);
     }
 
     fn hear_packet(&mut self, packet: &Packet) {

@@ -13,7 +13,7 @@
 
 use std::f64::consts::TAU;
 
-use super::heard::HeardBurst;
+use super::heard::{HeardBurst, Sender};
 use super::history::BurstHistory;
 use super::sensing::SensingLog;
 use crate::ble::ChannelSet;
@@ -41,6 +41,11 @@ const EARLY_GIVE_UP: f64 = 4.0;
 const GIVE_UP: f64 = 12.0;
 /// What a finer grid must add to the score.
 const FINER_MARGIN: f64 = 6.0;
+/// A period is divided by these. The first multiple that they miss is 17.
+const DIVISORS: [f64; 7] = [2.0, 3.0, 4.0, 5.0, 7.0, 11.0, 13.0];
+/// Times in coarse steps fit some multiples of a period far more tightly than the period, so a finer grid may have up to
+/// this much jitter, in seconds. Not so beacons, of which several trains share one period.
+const COARSE_JITTER_S: f64 = JITTERS_S[2];
 
 /// Bounds on the work of one search.
 const CANDIDATES: usize = 24;
@@ -51,8 +56,9 @@ const LOCAL_REACH_S: f64 = 5e-3;
 
 /// A grid that the search found.
 pub(super) struct FoundGrid {
-    /// Its earliest event.
+    /// Its earliest event, and the seed.
     pub first: Time,
+    pub last: Time,
     pub period_s: f64,
     pub jitter_s: f64,
     /// Of `first`, and of the period as a share of itself.
@@ -113,12 +119,14 @@ impl GridWalk {
     }
 }
 
-/// The finest grid through the burst at `seed` in the history of its `kind`.
+/// The finest grid through the burst at `seed` in the history of its `kind`. `trains` has the id and period of
+/// each that is followed: one that is a harmonic must not hide its bursts from the grid that it belongs to.
 pub(super) fn grid_through(
     history: &BurstHistory,
     kind: RadioKind,
     seed: usize,
     sensing: &SensingLog,
+    trains: impl Iterator<Item = (u32, f64)>,
 ) -> Option<FoundGrid> {
     let bursts = history.of_kind(kind);
     let own = bursts[seed];
@@ -131,19 +139,26 @@ pub(super) fn grid_through(
         RadioKind::Wifi | RadioKind::Oven => &[Kinship::SameShape, Kinship::SameChannel],
         _ => &[Kinship::SameShape, Kinship::SameChannel, Kinship::AnyChannel],
     };
-    let peers_by = |&kinship: &Kinship| {
+    let peers_by = |kinship: Kinship, lenders: &[Sender]| {
         let earlier = bursts.range(..seed).rev().take_while(|other| other.time >= history.searchable_since);
-        let kin = earlier.filter(|other| other.is_unclaimed() && kinship.holds(&own, other)).take(MOST_PEERS);
+        let kin = earlier
+            .filter(|other| (other.is_unclaimed() || lenders.contains(&other.sender)) && kinship.holds(&own, other))
+            .take(MOST_PEERS);
         let ages = kin.map(|other| own.time.seconds_since(other.time)).collect();
         Peers { kinship, ages, seed: own.time, channels: own.extent.channels(), sensing }
     };
-    let mut groups: Vec<Peers> = kinships.iter().map(peers_by).collect();
+    let mut groups: Vec<Peers> = kinships.iter().map(|&kinship| peers_by(kinship, &[])).collect();
     groups.dedup_by(|wider, narrower| wider.kinship == Kinship::AnyChannel && wider.ages == narrower.ages);
 
     let found = best(groups.iter().flat_map(Peers::candidates).filter(GridWalk::is_convincing))?;
-    let walk = finest(groups.last()?, found);
+    let is_wifi = kind == RadioKind::Wifi;
+    let slow = trains.filter(|&(_, period_s)| !is_wifi && period_s * CANDIDATES as f64 > found.period_s());
+    let lenders: Vec<_> = slow.map(|(id, _)| Sender::Train(id)).collect();
+    let most_jitter_s = if is_wifi { found.jitter_s } else { found.jitter_s.max(COARSE_JITTER_S) };
+    let walk = finest(&peers_by(groups.last()?.kinship, &lenders), found, most_jitter_s);
     Some(FoundGrid {
         first: own.time.plus_seconds(-walk.span_s()),
+        last: own.time,
         period_s: walk.period_s(),
         jitter_s: walk.jitter_s,
         time_variance: walk.clock.offset_variance,
@@ -160,16 +175,20 @@ fn best(walks: impl Iterator<Item = GridWalk>) -> Option<GridWalk> {
 }
 
 /// Every multiple of a period fits too, so this divides it for as long as the events between are there.
-fn finest(peers: &Peers, mut found: GridWalk) -> GridWalk {
+fn finest(peers: &Peers, mut found: GridWalk, most_jitter_s: f64) -> GridWalk {
     loop {
-        let walk = |divisor: f64| peers.walk(found.period_s() / divisor, found.jitter_s, GIVE_UP);
-        let Some(whole) = walk(1.0) else { return found };
-        let finer = best([2.0, 3.0, 4.0, 5.0, 7.0].into_iter().filter_map(walk));
-        match finer.filter(|finer| finer.score > whole.score + FINER_MARGIN && finer.hits > whole.hits * 5 / 4) {
-            Some(finer) => found = finer,
-            None if whole.hits > found.hits * 5 / 4 && whole.is_convincing() => return whole,
-            None => return found,
-        }
+        let finer_with = |jitter_s: f64| {
+            let walk = |divisor: f64| peers.walk(found.period_s() / divisor, jitter_s, GIVE_UP);
+            let whole = walk(1.0)?;
+            best(DIVISORS.into_iter().filter_map(walk))
+                .filter(|finer| finer.score > whole.score + FINER_MARGIN && finer.hits > whole.hits * 5 / 4)
+        };
+        let jitters = JITTERS_S.into_iter().filter(|jitter_s| (found.jitter_s..=most_jitter_s).contains(jitter_s));
+        let Some(finer) = best(jitters.filter_map(finer_with)) else {
+            let whole = peers.walk(found.period_s(), found.jitter_s, GIVE_UP);
+            return whole.filter(|whole| whole.hits > found.hits * 5 / 4 && whole.is_convincing()).unwrap_or(found);
+        };
+        found = finer;
     }
 }
 

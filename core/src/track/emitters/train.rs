@@ -11,6 +11,7 @@
 //! Misses come in runs, so that probability is learnt apart for a miss that follows another.
 
 mod cells;
+mod harmonics;
 
 use std::collections::VecDeque;
 
@@ -85,6 +86,8 @@ pub(crate) struct Train {
     /// The number of the next event to judge, and when it can be.
     next: i64,
     due: Time,
+    /// The last event that the search has seen. No run of misses before that can be the end.
+    vetted: i64,
     /// Those before `next`.
     events: VecDeque<TrainEvent>,
     cycle: usize,
@@ -111,6 +114,7 @@ impl Train {
             clock: TrainClock::new(grid),
             next: 0,
             due: grid.first,
+            vetted: (grid.last.seconds_since(grid.first) / grid.period_s).round() as i64,
             events: VecDeque::new(),
             cycle: 1,
             next_review: LEAST_REVIEW,
@@ -124,6 +128,10 @@ impl Train {
         }
     }
 
+    pub(super) fn period_s(&self) -> f64 {
+        self.clock.period_s()
+    }
+
     pub(super) fn due(&self) -> Time {
         self.due
     }
@@ -134,7 +142,8 @@ impl Train {
 
     pub(super) fn has_stopped(&self) -> bool {
         let is_blind = self.next - self.last_on_time > MOST_BLIND_TURNS * self.cycle as i64;
-        is_blind || self.stopped_odds > if self.is_confirmed() { STOPPED_ODDS } else { DOUBTFUL_ODDS }
+        let most_odds = if self.is_confirmed() { STOPPED_ODDS } else { DOUBTFUL_ODDS };
+        self.next > self.vetted && (is_blind || self.stopped_odds > most_odds)
     }
 
     /// The probability that it is still there at `event`.
