@@ -141,6 +141,24 @@ fn a_batch_of_version_1_is_still_read() {
 }
 
 #[test]
+fn a_batch_with_bursts_is_read_unless_one_is_impossible() {
+    let bursts_in = |batch: &str| {
+        let mut registry = SensorRegistry::new(topics(), "1-of-1".parse().unwrap(), Duration::ZERO);
+        let now = Instant::now();
+        registry.accept(TOPIC, batch.as_bytes(), now);
+        let burst = |heard| if let Observation::Burst(burst) = heard { Some(burst) } else { None };
+        let bursts = registry.advance(now).observations.into_iter().filter_map(burst);
+        (bursts.map(|burst| (burst.time.as_nanos(), burst.kind.name())).collect::<Vec<_>>(), registry.rejected)
+    };
+    let stored = include_str!("../../tests/fixtures/sensor-batch-bursts-v1.json");
+    assert_eq!(bursts_in(stored), (vec![(2_001_500_250, "wifi")], 0));
+    assert_eq!(bursts_in(&stored.replace("wifi", "lora")), (vec![(2_001_500_250, "other")], 0));
+    for (right, wrong) in [("2412000000", "2412"), ("18000000", "0"), ("1500250", "41500250")] {
+        assert_eq!(bursts_in(&stored.replace(right, wrong)), (vec![], 1), "{wrong}");
+    }
+}
+
+#[test]
 fn a_silent_sensor_and_lost_batches_do_not_count_as_listening() {
     let mut high = published("high", HIGH, 0.5, 12.0, 20.0);
     high.retain(|(second, _)| !(5.0..7.0).contains(second) && !(9.0..9.15).contains(second));

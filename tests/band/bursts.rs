@@ -70,7 +70,7 @@ fn each_kind_is_told_from_the_others() {
 fn confusion_table() {
     for (name, right, air) in SENT {
         let cells = [0.0, 3.0, 6.0, 10.0, 15.0, 25.0].map(|level_db| {
-            let classes = classes(air, level_db, if right == "classic" { 2.0 } else { 1.0 });
+            let classes = classes(air, level_db, if right == "classic" { 1.0 } else { 0.5 });
             let percent = |is_meant: &dyn Fn(&str) -> bool| {
                 100 * classes.iter().filter(|class| is_meant(class)).count() / classes.len()
             };
@@ -89,6 +89,20 @@ fn confusion_table() {
         );
         assert!(cells[5].0 >= 90, "{name}");
     }
+}
+
+#[test]
+fn wifi_that_fills_a_small_view_is_one_burst_of_wifi() {
+    let (sent, found) =
+        heard("--rate 4M --center 2445M --access-point channel=8,interval=20ms,frames=0 --duration 0.2s");
+    assert!(found.len().abs_diff(sent.len()) <= 1 && found.iter().all(|burst| burst["kind"] == "wifi"), "{found:?}");
+}
+
+#[test]
+fn an_ovens_pulse_is_one_burst_across_the_channels_that_it_sweeps() {
+    let (sent, found) = heard("--oven frequency=2446M,sweep=5M --duration 0.2s");
+    let is_whole = |burst: &&Value| burst["kind"] == "oven" && (number(burst, "duration_s") - 8.4e-3).abs() < 0.2e-3;
+    assert!(found.len() <= sent.len() + 1 && found.iter().filter(is_whole).count() + 1 >= sent.len(), "{found:?}");
 }
 
 #[test]

@@ -32,6 +32,14 @@ fn each_schedule_is_found_once_with_its_own_period() {
 }
 
 #[test]
+fn a_slotframe_is_found_within_seconds_even_if_it_starts_with_idle_cells() {
+    for seed in 1..=12 {
+        let folder = listed(&format!("--tsch cells=0/2/3/5,busy=0.8 --duration 6s --seed {seed}"));
+        assert_eq!(schedules(&survey(folder.path(), "all.jsonl --channels 22")), ["802.15.4 280.0"; 4], "seed {seed}");
+    }
+}
+
+#[test]
 fn traffic_at_random_has_no_schedule() {
     for seed in 1..=3 {
         let air = "--access-point networks=0,frames=400 --zigbee frames=60 --wifi 300 --classic 1000 --advertisers 5";
@@ -83,5 +91,30 @@ fn any_period_is_found_through_losses_jitter_and_clutter() {
         let found: Vec<_> =
             scheduled(RadioKind::Other, bursts).iter().map(|train| train.period.unwrap().as_secs_f64()).collect();
         assert!(found.len() == 1 && (found[0] / period_s - 1.0).abs() < 2e-4, "{period_s} s: {found:?}");
+    }
+}
+
+#[test]
+fn times_in_coarse_steps_give_no_harmonics() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    for _ in 0..10 {
+        let mut starts: Vec<f64> = (0..2000).map(|_| random.random_range(0.0..60.0)).collect();
+        for period_s in [0.1024, 0.0944] {
+            let first_s = random.random_range(0.0..period_s);
+            starts.extend(
+                (0..580).filter(|_| random.random_bool(0.8)).map(|event| first_s + f64::from(event) * period_s),
+            );
+        }
+        // A level is read every 0.9 ms, for 90 ms of every 100.
+        let seen = starts
+            .iter()
+            .filter(|start_s| *start_s % 0.1 < 0.09)
+            .map(|start_s| (start_s - start_s % 0.1 % 0.9e-3, 0.9e-3));
+        let mut periods: Vec<_> = scheduled(RadioKind::Other, seen.collect())
+            .iter()
+            .map(|train| format!("{:.4}", train.period.unwrap().as_secs_f64()))
+            .collect();
+        periods.sort();
+        assert_eq!(periods, ["0.0944", "0.1024"]);
     }
 }

@@ -62,6 +62,13 @@ fn a_bad_burst_is_refused_with_its_place_and_a_remedy() {
 #[test]
 fn each_stored_list_of_bursts_opens() {
     let bursts = lines(&fixtures(), "bursts.jsonl");
+    let annotated =
+        lines(&fixtures(), "burst-annotated.sigmf-meta").remove(0)["annotations"][0]["hopcast:burst"].take();
+    let found = json(&fixtures(), "decode burst-annotated.sigmf-meta --bursts");
+    assert!(
+        found.len() == 1 && (number(&found[0], "time_s") - number(&annotated, "time_s")).abs() < 10e-6,
+        "{found:?}"
+    );
     for ending in ENDINGS {
         assert_eq!(json(&fixtures(), &format!("decode bursts.{ending} --bursts")), bursts, "{ending}");
     }
@@ -88,6 +95,8 @@ fn slots_and_surveys_keep_every_stored_field_and_column() {
         let then = fs::read_to_string(fixtures().join(format!("{stem}.csv"))).unwrap();
         assert!(fs::read_to_string(&table).unwrap().starts_with(then.lines().next().unwrap()), "{stem}");
     }
+    simulate(scratch.path(), "-o air.jsonl --access-point");
+    assert!(holds(&lines(scratch.path(), "air.truth.json")[0], &lines(&fixtures(), "emitters.truth.json")[0]));
     let stream = json(&fixtures(), "live bursts.jsonl --channels 19-20 --speed max --free 20 --horizon 10ms");
     for then in lines(&fixtures(), "live-stream-band-v1.jsonl") {
         assert!(stream.iter().any(|now| now["type"] == then["type"] && holds(now, &then)), "{then}");

@@ -41,7 +41,7 @@ fn busy_is_the_union_and_the_settings_name_the_quiet_channels() {
         ("OpenThread", "dataset channel 18\ndataset channelmask 0x000e8000\ndataset commit active"),
         ("Zigbee2MQTT", "advanced:\n  channel: 15"),
         ("hostapd", "channel=6\nchanlist=5 6"),
-        ("HCI", "00 ec 1f 00 00"),
+        ("HCI", "00 ee 1f 00 00"),
     ] {
         assert_eq!(setting(&found, stack), Some(text));
         assert!(stdout(&mut hopcast(folder.path(), "survey a.jsonl --channels 0-20,37,38")).contains(text));

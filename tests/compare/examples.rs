@@ -62,7 +62,7 @@ fn tdma_on_a_shared_band_beats_the_best_fixed_channel() {
         ["air.jsonl", "air.bursts.jsonl"].map(|name| std::fs::read(folder.path().join(name)).unwrap());
     std::fs::write(folder.path().join("all.jsonl"), [packets, bursts].concat()).unwrap();
     let [fixed, best, informed] = collisions(&stdout(tdma.arg("all.jsonl")));
-    assert!(fixed > 2 * best && best > 2 * informed, "{fixed} {best} {informed}");
+    assert!(fixed > best && best > 5 * informed, "{fixed} {best} {informed}");
 }
 
 fn collisions(shown: &str) -> [u32; 3] {

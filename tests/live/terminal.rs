@@ -53,3 +53,14 @@ fn the_dashboard_fits_80_by_24_and_gives_the_terminal_back() {
     let screen = terminal.showing("status 0  icanon.");
     assert!(screen.contains("481ad7d7") && !screen.contains("q quits"), "{screen}");
 }
+
+#[needs::test(tmux)]
+fn the_dashboard_foretells_beacons_and_has_a_survey() {
+    let folder = simulated("-o air.jsonl --duration 5min --access-point networks=2 --zigbee");
+    let terminal = Terminal::open(folder.path(), r#""$HOPCAST" live air.bursts.jsonl --channels 13-22; read -r _"#);
+    terminal.showing("s survey, q quits");
+    terminal.showing("==========");
+    stdout(&mut terminal.tmux("send-keys s"));
+    let screen = terminal.showing("wifi-2");
+    assert!(["Quietest channels", "102.", "802.15.4-load"].iter().all(|words| screen.contains(words)), "{screen}");
+}
