@@ -92,7 +92,8 @@ impl BurstLine<'_> {
 }
 
 fn time(value: &RawValue) -> Result<Time> {
-    let text = unquoted(value);
+    // A NaN has become null by now.
+    let text = Some(unquoted(value)).filter(|text| *text != "null").unwrap_or("null or NaN");
     scaled_decimal(text, 9)
         .map(Time::from_nanos)
         .ok_or_else(|| fields::invalid("time_s", text, "give seconds as a number, within 292 years of zero"))
