@@ -146,6 +146,12 @@ impl Burst {
         self.time + self.duration
     }
 
+    /// Whether it opened with a Classic access code.
+    #[doc(hidden)]
+    pub fn has_access_code(&self) -> bool {
+        self.heading.is_some()
+    }
+
     #[doc(hidden)]
     pub fn extent(&self) -> Extent {
         Extent::around(self.frequency_hz, self.width_hz)

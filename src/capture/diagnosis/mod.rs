@@ -31,10 +31,12 @@ const UNLESS_STATED: &str = "correct its header or sidecar, or if it has none";
 pub(crate) struct Harvest {
     packets: u64,
     good: u64,
+    has_classic: bool,
 }
 
 impl Harvest {
     pub fn count(&mut self, observation: &Observation) {
+        self.has_classic |= matches!(observation, Observation::Burst(burst) if burst.has_access_code());
         if let Observation::Packet(packet) = observation {
             self.packets += 1;
             self.good += u64::from(packet.crc == CrcStatus::Ok);
@@ -57,7 +59,7 @@ impl Harvest {
             {
                 log::warn!("{name}: packets were missed: {}", wrong_format(better, excerpt.format));
             }
-        } else if let Some(cause) = likely_cause(excerpt, tuning) {
+        } else if let Some(cause) = likely_cause(excerpt, tuning, self.has_classic) {
             match self.packets {
                 0 => log::warn!("{name}: no packet was found: {cause}"),
                 all => log::warn!("{name}: only {} of its {all} packets are good: {cause}", self.good),
@@ -70,7 +72,7 @@ fn wrong_format(better: SampleFormat, assumed: SampleFormat) -> String {
     format!("more packets decode as {better} than as {assumed}; {UNLESS_STATED} give --format {better}")
 }
 
-fn likely_cause(excerpt: &Excerpt, tuning: Tuning) -> Option<String> {
+fn likely_cause(excerpt: &Excerpt, tuning: Tuning, has_classic: bool) -> Option<String> {
     let (bytes, format) = (excerpt.bytes(usize::MAX)?, excerpt.format);
     let start = |len: usize| &bytes[..bytes.len().min(len)];
     let formats = likelier_format(start(FORMAT_BYTES), Some(format)).into_iter().chain(COMMON_FORMATS);
@@ -96,6 +98,7 @@ fn likely_cause(excerpt: &Excerpt, tuning: Tuning) -> Option<String> {
         return Some(fault.to_string());
     }
     let seen = match clip {
+        _ if has_classic => return None,
         _ if !is_quiet => format!("bursts, {} narrow and {} wider than BLE,", clip.narrow, clip.wide),
         SplicedBursts { has_steady_signal: true, .. } => "a signal with hardly a pause,".to_owned(),
         _ => {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::ClassicPacket;
+use super::aliases::AliasFilter;
 use super::headers::HeaderLog;
 use super::hopping::HopFollower;
 use super::hops::HopLog;
@@ -44,6 +45,7 @@ pub(super) struct PiconetFollower {
     is_adrift: bool,
     strays: Vec<ClassicPacket>,
     bad_headers: usize,
+    aliases: AliasFilter,
     log: HopLog,
     headers: HeaderLog,
     hopping: HopFollower,
@@ -65,13 +67,14 @@ impl PiconetFollower {
             is_adrift: false,
             strays: Vec::new(),
             bad_headers: 0,
+            aliases: AliasFilter::default(),
             log: HopLog::default(),
             headers: HeaderLog::default(),
             hopping: HopFollower::new(packet.heading.lap),
         }
     }
 
-    pub fn hear(&mut self, packet: &ClassicPacket) {
+    pub fn hear(&mut self, packet: &ClassicPacket, view: &ClassicView) {
         // A strong packet can be read a second time, as a spur of the radio's.
         if self.packets > 0 && packet.time < self.last_heard + SLOT / 2 {
             return;
@@ -84,7 +87,7 @@ impl PiconetFollower {
         if self.is_adrift || self.bad_headers >= MOST_STRAYS || !self.grid.reaches(packet.time) {
             self.restart(packet.time);
         }
-        if self.place(packet) {
+        if self.place(packet, view) {
             return self.strays.clear();
         }
         self.hopping.guard.score_stray();
@@ -92,18 +95,20 @@ impl PiconetFollower {
         if self.strays.len() == MOST_STRAYS {
             let strays = std::mem::take(&mut self.strays);
             self.restart(strays[0].time);
-            strays.iter().for_each(|stray| _ = self.place(stray));
+            strays.iter().for_each(|stray| _ = self.place(stray, view));
         }
     }
 
     /// Whether it is on the grid.
-    fn place(&mut self, packet: &ClassicPacket) -> bool {
+    fn place(&mut self, packet: &ClassicPacket, view: &ClassicView) -> bool {
         let Some(slot) = self.grid.place(packet.time) else { return false };
         if let Some(header) = packet.heading.header {
             self.bad_headers = if self.hopping.denies(slot, header) { self.bad_headers + 1 } else { 0 };
             self.headers.add(slot, header, packet.duration);
         }
-        if let Some(hop) = self.log.add(slot, packet.channel, packet.duration) {
+        if self.aliases.passes(slot, packet.level_db, view.is_near_edge(packet.channel))
+            && let Some(hop) = self.log.add(slot, packet.channel, packet.duration)
+        {
             self.hopping.hear(hop, &self.log, &self.headers);
         }
         self.locked_at = self.locked_at.or(self.hopping.guard.is_locked().then_some(packet.time));
@@ -114,7 +119,7 @@ impl PiconetFollower {
     fn restart(&mut self, time: Time) {
         let slot = self.grid.nearest(time).max(self.log.last().map_or(0, |hop| hop.slot + 1));
         (self.grid, self.counted_since, self.headers) = (SlotGrid::through(time, slot), slot, HeaderLog::default());
-        (self.is_adrift, self.bad_headers) = (false, 0);
+        (self.is_adrift, self.bad_headers, self.aliases) = (false, 0, AliasFilter::default());
         self.strays.clear();
         self.hopping.restart(slot);
     }

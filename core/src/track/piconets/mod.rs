@@ -1,11 +1,12 @@
 //! From Bluetooth Classic packets to piconets.
 //!
-//! A [`follower`] puts the packets of one sync word on its [`slots`]. Their [`headers`] leave a few keys, and the
-//! [`search`] turns those into [`rivals`], each a [`hypothesis`] of the clock with a posterior of the [`map`].
+//! A [`follower`] puts the packets of one sync word on its [`slots`], less their [`aliases`]. Their [`headers`] leave a few
+//! keys, and the [`search`] turns those into [`rivals`], each a [`hypothesis`] of the clock with a posterior of the [`map`].
 //! [`hopping`] runs that under the [`guard`]. The [`reservations`] and the [`traffic`] say which slots are used.
 //!
 //! The parts of an address that this needs stay in this module.
 
+mod aliases;
 mod follower;
 mod guard;
 mod headers;
@@ -112,7 +113,7 @@ impl Piconets {
         let (time, lap) = (packet.time, packet.heading.lap);
         self.advance(time);
         if let Some(follower) = self.followed.iter_mut().find(|follower| follower.lap == lap) {
-            follower.hear(packet);
+            follower.hear(packet, &self.view);
             return follower.name;
         }
         if lap.is_inquiry() {
@@ -120,7 +121,7 @@ impl Piconets {
         }
         let known = self.unconfirmed.iter().position(|follower| follower.lap == lap);
         let mut follower = known.map_or_else(|| PiconetFollower::new(packet), |place| self.unconfirmed.remove(place));
-        follower.hear(packet);
+        follower.hear(packet, &self.view);
         let has_room = self.has_room(time);
         if (has_room || !self.has_overflowed) && follower.has_agreeing_headers() {
             if has_room {

@@ -28,6 +28,10 @@ const BLOCKS: usize = SEGMENTS / BLOCK_SEGMENTS;
 
 /// Clocks whose likelihood is worked out. With 20 channels, wrong clocks get nearly as many votes as the right one.
 const SHORTLIST: usize = 48;
+/// In nats beyond chance. Once a clock is this good, an early search skips those with under two thirds of its votes,
+/// which halves its cost. If that was hasty, the next search has more hops and tries them all. Chosen by judgement.
+const CLEAR_LEAD: f64 = 20.0;
+const EARLY_HOPS: usize = 48;
 /// The cost of one likelihood, and of making ready for one key, in look-ups. A rough estimate.
 const FIT_COST: u64 = 50_000;
 
@@ -103,6 +107,7 @@ pub(super) struct ClockSearch {
     votes: Vec<u8>,
     /// The segments that have enough votes in this ballot to be looked at again.
     contenders: Vec<usize>,
+    /// The most votes last.
     shortlist: Vec<(u8, HeaderKey)>,
     /// In nats: what the best of so many wrong clocks might reach by chance.
     least_log_likelihood: f64,
@@ -162,10 +167,13 @@ impl ClockSearch {
             self.ballots.push(ballot);
             return Some(cost);
         }
-        let (_, key) = self.shortlist.pop()?;
+        let (votes, key) = self.shortlist.pop()?;
         let log_likelihood =
             ClockHypothesis::fit(self.lap, key, &self.hops, self.former_map.as_ref()).map.log_likelihood;
         self.found.extend((log_likelihood > self.least_log_likelihood).then_some((log_likelihood, key)));
+        if self.hops.len() < EARLY_HOPS && log_likelihood > self.least_log_likelihood + CLEAR_LEAD {
+            self.shortlist.retain(|&(fewer, _)| 3 * usize::from(fewer) >= 2 * usize::from(votes));
+        }
         Some(FIT_COST)
     }
 
@@ -211,6 +219,7 @@ impl ClockSearch {
             self.shortlist.select_nth_unstable_by_key(SHORTLIST, |&(votes, key)| (Reverse(votes), key.clock.slots()));
             self.shortlist.truncate(SHORTLIST);
         }
+        self.shortlist.sort_by_key(|&(votes, _)| votes);
         self.votes.clear();
         self.blocks_done = 0;
     }

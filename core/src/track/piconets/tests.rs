@@ -262,6 +262,31 @@ fn while_it_acquires_what_it_calls_likely_happens() {
 }
 
 #[test]
+fn hops_that_fold_in_from_beyond_the_view_do_not_spoil_the_lock() {
+    let folded = |packet: ClassicPacket| {
+        let offset_hz = packet.channel.frequency_hz() - 2441e6;
+        let alias = ClassicChannel::at(packet.channel.frequency_hz() - 20e6 * offset_hz.signum());
+        let alias = alias.filter(|_| (11e6..=14e6).contains(&offset_hz.abs()));
+        alias.map_or(packet, |channel| ClassicPacket { channel, level_db: Some(-48.0), ..packet })
+    };
+    for (seed, map) in [(59, None), (61, Some(ABOVE_WIFI_1))] {
+        let (sender, mut listener) = (TestPiconet::new(seed, CALL, map), PiconetListener::of(VIEW));
+        assert_eq!(listener.hear(sender.packets(0.0..5.0).into_iter().map(folded)).at(5.0)[0].state, LinkState::Locked);
+        let (count, wrong) = confident(&listener.forecast(5.0, &sender.packets(5.0..6.1)));
+        assert!(count > 25 && wrong == 0, "seed {seed}: {wrong} of {count}");
+    }
+}
+
+#[test]
+fn sixteen_piconets_that_start_together_are_all_locked_within_five_seconds() {
+    let sender = |seed| TestPiconet::new(seed, [CALL, TestTraffic::Music][seed as usize % 2], Some(ABOVE_WIFI_1));
+    let mut packets: Vec<_> = (300..316).flat_map(|seed| sender(seed).packets(0.0..5.0)).collect();
+    packets.sort_by_key(|packet| packet.time);
+    let locks: Vec<_> = PiconetListener::of(VIEW).hear(packets).at(5.0).iter().map(|one| one.locked_at).collect();
+    assert!(locks.len() == 16 && !locks.contains(&None), "{locks:?}");
+}
+
+#[test]
 fn finds_sniff_anchors() {
     let (sender, mut listener) =
         (TestPiconet::new(60, TestTraffic::Every(800, 1, 126), Some(ABOVE_WIFI_1)), PiconetListener::of(VIEW));

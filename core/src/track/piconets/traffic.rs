@@ -1,11 +1,11 @@
 //! How often a piconet uses each class of slots, and for how long.
 //!
 //! Each past slot of a class is a Bernoulli trial, so a slot that was forecast in view and stayed silent counts against
-//! the forecast. The rate is estimated by Bayesian change-point detection, with at most one change: for `k` hops in the
-//! latest `r` trials, and `m` the marginal likelihood of a run of trials,
+//! the forecast. The rate is estimated by Bayesian change-point detection: for `k` hops in the latest `r` trials, `m` the
+//! marginal likelihood of one run of trials, and `M` that of any number of runs,
 //!
 //! ```text
-//! rate = Σ P(r) (k + prior) / (r + 1),      P(r) ∝ hazard · m(latest r) · m(the rest)
+//! rate = Σ P(r) (k + prior) / (r + 1),      P(r) ∝ hazard · m(latest r) · M(the rest)
 //! ```
 //!
 //! It assumes that slots are independent, which back-to-back packets are not, and that a packet in view is heard
@@ -22,6 +22,7 @@ use super::rivals::RivalClocks;
 use super::slots::SlotGrid;
 use super::view::ClassicView;
 use crate::classic::{ClassicChannel, SLOT};
+use crate::track::hopping::log_sum;
 
 /// The slots of a class that are looked back on: 5 s of those that nothing reserves.
 const MOST_TRIALS: usize = 4096;
@@ -100,20 +101,23 @@ fn recent_rate(trials: &[bool], prior: f64) -> f64 {
         let term = |part: f64| part * ((part + 0.5) / (count + 1.0)).ln();
         term(hits) + term(count - hits) - (count + 1.0).ln() / 2.0
     };
-    let hits_in = |run: usize| trials[..run].iter().filter(|&&hit| hit).count() as f64;
-    let (all_hits, all) = (hits_in(trials.len()), trials.len() as f64);
-    let (mut total, mut weighted) = (1.0, (all_hits + prior) / (all + 1.0));
-    for run in
-        std::iter::successors(Some(1_usize), |run| Some(run + run.div_ceil(2))).take_while(|&run| run < trials.len())
-    {
-        let (hits, run) = (hits_in(run), run as f64);
-        let evidence = log_marginal(hits, run) + log_marginal(all_hits - hits, all - run) - log_marginal(all_hits, all);
-        // A sure change would overflow. The cap is gentle, so that the likeliest place still wins.
-        let weight = HAZARD * (evidence.min(300.0) + (evidence - 300.0).max(0.0) / 8.0).exp();
-        total += weight;
-        weighted += weight * (hits + prior) / (run + 1.0);
+    // The places where a run may begin and end, each with the hits before it.
+    let hits_before = |place: usize| (place as f64, trials[..place].iter().filter(|&&hit| hit).count() as f64);
+    let places = std::iter::successors(Some(0_usize), |place| Some(place + place.div_ceil(2).max(1)));
+    let mut places: Vec<_> = places.take_while(|&place| place < trials.len()).map(hits_before).collect();
+    // For each place done, the log likelihood of a change there and of all that is older.
+    let (mut older, mut rate) = (vec![(hits_before(trials.len()), 0.0)], prior);
+    while let Some(start) = places.pop() {
+        let run_to = |&((end, hits), log_older): &((f64, f64), f64)| {
+            let (count, hits) = (end - start.0, hits - start.1);
+            (log_marginal(hits, count) + log_older, (hits + prior) / (count + 1.0))
+        };
+        let runs: Vec<(f64, f64)> = older.iter().map(run_to).collect();
+        let log_total = log_sum(runs.iter().map(|run| run.0));
+        rate = runs.iter().map(|&(log_likelihood, rate)| (log_likelihood - log_total).exp() * rate).sum();
+        older.push((start, HAZARD.ln() + log_total));
     }
-    weighted / total
+    rate
 }
 
 /// Groups hops by the slots that they reach into. Each group lasts as long as nine in ten of its hops.
@@ -132,6 +136,11 @@ mod tests {
         let after = |silent: usize| recent_rate(&[vec![false; silent], vec![true; 300]].concat(), 1.0);
         assert!(after(0) > 0.99 && after(1) > 0.8 && after(3) < 0.4, "{} {} {}", after(0), after(1), after(3));
         assert!(after(3700) < 0.01, "{}", after(3700));
+    }
+
+    #[test]
+    fn an_earlier_and_larger_change_does_not_hide_the_latest() {
+        assert!(recent_rate(&[vec![false; 4], vec![true; 100], vec![false; 300]].concat(), 1.0) < 0.4);
     }
 
     #[test]

@@ -48,6 +48,15 @@ impl ClassicView {
         }
     }
 
+    /// Whether `channel` is in the lowest or the highest quarter of a view that leaves out some of the band.
+    pub fn is_near_edge(&self, channel: ClassicChannel) -> bool {
+        let Some(&(_, view)) = self.changes.back().filter(|(_, view)| *view != ClassicChannelSet::ALL) else {
+            return false;
+        };
+        let below = (view.bits() & ((1 << channel.index()) - 1)).count_ones() as usize;
+        4 * below.min(view.count().saturating_sub(below + 1)) < view.count()
+    }
+
     /// They must come in order of time.
     pub fn note(&mut self, interferer: Interferer) {
         if self.interferers.len() == TRANSMISSIONS_KEPT {
