@@ -1,6 +1,7 @@
 //! The program and the library, tested from outside. One binary, since linking is slow.
 
 mod band;
+mod classic;
 mod common;
 mod compare;
 mod formats;

@@ -46,6 +46,10 @@ pub(super) struct LiveArgs {
     #[arg(long)]
     json: bool,
 
+    /// Also stream the accesses of Bluetooth Classic piconets
+    #[arg(long, requires = "json", conflicts_with = "ble_only")]
+    classic: bool,
+
     /// How far ahead accesses are announced
     #[arg(long, value_name = "TIME", default_value = "250ms", value_parser = horizon)]
     horizon: Duration,
@@ -159,6 +163,7 @@ pub(super) fn run(args: LiveArgs) -> Result<()> {
         channels: args.channels.unwrap_or(ChannelSet::ALL),
         hearing: if args.ble_only { Hearing::Packets } else { Hearing::Everything },
         slots,
+        classic: args.classic,
         style,
         target: Target::Files(args.output),
         recording: args.record,

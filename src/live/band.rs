@@ -47,6 +47,6 @@ impl BandWatch {
         let forecast = BandForecast::new(&tracking.tracker, &[]);
         let mut foreseen = forecast.transmissions(tracking.now(), self.horizon.min(LONGEST_SHOWN));
         foreseen.retain(|foreseen| foreseen.kind != RadioKind::Ble);
-        Snapshot { survey: self.survey.clone(), foreseen, ..snapshot }
+        Snapshot { survey: self.survey.clone(), foreseen, piconets: tracking.tracker.piconets(), ..snapshot }
     }
 }

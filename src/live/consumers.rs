@@ -42,7 +42,7 @@ impl Consumers {
         updates.into_iter().map(|update| Line::of(update, now, clock)).collect()
     }
 
-    /// Tells the broker of a survey or of slots.
+    /// Tells the broker of a survey, of slots or of a piconet.
     pub fn band(&mut self, line: Line) -> Line {
         self.publisher.iter().for_each(|publisher| publisher.tell_of_band(&line));
         line
@@ -73,11 +73,13 @@ impl Consumers {
         let mut accesses = tracking.upcoming();
         accesses.sort_by_key(|access| access.time);
         // The files first, since a reader of standard output may take for ever.
+        let piconets = tracking.tracker.piconets();
+        self.files.piconets(tracking.now(), &piconets);
         let written = self.files.close(tracking.now(), &tracking.connections, accesses);
         self.view.become_patient();
         self.print(Vec::new(), &tracking, clock);
         let status = self.with_losses(status);
-        let shown = self.view.close(status, tracking.connections);
+        let shown = self.view.close(status, tracking.connections, &piconets);
         written.and(self.publisher.map_or(Ok(()), SensorPublisher::finish)).and(shown)
     }
 }

@@ -16,6 +16,7 @@ use crate::output::pcapng::PcapngWriter;
 use crate::output::{Outputs, Subject};
 use crate::time::Time;
 use crate::track::Connection;
+use crate::track::piconets::Piconet;
 
 /// Where the packets go.
 pub(crate) enum Target {
@@ -38,6 +39,7 @@ impl Target {
 enum Item {
     Observation(Observation),
     Connections(Time, Vec<Connection>),
+    Piconets(Time, Vec<Piconet>),
     Access(Access),
 }
 
@@ -93,6 +95,12 @@ impl Files {
         }
     }
 
+    pub fn piconets(&mut self, now: Time, piconets: &[Piconet]) {
+        if self.queue.is_some() {
+            self.batch.push(Item::Piconets(now, piconets.to_vec()));
+        }
+    }
+
     /// Ends with what is known and foretold at `now`.
     pub fn close(&mut self, now: Time, connections: &[Connection], accesses: Vec<Access>) -> Result<()> {
         self.connections(now, connections);
@@ -112,6 +120,7 @@ impl QueueTarget<Item> for Outputs {
         match item {
             Item::Observation(observation) => self.observe(&observation),
             Item::Connections(now, connections) => self.connections(now, &connections),
+            Item::Piconets(now, piconets) => Outputs::piconets(self, now, &piconets),
             Item::Access(access) => self.access(&access),
         }
     }

@@ -8,6 +8,7 @@ use super::consumers::Consumers;
 use super::intake::Delivery;
 use super::meter::GainAdviser;
 use super::monitor::Monitor;
+use super::piconets::PiconetWatch;
 use super::timekeeper::Timekeeper;
 use super::tracking::LiveTracker;
 use crate::error::Result;
@@ -38,6 +39,7 @@ pub(super) struct Follower {
     tempo: Tempo,
     tracking: LiveTracker,
     band: BandWatch,
+    piconets: PiconetWatch,
     timekeeper: Timekeeper,
     monitor: Monitor,
     adviser: GainAdviser,
@@ -46,12 +48,13 @@ pub(super) struct Follower {
 }
 
 impl Follower {
-    pub fn new(tempo: Tempo, horizon: Duration, band: BandWatch, consumers: Consumers) -> Self {
+    pub fn new(tempo: Tempo, horizon: Duration, band: BandWatch, piconets: PiconetWatch, consumers: Consumers) -> Self {
         let (tracking, monitor) = (LiveTracker::new(horizon), Monitor::new());
         Self {
             tempo,
             tracking,
             band,
+            piconets,
             timekeeper: Timekeeper::default(),
             monitor,
             adviser: GainAdviser::default(),
@@ -84,6 +87,9 @@ impl Follower {
         if self.tracking.found_step() {
             self.timekeeper.note_step();
         }
+        if matches!(observation, Observation::UncountedLoss(_)) {
+            self.piconets.announcer.hurry();
+        }
         let elapsed = matches!(observation, Observation::Elapsed(_)).then(|| observation.time());
         self.consumers.observe(observation);
         if let Some(now) = elapsed {
@@ -108,7 +114,8 @@ impl Follower {
         if forecasts {
             self.monitor.delays.forecast_made(now, HostInstant::now());
             let lines = self.band.lines(&self.tracking, self.timekeeper.mapping());
-            let lines = lines.into_iter().map(|line| self.consumers.band(line)).collect();
+            let mut lines: Vec<_> = lines.into_iter().map(|line| self.consumers.band(line)).collect();
+            lines.extend(self.piconet_lines());
             self.consumers.print(lines, &self.tracking, self.timekeeper.mapping());
         }
         if self.consumers.view.wants_snapshot() {
@@ -121,6 +128,10 @@ impl Follower {
         self.consumers.updates(self.tracking.forecast(now), now, self.timekeeper.mapping())
     }
 
+    fn piconet_lines(&mut self) -> Vec<Line> {
+        self.piconets.lines(&self.tracking.tracker, self.timekeeper.mapping(), &mut self.consumers)
+    }
+
     fn status(&mut self) -> Status {
         self.consumers.with_losses(self.monitor.status(&self.tracking))
     }
@@ -129,6 +140,8 @@ impl Follower {
     pub fn finish(mut self, losses: Losses) -> Result<()> {
         self.monitor.losses = losses;
         let mut lines = self.forecast(self.tracking.now());
+        self.piconets.announcer.hurry();
+        lines.extend(self.piconet_lines());
         lines.extend(BandWatch::last_line(&self.tracking).map(|line| self.consumers.band(line)));
         self.consumers.print(lines, &self.tracking, self.timekeeper.mapping());
         let status = self.monitor.status(&self.tracking);

@@ -19,6 +19,7 @@ mod health;
 mod intake;
 mod meter;
 mod monitor;
+mod piconets;
 mod reader;
 mod recorder;
 mod replay;

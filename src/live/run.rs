@@ -13,6 +13,7 @@ use super::files::{Files, Target};
 use super::follower::{Follower, Tempo};
 use super::intake::{Delivery, Intake};
 use super::meter::Meter;
+use super::piconets::PiconetWatch;
 use super::reader::{FeedReader, ReaderThread};
 use super::recorder::Recorder;
 use super::replay::{PacedObservations, PacedSamples};
@@ -52,6 +53,8 @@ pub(crate) struct Plan {
     pub channels: ChannelSet,
     pub hearing: Hearing,
     pub slots: SlotRequest,
+    /// Whether piconets' accesses are printed.
+    pub classic: bool,
     pub style: Style,
     pub target: Target,
     pub recording: Option<PathBuf>,
@@ -188,7 +191,14 @@ impl LiveRun<'_> {
         let files = Files::open(plan.target, description, waits, self.stop)?;
         let start = Start::new(description.name.clone(), description.tuning, self.radio.clone(), plan.horizon);
         let view = LiveView::open(plan.style, start, waits, self.stop)?;
+        let piconets = PiconetWatch::new(plan.horizon, plan.classic, plan.publisher.is_some());
         let band = BandWatch::new(plan.slots, plan.horizon);
-        Ok(Follower::new(self.tempo, plan.horizon, band, Consumers { view, files, publisher: plan.publisher }))
+        Ok(Follower::new(
+            self.tempo,
+            plan.horizon,
+            band,
+            piconets,
+            Consumers { view, files, publisher: plan.publisher },
+        ))
     }
 }

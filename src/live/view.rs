@@ -14,6 +14,7 @@ use crate::output::file::print;
 use crate::output::stream::{Line, Start, Status};
 use crate::output::table;
 use crate::track::Connection;
+use crate::track::piconets::Piconet;
 
 const FRAME_S: f64 = 0.1;
 /// People are shown one status, and one survey, in so many.
@@ -122,9 +123,10 @@ impl LiveView {
     }
 
     /// Ends with every connection as it now stands, and the last status.
-    pub fn close(self, status: Status, connections: Vec<Connection>) -> Result<()> {
+    pub fn close(self, status: Status, connections: Vec<Connection>, piconets: &[Piconet]) -> Result<()> {
         let time_s = status.time;
-        let end = Line::End { status: Box::new(status), table: table::connections(&connections) };
+        let table = table::connections(&connections) + &table::piconets::piconets(piconets);
+        let end = Line::End { status: Box::new(status), table };
         match self {
             Self::Lines(Lines { mut queue, json, .. }) => {
                 let last = connections.into_iter().map(|link| Line::Connection { time_s, connection: Box::new(link) });

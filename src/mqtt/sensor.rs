@@ -215,7 +215,7 @@ impl SensorPublisher {
         self.report_if_due();
     }
 
-    /// Publishes this sensor's own survey or slots, unless the broker is away.
+    /// Publishes this sensor's own survey, slots or piconets, unless the broker is away.
     pub fn tell_of_band(&self, line: &Line) {
         let (batcher, SensorSettings { topics, name, .. }) = (&self.batcher, &self.batcher.settings);
         match line {
@@ -228,6 +228,19 @@ impl SensorPublisher {
             Line::Slots { time_s, list } => {
                 let topic = topics.slots(Some(name), &list.band);
                 band::publish_slots(&self.client, topic, list, |body| batcher.stamp(*time_s, body));
+            }
+            Line::Piconet { time_s, piconet, .. } => {
+                let (topic, payload) = (topics.piconet(name, piconet.name), batcher.stamp(*time_s, piconet));
+                self.client.publish(Message { topic, payload, retention: Retention::None });
+            }
+            Line::Classic { time_s, forecast } => {
+                let topic = topics.classic_forecast(name, forecast.piconet);
+                let (payload, _) = cut_to_fit(forecast.count(), self.client.room(&topic), |count| {
+                    let payload = batcher.stamp(*time_s, forecast.cut_to(count));
+                    let bytes = payload.len();
+                    (payload, bytes)
+                });
+                self.client.publish(Message { topic, payload, retention: Retention::None });
             }
             _ => {}
         }

@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use crate::ble::AccessAddress;
 use crate::error::{Error, ErrorKind, Result};
+use crate::track::piconets::PiconetName;
 
 const ROOT: &str = "hopcast/v1";
 const LONGEST_NAME: usize = 64;
@@ -126,6 +127,14 @@ impl Topics {
 
     pub(super) fn slots(&self, sensor: Option<&Name>, band: &str) -> String {
         sensor.map_or(format!("{}/slots/{band}", self.0), |sensor| format!("{}/sensors/{sensor}/slots/{band}", self.0))
+    }
+
+    pub(super) fn piconet(&self, sensor: &Name, piconet: PiconetName) -> String {
+        format!("{}/sensors/{sensor}/piconets/{piconet}", self.0)
+    }
+
+    pub(super) fn classic_forecast(&self, sensor: &Name, piconet: PiconetName) -> String {
+        format!("{}/sensors/{sensor}/forecasts/{piconet}", self.0)
     }
 
     pub(super) fn fusion_status(&self, share: Share) -> String {

@@ -5,7 +5,7 @@ mod extcap;
 mod manual;
 mod replay;
 mod stream;
-mod terminal;
+pub mod terminal;
 
 #[cfg(feature = "soapy")]
 mod radio;

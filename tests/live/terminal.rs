@@ -8,13 +8,13 @@ use crate::common::{stdout, tool};
 use crate::process::wait_for;
 
 /// A tmux server of its own, with one window of 80 by 24.
-struct Terminal {
+pub struct Terminal {
     tmux: PathBuf,
     socket: PathBuf,
 }
 
 impl Terminal {
-    fn open(folder: &Path, script: &str) -> Self {
+    pub fn open(folder: &Path, script: &str) -> Self {
         let terminal = Self { tmux: tool("tmux"), socket: folder.join("tmux") };
         let mut command = terminal.tmux("new-session -d -x 80 -y 24");
         stdout(command.current_dir(folder).env("HOPCAST", env!("CARGO_BIN_EXE_hopcast")).args(["sh", "-c", script]));
@@ -27,7 +27,7 @@ impl Terminal {
         command
     }
 
-    fn showing(&self, words: &str) -> String {
+    pub fn showing(&self, words: &str) -> String {
         wait_for(words, || Some(stdout(&mut self.tmux("capture-pane -p"))).filter(|screen| screen.contains(words)))
     }
 }

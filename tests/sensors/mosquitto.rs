@@ -110,6 +110,12 @@ impl Subscriber {
         self.messages.get(topic).map_or(&[], Vec::as_slice)
     }
 
+    /// Every topic and message so far, as text.
+    pub fn transcript(&mut self) -> String {
+        self.messages("");
+        serde_json::to_string(&self.messages).unwrap()
+    }
+
     /// The latest message, once it is as wanted.
     #[track_caller]
     pub fn wait_for(&mut self, topic: &str, is_wanted: impl Fn(&Value) -> bool) -> Value {

@@ -98,6 +98,7 @@ impl Call {
             channels: ChannelSet::ALL,
             hearing: Default::default(),
             slots: Default::default(),
+            classic: false,
             style: Style::Nothing,
             target: Target::Wireshark(fifo),
             recording: None,

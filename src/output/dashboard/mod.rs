@@ -5,6 +5,8 @@
 #[cfg(feature = "dashboard")]
 mod band;
 #[cfg(feature = "dashboard")]
+mod piconets;
+#[cfg(feature = "dashboard")]
 mod screen;
 #[cfg(feature = "dashboard")]
 mod style;
@@ -19,6 +21,7 @@ use super::stream::Status;
 use crate::ble::{Channel, ChannelSet};
 use crate::forecast::{Access, Foreseen, Survey};
 use crate::track::Connection;
+use crate::track::piconets::Piconet;
 
 /// One moment of a run.
 #[derive(Clone, Debug, Default)]
@@ -26,6 +29,7 @@ pub(crate) struct Snapshot {
     pub status: Status,
     /// Those that matter most first.
     pub connections: Vec<Connection>,
+    pub piconets: Vec<Piconet>,
     pub accesses: Vec<Access>,
     /// What radios other than BLE will send.
     pub foreseen: Vec<Foreseen>,

@@ -9,6 +9,7 @@ use ratatui::widgets::{Paragraph, Row, Table};
 
 use super::Snapshot;
 use super::band::{BandPanel, LABEL_WIDTH, mark};
+use super::piconets;
 use super::style::panel;
 use crate::ble::Channel;
 use crate::output::known_map::KnownMap;
@@ -34,7 +35,9 @@ const COLUMNS: [(&str, u16); 10] = [
 pub(super) fn draw(frame: &mut Frame, title: &str, snapshot: &Snapshot, warning: Option<&String>) {
     let area = frame.area();
     let list_height = (snapshot.connections.len().clamp(1, usize::from(area.height / 4).max(1))) as u16 + 1 + BORDERS;
-    let [head, list, middle, foot] = Layout::vertical([Length(1), Length(list_height), Fill(1), Length(2)]).areas(area);
+    let classic_height = piconets::height(&snapshot.piconets, area.height);
+    let [head, list, classic, middle, foot] =
+        Layout::vertical([Length(1), Length(list_height), Length(classic_height), Fill(1), Length(2)]).areas(area);
     let channel_width =
         (area.width.saturating_sub(HEALTH_WIDTH + LABEL_WIDTH + BORDERS) / Channel::COUNT as u16).max(1);
     let band_width = LABEL_WIDTH + channel_width * Channel::COUNT as u16 + BORDERS;
@@ -42,6 +45,7 @@ pub(super) fn draw(frame: &mut Frame, title: &str, snapshot: &Snapshot, warning:
 
     frame.render_widget(Line::from(fitted(title, head.width)).bold(), head);
     frame.render_widget(connections(snapshot, list.width, usize::from(list_height - 1 - BORDERS)), list);
+    frame.render_widget(piconets::table(&snapshot.piconets, classic.height), classic);
     let block = panel("Band and coming accesses".into());
     frame.render_widget(BandPanel(snapshot), block.inner(band));
     frame.render_widget(block, band);

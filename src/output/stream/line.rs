@@ -5,16 +5,18 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::{SlotList, Status, Update};
+use super::{ClassicForecast, SlotList, Status, Update};
 use crate::ble::{AccessAddress, Channel};
 use crate::forecast::Survey;
 use crate::input::arrival::ClockMapping;
 use crate::input::radio::Settings;
 use crate::output::record::{AccessRecord, SurveyRecord};
+use crate::output::table::piconets::piconet_in_one_line;
 use crate::output::table::survey::in_one_line;
 use crate::samples::Tuning;
 use crate::time::Time;
 use crate::track::Connection;
+use crate::track::piconets::Piconet;
 
 const VERSION: u32 = 1;
 
@@ -55,13 +57,26 @@ pub(crate) enum Line {
         #[serde(flatten)]
         list: SlotList,
     },
+    Piconet {
+        time_s: Time,
+        #[serde(flatten)]
+        piconet: Box<Piconet>,
+        /// Whether its state has changed.
+        #[serde(skip)]
+        is_news: bool,
+    },
+    Classic {
+        time_s: Time,
+        #[serde(flatten)]
+        forecast: ClassicForecast,
+    },
     /// Lines were dropped. All that came before is void, and all that holds follows.
     Reset,
     Status(Box<Status>),
     End {
         #[serde(flatten)]
         status: Box<Status>,
-        /// The connections, for people.
+        /// The connections and piconets, for people.
         #[serde(skip)]
         table: String,
     },
@@ -97,6 +112,7 @@ impl Line {
             Self::Start(start) => return Some(start.to_string()),
             Self::Connection { time_s, connection } => (time_s, describe(connection)),
             Self::Survey { time_s, record } => (time_s, in_one_line(&record.survey)),
+            Self::Piconet { time_s, piconet, is_news: true } => (time_s, piconet_in_one_line(piconet)),
             Self::Status(status) => (&status.time, status.to_string()),
             Self::End { status, table } => (&status.time, format!("{status}\n\n{}", table.trim_end())),
             _ => return None,

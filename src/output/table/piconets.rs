@@ -22,21 +22,35 @@ pub(crate) fn hopping(piconet: &Piconet) -> Option<String> {
     }
 }
 
+pub(crate) const PICONET_HEADERS: [&str; 8] =
+    ["piconet", "state", "hopping", "reserved", "duty", "dB", "packets", "locked at"];
+
+pub(crate) fn piconet_cells(piconet: &Piconet) -> [String; 8] {
+    let cells = [
+        Some(piconet.name.to_string()),
+        Some(piconet.state.to_string()),
+        hopping(piconet),
+        reserved(piconet),
+        Some(format!("{:.0} %", 100.0 * piconet.duty_cycle)),
+        piconet.level_db.map(|level| format!("{level:.0}")),
+        Some(HumanCount(piconet.packets).to_string()),
+        piconet.locked_at.map(|time| format!("{:.2} s", time.as_secs_f64())),
+    ];
+    cells.map(|cell| cell.unwrap_or(UNKNOWN.to_owned()))
+}
+
+/// Like `classic-1 locked, hopping 57 of 79, every 7.5 ms`.
+pub(crate) fn piconet_in_one_line(piconet: &Piconet) -> String {
+    let known = [
+        Some(format!("{} {}", piconet.name, piconet.state)),
+        hopping(piconet).map(|hopping| format!("hopping {hopping}")),
+        reserved(piconet).map(|periods| format!("every {periods}")),
+    ];
+    known.into_iter().flatten().join(", ")
+}
+
 /// A table to follow that of the connections, or nothing.
 pub(crate) fn piconets(all: &[Piconet]) -> String {
-    let row = |piconet: &Piconet| {
-        let cells = [
-            Some(piconet.name.to_string()),
-            Some(piconet.state.to_string()),
-            hopping(piconet),
-            reserved(piconet),
-            Some(format!("{:.0} %", 100.0 * piconet.duty_cycle)),
-            piconet.level_db.map(|level| format!("{level:.0}")),
-            Some(HumanCount(piconet.packets).to_string()),
-            piconet.locked_at.map(|time| format!("{:.2} s", time.as_secs_f64())),
-        ];
-        cells.map(|cell| cell.unwrap_or(UNKNOWN.to_owned())).into()
-    };
-    let headers = ["piconet", "state", "hopping", "reserved", "duty", "dB", "packets", "locked at"];
-    if all.is_empty() { String::new() } else { format!("\n{}", grid(&headers, all.iter().map(row))) }
+    let rows = all.iter().map(|piconet| piconet_cells(piconet).into());
+    if all.is_empty() { String::new() } else { format!("\n{}", grid(&PICONET_HEADERS, rows)) }
 }
