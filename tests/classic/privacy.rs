@@ -58,11 +58,12 @@ fn no_command_prints_logs_or_stores_an_address() {
         "predict --classic",
         "predict --free 17",
         "predict --free 17 --slot 5ms",
-        "live --speed max --classic --free 17 --slot 5ms",
+        "live --speed max --free 17 --slot 5ms",
     ];
     let endings = ["jsonl", "json", "csv", "pcapng", "sigmf-meta", "html"].into_iter();
     let endings: Vec<_> = endings.chain(cfg!(feature = "hdf5").then_some("h5")).collect();
     let mut runs = vec!["evaluate --train 1s -o scores.html".to_owned(), "compare air.sigmf-meta -o both.html".into()];
+    runs.push("live --speed max --json --classic".into());
     for (number, command) in commands.into_iter().enumerate() {
         let usable = endings.iter().filter(|&&ending| (command, ending) != ("decode --bursts", "pcapng"));
         let files: String = usable.map(|ending| format!(" -o {number}.{ending}")).collect();
