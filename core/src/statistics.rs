@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+pub use hopcast_dsp::quantile_in_place;
+
 /// The median of the absolute values of a normal variable, in standard deviations.
 const MEDIAN_ABSOLUTE_NORMAL: f64 = 0.6745;
 
@@ -19,12 +21,6 @@ pub fn rms(values: impl IntoIterator<Item = f64>) -> Option<f64> {
 /// The value that `share` of the others lie below, by nearest rank. Half-way between two ranks it is the higher.
 pub fn quantile<T: Copy + Into<f64>>(values: impl IntoIterator<Item = T>, share: f64) -> Option<T> {
     quantile_in_place(&mut values.into_iter().collect::<Vec<_>>(), share)
-}
-
-/// [`quantile`] without allocating. It reorders `values`.
-pub fn quantile_in_place<T: Copy + Into<f64>>(values: &mut [T], share: f64) -> Option<T> {
-    let rank = (values.len().checked_sub(1)? as f64 * share.clamp(0.0, 1.0)).round() as usize;
-    Some(*values.select_nth_unstable_by(rank, |&a, &b| a.into().total_cmp(&b.into())).1)
 }
 
 /// The middle value, or the higher of the two in the middle.

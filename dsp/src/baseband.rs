@@ -2,11 +2,11 @@
 
 use num_complex::Complex32;
 
-use crate::decimator::Decimator;
+use crate::decimator::{self, Decimator};
 use crate::filter::LowPass;
 use crate::mixer::{ChannelSelection, Mixer};
 use crate::planar::Planar;
-use crate::resampler::{self, Resampler};
+use crate::resampler::Resampler;
 use crate::sample::SampleStore;
 use crate::simd::*;
 
@@ -32,8 +32,8 @@ impl SymbolRate {
     /// The sample rate of its [`Signal`].
     pub fn sample_rate_hz(self) -> f64 {
         match self {
-            Self::One => resampler::OUTPUT_RATE_HZ / 2.0,
-            Self::Two => resampler::OUTPUT_RATE_HZ,
+            Self::One => decimator::OUTPUT_RATE_HZ / 2.0,
+            Self::Two => decimator::OUTPUT_RATE_HZ,
         }
     }
 }

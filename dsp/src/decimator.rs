@@ -9,9 +9,15 @@ use crate::filter::LowPass;
 use crate::integer::{FULL_SCALE, IntegerSums, IntegerTaps, largest_scale};
 use crate::mixer::ChannelSelection;
 use crate::planar::Planar;
-use crate::resampler::{KAISER_BETA, OUTPUT_RATE_HZ, WINDOW_S};
 use crate::sample::SampleStore;
 use crate::simd::*;
+
+/// Two samples for each symbol of LE 2M.
+pub(crate) const OUTPUT_RATE_HZ: f64 = 4e6;
+
+/// Flat to 1.2 MHz, and 54 dB down wherever something would fold onto that.
+pub(crate) const WINDOW_S: f64 = 2e-6;
+pub(crate) const KAISER_BETA: f64 = 5.0;
 
 /// The most outputs made at a time, so that their input stays in the first-level cache.
 const BATCH: usize = 8 * LANES;

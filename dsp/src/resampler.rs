@@ -1,7 +1,7 @@
 //! One channel out of the wide band: the mixer, then a polyphase resampler to 4 MS/s.
 
 use crate::buffer::AlignedBuffer;
-use crate::decimator::DecimationFilter;
+use crate::decimator::{DecimationFilter, KAISER_BETA, OUTPUT_RATE_HZ, WINDOW_S};
 use crate::filter::LowPass;
 use crate::mixer::{ChannelSelection, MOST_OUTPUTS, Mixer};
 use crate::planar::{Planar, PlanarSlices};
@@ -10,13 +10,6 @@ use crate::simd::*;
 
 /// The mixer halves the rate as long as it stays above this, where its short filter leaves a channel flat.
 const LEAST_HALVED_RATE_HZ: f64 = 14e6;
-
-/// Two samples for each symbol of LE 2M.
-pub(crate) const OUTPUT_RATE_HZ: f64 = 4e6;
-
-/// Flat to 1.2 MHz, and 54 dB down wherever something would fold onto that.
-pub(crate) const WINDOW_S: f64 = 2e-6;
-pub(crate) const KAISER_BETA: f64 = 5.0;
 
 /// The filter's phases are this close, which keeps the jitter of a strong neighbour 54 dB down.
 const PHASE_STEP_S: f64 = 0.25e-9;

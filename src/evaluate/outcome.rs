@@ -19,6 +19,8 @@ const LOCK_RECALL: f64 = 0.85;
 const LOCK_PREDICTIONS_PER_EVENT: f64 = 1.5;
 /// Near the input's end fewer events must do, but not fewer than this.
 const LEAST_LOCK_EVENTS: usize = 5;
+/// The edges of the groups into which predictions fall by their probability.
+pub(super) const PROBABILITY_EDGES: [f64; 7] = [0.0, 0.1, 0.3, 0.5, 0.8, 0.98, f64::INFINITY];
 
 pub(super) struct Prediction {
     pub access: Access,

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::outcome::{EventOutcome, LinkOutcomes};
+use super::outcome::{EventOutcome, LinkOutcomes, PROBABILITY_EDGES};
 use super::slots::SlotScore;
 use super::{EvaluationSettings, Method};
 use crate::ble::AccessAddress;
@@ -13,8 +13,6 @@ use crate::compare::distribution::Distribution;
 use crate::statistics::{self, share};
 use crate::time::Time;
 
-/// The edges of the groups into which predictions fall by their probability.
-pub(super) const PROBABILITY_EDGES: [f64; 7] = [0.0, 0.1, 0.3, 0.5, 0.8, 0.98, f64::INFINITY];
 /// An event's own end is stamped no better than this.
 const DURATION_SLACK_S: f64 = 5e-6;
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::score::PROBABILITY_EDGES;
+use super::outcome::PROBABILITY_EDGES;
 use crate::ble::ChannelSet;
 use crate::burst::Extent;
 use crate::forecast::free::Band;

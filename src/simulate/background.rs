@@ -7,7 +7,7 @@ use rand::seq::IndexedRandom;
 
 use super::control::DEVICE_ADDRESS_LEN;
 use super::draw::{self, Random, Seed};
-use super::emission::{AirWindow, Content, Emission, Emissions, Radio, RadioPlan, Sender, pdu};
+use super::emission::{AirWindow, Content, Emission, Emissions, Radio, RadioPlan, Transmitter, pdu};
 use super::emitters::EmitterPlan;
 use crate::ble::{ChannelSet, Phy};
 use crate::time::Time;
@@ -94,7 +94,8 @@ fn advertiser(radio: &RadioPlan, seed: Seed, view: AirWindow) -> Emissions<'stat
         let start = first.plus_seconds(slot as f64 * ADVERTISING_INTERVAL_S + delay_s);
         let turns = (ChannelSet::ALL - ChannelSet::DATA).iter().zip(0..);
         let send = |(channel, turn)| {
-            Sender::advertising(Phy::Le1M, channel, radio).send(start + ADVERTISING_CHANNEL_SPACING * turn, pdu.clone())
+            Transmitter::advertising(Phy::Le1M, channel, radio)
+                .send(start + ADVERTISING_CHANNEL_SPACING * turn, pdu.clone())
         };
         turns.filter(|&(channel, _)| view.channels.contains(channel)).map(send).collect::<Vec<_>>()
     }))

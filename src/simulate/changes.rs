@@ -5,7 +5,7 @@ use std::time::Duration;
 use rand::Rng;
 
 use super::draw::Random;
-use super::link::{Announcement, Epoch, SimulatedLink};
+use super::link::{ControlPayloads, Epoch, SimulatedLink};
 use super::plan::{ChangePlan, INTERVAL_UNIT, draw_interval};
 use super::{big, control, periodic};
 use crate::error::{Error, ErrorKind, Result};
@@ -44,7 +44,7 @@ fn apply(link: &mut SimulatedLink, time: Time, change: &ChangePlan, random: &mut
         link.end_event = link.end_event.min(instant);
         match link.plan.kind {
             LinkKind::Connection if change.announced => {
-                let payload = Announcement::Indication(control::TERMINATE.to_vec());
+                let payload = ControlPayloads::Indication(control::TERMINATE.to_vec());
                 link.announcements.insert(link.last_attended(&old, instant - 1), payload);
             }
             LinkKind::Bis => broadcast(link, instant, big::terminate_ind(instant), change, random),
@@ -137,10 +137,10 @@ fn announce_on_connection(
     let mut settling = Vec::new();
     if new.frame_space != old.frame_space {
         let [request, response] = control::frame_space(new.frame_space).map(&mut as_sent);
-        settling.extend([Announcement::Indication(request), Announcement::Response(response)]);
+        settling.extend([ControlPayloads::Indication(request), ControlPayloads::Response(response)]);
     }
     if !new.is_update && (new.subrate, new.continuation) != (old.subrate, old.continuation) {
-        settling.push(Announcement::Indication(as_sent(control::subrate(link, new))));
+        settling.push(ControlPayloads::Indication(as_sent(control::subrate(link, new))));
     }
     let last = link.last_attended(old, instant - 1);
     let earlier = std::iter::successors(Some(last), |event| event.checked_sub(stride));
@@ -150,7 +150,7 @@ fn announce_on_connection(
     for payload in with_instant {
         let mut events = (earliest..instant).step_by(stride as usize);
         if let Some(event) = events.find(|event| !link.announcements.contains_key(event)) {
-            link.announcements.insert(event, Announcement::Indication(payload));
+            link.announcements.insert(event, ControlPayloads::Indication(payload));
         }
     }
 }
@@ -163,6 +163,6 @@ fn broadcast(link: &mut SimulatedLink, instant: u64, payload: Vec<u8>, change: &
     let payload =
         if change.announced && !link.plan.is_encrypted { payload } else { control::encrypted(&payload, random) };
     for event in instant.saturating_sub(big::REPEATS).max(link.epochs[0].first_event)..instant {
-        link.announcements.insert(event, Announcement::Indication(payload.clone()));
+        link.announcements.insert(event, ControlPayloads::Indication(payload.clone()));
     }
 }

@@ -7,7 +7,7 @@ use rand_distr::StandardNormal;
 
 use super::draw::{self, Random};
 use super::emission::pdu;
-use super::link::{Announcement, ScheduledEvent, SimulatedLink};
+use super::link::{ControlPayloads, ScheduledEvent, SimulatedLink};
 use super::timing::{EVENT_MARGIN, event_room, exchange_time, tone_time};
 use crate::ble::Header;
 
@@ -53,7 +53,7 @@ pub(super) fn pdus(link: &SimulatedLink, event: &ScheduledEvent, random: &mut Ra
         let [central, peripheral] = sequence_flags(event.earlier_exchanges + u64::from(exchange), epoch.is_flipped)
             .map(|flags| flags | link.plan.reserved_bits);
         pdus.push(match (announcement, transfer) {
-            (Some(Announcement::Indication(payload)), _) => pdu(LLID_CONTROL | central, payload),
+            (Some(ControlPayloads::Indication(payload)), _) => pdu(LLID_CONTROL | central, payload),
             (_, Some((_, len))) => pdu(LLID_DATA | central | MORE_DATA, &draw::bytes(random, len)),
             _ => data_pdu(link, event, central | more, random),
         });
@@ -61,7 +61,7 @@ pub(super) fn pdus(link: &SimulatedLink, event: &ScheduledEvent, random: &mut Ra
             break;
         }
         let mut answer = match (announcement, transfer) {
-            (Some(Announcement::Response(payload)), _) => pdu(LLID_CONTROL | peripheral, payload),
+            (Some(ControlPayloads::Response(payload)), _) => pdu(LLID_CONTROL | peripheral, payload),
             (_, Some(_)) => pdu(LLID_EMPTY | peripheral, &[]),
             _ => data_pdu(link, event, peripheral | more, random),
         };

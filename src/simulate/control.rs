@@ -5,7 +5,7 @@ use std::time::Duration;
 use rand::Rng;
 
 use super::draw::{self, Random};
-use super::emission::{Emission, Sender, pdu};
+use super::emission::{Emission, Transmitter, pdu};
 use super::impossible;
 use super::link::{Epoch, SimulatedLink};
 use super::plan::{INTERVAL_UNIT, SHORT_INTERVAL_UNIT};
@@ -79,7 +79,7 @@ pub(super) fn set_up(link: &SimulatedLink, channel: Channel, random: &mut Random
     }
     let window_offset = draw_window_offset(epoch.interval, random);
     let phy = if channel.is_data() { epoch.phys[0] } else { Phy::Le1M };
-    let [initiator, advertiser] = link.radios.map(|radio| Sender::advertising(phy, channel, radio));
+    let [initiator, advertiser] = link.radios.map(|radio| Transmitter::advertising(phy, channel, radio));
     let (offer, request, response) = set_up_pdus(link, channel, window_offset, random);
     let offer = advertiser.send(epoch.first_anchor, offer);
     let request = initiator.send(offer.end() + INTER_FRAME_SPACE, request);

@@ -4,9 +4,8 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::draw::{Draw, Random, Seed};
-use super::modulation::Modulation;
 use crate::ble::{AccessAddress, Channel, ChannelSet, CrcInit, Phy};
-use crate::burst::{Burst, RadioKind};
+use crate::burst::{Burst, RadioKind, WifiModulation};
 use crate::packet::{CrcStatus, Packet, Role};
 use crate::time::Time;
 
@@ -62,6 +61,38 @@ pub(crate) struct Radio {
     pub symbol_ppm: f64,
     /// The mean delay of its echoes. Zero for a single path.
     pub delay_spread_s: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Modulation {
+    /// 802.11g, without its training fields.
+    Ofdm,
+    /// 802.11b at 1 Mb/s.
+    Dsss,
+    /// 802.15.4.
+    Oqpsk,
+    /// A tone that rises over this span and falls back.
+    Sweep { span_hz: f64 },
+}
+
+impl Modulation {
+    pub(super) fn width_hz(self) -> f64 {
+        match self {
+            Self::Ofdm => 16.6e6,
+            Self::Dsss => 18e6,
+            Self::Oqpsk => 2e6,
+            Self::Sweep { span_hz } => span_hz.max(1e6),
+        }
+    }
+
+    pub(super) fn kind(self) -> (RadioKind, Option<WifiModulation>) {
+        match self {
+            Self::Ofdm => (RadioKind::Wifi, Some(WifiModulation::Ofdm)),
+            Self::Dsss => (RadioKind::Wifi, Some(WifiModulation::Dsss)),
+            Self::Oqpsk => (RadioKind::Ieee802154, None),
+            Self::Sweep { .. } => (RadioKind::Oven, None),
+        }
+    }
 }
 
 /// What a burst carries.
@@ -120,7 +151,7 @@ impl Emission {
 
 /// What the packets of one sender on one channel have in common.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Sender {
+pub(super) struct Transmitter {
     pub address: AccessAddress,
     pub crc_init: CrcInit,
     pub phy: Phy,
@@ -129,7 +160,7 @@ pub(super) struct Sender {
     pub radio: Radio,
 }
 
-impl Sender {
+impl Transmitter {
     pub fn advertising(phy: Phy, channel: Channel, radio: Radio) -> Self {
         Self { address: AccessAddress::ADVERTISING, crc_init: CrcInit::ADVERTISING, phy, channel, role: None, radio }
     }

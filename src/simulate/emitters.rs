@@ -8,8 +8,7 @@ use rand_distr::Exp1;
 use serde::Serialize;
 
 use super::draw::{Draw, Random, Seed};
-use super::emission::{AirWindow, Content, Emission, Emissions, Radio};
-use super::modulation::Modulation;
+use super::emission::{AirWindow, Content, Emission, Emissions, Modulation, Radio};
 use crate::burst::RadioKind;
 use crate::time::Time;
 use crate::track::Network;

@@ -2,8 +2,8 @@
 
 use super::connection::{self, LLID_CONTROL, sequence_flags};
 use super::draw::{self, Random};
-use super::emission::{AirWindow, Content, Emission, Emissions, Sender, pdu};
-use super::link::{Announcement, ScheduledEvent, SimulatedLink};
+use super::emission::{AirWindow, Content, Emission, Emissions, Transmitter, pdu};
+use super::link::{ControlPayloads, ScheduledEvent, SimulatedLink};
 use super::timing::{EVENT_MARGIN, streams_time, subevent_spacing};
 use super::{big, periodic, schedule};
 use crate::ble::hopping::{self, Csa2};
@@ -76,9 +76,9 @@ fn subevent(link: &SimulatedLink, event: &ScheduledEvent, position: u32, channel
     turns.map(send).take_while(|emission| emission.end() + EVENT_MARGIN / 2 <= next_event).collect()
 }
 
-fn sender(link: &SimulatedLink, event: &ScheduledEvent, channel: Channel, role: Role) -> Sender {
+fn sender(link: &SimulatedLink, event: &ScheduledEvent, channel: Channel, role: Role) -> Transmitter {
     let side = usize::from(role == Role::Peripheral);
-    Sender {
+    Transmitter {
         address: link.address,
         crc_init: link.crc_init,
         phy: event.epoch.phys[side],
@@ -101,11 +101,14 @@ fn stream_pdus(link: &SimulatedLink, event: &ScheduledEvent, position: u32, rand
 /// A group's control PDU, which its last stream is followed by. It hops by its own address.
 fn control_subevent(link: &SimulatedLink, event: &ScheduledEvent) -> Option<Emission> {
     let group = link.group.as_ref().filter(|group| link.stream == group.plan.streams)?;
-    let Announcement::Indication(payload) = group.announcements.get(&event.number)? else { return None };
+    let ControlPayloads::Indication(payload) = group.announcements.get(&event.number)? else { return None };
     let (address, epoch) = (big::stream_address(group.address, 0), group.epoch_of(event.number));
     let channel = Csa2::new(address).channel(event.number as u16, epoch.map);
     let time = epoch.anchor(event.number) + streams_time(group, epoch);
     let crc_init = big::stream_crc_init(group.crc_init, 0);
     let flags = LLID_CONTROL | big::control_flags(group, event.number) & !big::CSTF;
-    Some(Sender { address, crc_init, ..sender(link, event, channel, Role::Central) }.send(time, pdu(flags, payload)))
+    Some(
+        Transmitter { address, crc_init, ..sender(link, event, channel, Role::Central) }
+            .send(time, pdu(flags, payload)),
+    )
 }

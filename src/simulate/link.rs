@@ -70,7 +70,7 @@ pub(super) struct ScheduledEvent<'a> {
 
 /// The control payloads of one event.
 #[derive(Clone, Debug)]
-pub(super) enum Announcement {
+pub(super) enum ControlPayloads {
     /// From the central, or from a broadcaster.
     Indication(Vec<u8>),
     /// From the peripheral.
@@ -94,7 +94,7 @@ pub(super) struct SimulatedLink {
     /// The first event that does not take place.
     pub end_event: u64,
     pub set_up: Vec<Emission>,
-    pub announcements: BTreeMap<u64, Announcement>,
+    pub announcements: BTreeMap<u64, ControlPayloads>,
     /// For a broadcast stream, or the train with its BIGInfo: the group as one link, on its seed address.
     pub group: Option<Arc<Self>>,
     /// Which of its group's streams it is, from 1. Otherwise 0.

@@ -9,7 +9,7 @@ use rand::seq::IndexedRandom;
 
 use super::big::{stream_address, stream_crc_init};
 use super::draw::{Random, Seed};
-use super::link::{Announcement, Epoch, SimulatedLink};
+use super::link::{ControlPayloads, Epoch, SimulatedLink};
 use super::periodic::{self, AUXILIARY_FRAME_SPACE};
 use super::plan::{ChangePlan, INTERVAL_UNIT, LinkPlan, MapPlan, draw_interval};
 use super::{changes, control, impossible, timing};
@@ -87,7 +87,7 @@ fn open_on(link: &mut SimulatedLink, channel: Channel, random: &mut Random) -> R
     link.set_up = set_up;
     link.epochs[0] = Epoch { first_event: 0, base_event: 0, first_anchor, ..link.epochs[0] };
     if link.plan.subrate > 1 {
-        link.announcements.insert(0, Announcement::Indication(control::subrate(link, &link.epochs[0])));
+        link.announcements.insert(0, ControlPayloads::Indication(control::subrate(link, &link.epochs[0])));
     }
     Ok(())
 }

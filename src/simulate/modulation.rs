@@ -8,8 +8,7 @@ use num_complex::Complex32;
 use rand::Rng;
 
 use super::draw::Random;
-use super::emission::Emission;
-use crate::burst::{RadioKind, WifiModulation};
+use super::emission::{Emission, Modulation};
 use crate::samples::Tuning;
 
 const OFDM_BINS: usize = 64;
@@ -25,37 +24,7 @@ const SAMPLES_PER_CHIP: usize = 4;
 /// With this many points, the rounding of a resampled length moves the symbol rate by about 100 ppm.
 const LEAST_FFT_LEN: usize = 4096;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Modulation {
-    /// 802.11g, without its training fields.
-    Ofdm,
-    /// 802.11b at 1 Mb/s.
-    Dsss,
-    /// 802.15.4.
-    Oqpsk,
-    /// A tone that rises over this span and falls back.
-    Sweep { span_hz: f64 },
-}
-
 impl Modulation {
-    pub(super) fn width_hz(self) -> f64 {
-        match self {
-            Self::Ofdm => 16.6e6,
-            Self::Dsss => 18e6,
-            Self::Oqpsk => 2e6,
-            Self::Sweep { span_hz } => span_hz.max(1e6),
-        }
-    }
-
-    pub(super) fn kind(self) -> (RadioKind, Option<WifiModulation>) {
-        match self {
-            Self::Ofdm => (RadioKind::Wifi, Some(WifiModulation::Ofdm)),
-            Self::Dsss => (RadioKind::Wifi, Some(WifiModulation::Dsss)),
-            Self::Oqpsk => (RadioKind::Ieee802154, None),
-            Self::Sweep { .. } => (RadioKind::Oven, None),
-        }
-    }
-
     /// What lies in the band of a burst, scaled for noise of unit variance in I and in Q.
     pub(super) fn samples(self, burst: &Emission, tuning: Tuning, plans: &mut FftPlans) -> Vec<Complex32> {
         let (random, rate_hz, length_s) = (&mut burst.seed.random(), tuning.rate_hz(), burst.duration.as_secs_f64());

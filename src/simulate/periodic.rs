@@ -8,8 +8,8 @@ use super::big::{big_info, offset_in_units};
 use super::bits::BitWriter;
 use super::control::{CLOCK_ACCURACY, EXTENDED_ADVERTISING};
 use super::draw::{self, Random};
-use super::emission::{Emission, Sender, pdu};
-use super::link::{Announcement, Epoch, ScheduledEvent, SimulatedLink};
+use super::emission::{Emission, Transmitter, pdu};
+use super::link::{ControlPayloads, Epoch, ScheduledEvent, SimulatedLink};
 use super::plan::{INTERVAL_UNIT, SHORT_INTERVAL_UNIT};
 use super::{connection, impossible, timing};
 use crate::ble::hopping::Csa2;
@@ -155,18 +155,18 @@ pub(super) fn packets(link: &SimulatedLink, event: &ScheduledEvent) -> Vec<Emiss
     packets
 }
 
-fn sender(link: &SimulatedLink, epoch: &Epoch, channel: Channel) -> Sender {
-    Sender {
+fn sender(link: &SimulatedLink, epoch: &Epoch, channel: Channel) -> Transmitter {
+    Transmitter {
         address: link.address,
         crc_init: link.crc_init,
-        ..Sender::advertising(epoch.phys[0], channel, link.radios[0])
+        ..Transmitter::advertising(epoch.phys[0], channel, link.radios[0])
     }
 }
 
 /// An update goes first. BIGInfo is left out of a packet that has no room for both.
 fn acad(link: &SimulatedLink, event: &ScheduledEvent, time: Time, room: usize) -> Vec<u8> {
     let mut acad = match link.announcements.get(&event.number) {
-        Some(Announcement::Indication(item)) => item.clone(),
+        Some(ControlPayloads::Indication(item)) => item.clone(),
         _ => Vec::new(),
     };
     let info = link.group.as_ref().and_then(|group| big_info(group, time)).map(|info| acad_item(ACAD_BIG_INFO, &info));
@@ -220,7 +220,7 @@ fn subevents(link: &SimulatedLink, event: &ScheduledEvent, anchor: Time, random:
             if random.random_bool(responses.share) {
                 let time = start + responses.delay + responses.spacing * slot.into();
                 let pdu = extended_advertisement(draw::bytes(random, RESPONSE_LEN));
-                packets.push(Sender { address, radio: link.radios[1], ..sender }.send(time, pdu));
+                packets.push(Transmitter { address, radio: link.radios[1], ..sender }.send(time, pdu));
             }
         }
     }
@@ -248,6 +248,7 @@ fn advertisement(link: &SimulatedLink, event: &ScheduledEvent, time: Time, rando
         .put(has_slots * count(responses.spacing, SHORT_INTERVAL_UNIT), 8)
         .finish();
     let acad = if link.plan.is_pawr() { acad_item(ACAD_RESPONSE_TIMING, &timing) } else { Vec::new() };
-    let sender = Sender::advertising(epoch.phys[0], Channel::data_modulo(random.random_range(0..37)), link.radios[0]);
+    let sender =
+        Transmitter::advertising(epoch.phys[0], Channel::data_modulo(random.random_range(0..37)), link.radios[0]);
     Some(sender.send(time, with_header(HAS_SYNC_INFO, &sync_info, &acad, Vec::new())))
 }

@@ -13,7 +13,7 @@ use super::link::SimulatedLink;
 use super::link_drawing::draw_links;
 use super::piconet::{PiconetPlan, SimulatedPiconet};
 use super::plan::LinkPlan;
-use super::train::{Train, TrainPlan};
+use super::train::{PacketTrain, TrainPlan};
 use crate::error::{Error, ErrorKind, Result};
 use crate::time::Time;
 
@@ -29,7 +29,7 @@ pub(crate) struct Scene {
     pub(super) seed: Seed,
     pub(super) links: Vec<SimulatedLink>,
     pub(super) piconets: Vec<SimulatedPiconet>,
-    trains: Vec<Train>,
+    trains: Vec<PacketTrain>,
     background: Vec<Background>,
 }
 
@@ -92,11 +92,11 @@ impl Scene {
 
     pub fn add_train(&mut self, plan: TrainPlan) {
         let start = plan.start.or(self.end_of_trains()).unwrap_or(Time::ZERO + TRAIN_LEAD);
-        self.trains.push(Train { plan, start, seed: self.seed.named("train").child(self.trains.len() as u64) });
+        self.trains.push(PacketTrain { plan, start, seed: self.seed.named("train").child(self.trains.len() as u64) });
     }
 
     pub fn end_of_trains(&self) -> Option<Time> {
-        self.trains.iter().map(Train::end).max()
+        self.trains.iter().map(PacketTrain::end).max()
     }
 
     fn check_room(&self) -> Result<()> {

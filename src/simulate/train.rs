@@ -8,7 +8,7 @@ use super::background::{LONGEST_LEGACY_PAYLOAD, advertisement};
 use super::connection::LLID_DATA;
 use super::control::DEVICE_ADDRESS_LEN;
 use super::draw::{self, Draw, Seed};
-use super::emission::{AirWindow, Emission, Emissions, RadioPlan, Sender, pdu};
+use super::emission::{AirWindow, Emission, Emissions, RadioPlan, Transmitter, pdu};
 use super::periodic::extended_advertisement;
 use crate::ble::{AccessAddress, Channel, CrcInit, Header, Phy};
 use crate::time::Time;
@@ -45,13 +45,13 @@ impl Default for TrainPlan {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Train {
+pub(super) struct PacketTrain {
     pub plan: TrainPlan,
     pub start: Time,
     pub seed: Seed,
 }
 
-impl Train {
+impl PacketTrain {
     fn slot(&self) -> Duration {
         self.plan.phy.air_time(Header::MIN_LEN + self.plan.payload_len.largest() as usize) + self.plan.gap
     }
@@ -70,14 +70,14 @@ impl Train {
         let plan = &self.plan;
         let random = &mut self.seed.child(slot.into()).random();
         let time = self.start + self.slot() * slot + plan.gap.mul_f64(random.random_range(0.0..0.5));
-        let sender = Sender::advertising(plan.phy, plan.channel, plan.radio.draw(random));
+        let sender = Transmitter::advertising(plan.phy, plan.channel, plan.radio.draw(random));
         let len = plan.payload_len.draw_whole(random) as usize;
         let payload = draw::bytes(random, len);
         let legacy_len = (DEVICE_ADDRESS_LEN..=LONGEST_LEGACY_PAYLOAD).contains(&len);
         if !plan.address.is_advertising() {
             let own = CrcInit::new(self.seed.random().random());
             let crc_init = if plan.address.is_test_mode() { CrcInit::ADVERTISING } else { own };
-            Sender { address: plan.address, crc_init, ..sender }.send(time, pdu(LLID_DATA, &payload))
+            Transmitter { address: plan.address, crc_init, ..sender }.send(time, pdu(LLID_DATA, &payload))
         } else if legacy_len && plan.phy == Phy::Le1M && !plan.channel.is_data() {
             sender.send(time, advertisement(payload))
         } else {

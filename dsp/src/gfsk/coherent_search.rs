@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
-use super::estimate::Uncertain;
+use super::uncertain::Uncertain;
 use super::waveform::ReferenceWaveform;
 use crate::baseband::Signal;
 use crate::correlator::CorrelationPeak;

@@ -12,9 +12,10 @@
 use std::ops::Range;
 
 use super::BLOCK_SYMBOLS;
-use super::estimate::{SymbolClock, SyncEstimate, Uncertain};
+use super::estimate::{SymbolClock, SyncEstimate};
 use super::fit::{fit, rough_start};
 use super::matched::{Derotation, MatchedFilter};
+use super::uncertain::Uncertain;
 use super::waveform::ReferenceWaveform;
 use crate::baseband::Signal;
 use crate::planar::{Planar, PlanarSlices};

@@ -16,8 +16,8 @@ use std::sync::LazyLock;
 
 use num_complex::Complex32;
 
-use super::estimate::Uncertain;
 use super::matched::{Derotation, MatchedFilter};
+use super::uncertain::Uncertain;
 use super::waveform::ReferenceWaveform;
 use crate::baseband::Signal;
 use crate::least_squares::LeastSquares;

@@ -2,18 +2,7 @@
 
 use super::fit::BlockFit;
 use super::matched::Derotation;
-
-/// A value and its variance.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Uncertain {
-    pub value: f32,
-    pub variance: f32,
-}
-
-impl Uncertain {
-    /// Anywhere from 0.45 to 0.55.
-    pub const NOMINAL_INDEX: Self = Self { value: 0.5, variance: 0.035 * 0.035 };
-}
+use super::uncertain::Uncertain;
 
 /// The spread of symbol clocks, as samples of slip per symbol: 40 ppm.
 const SLIP_SIGMA: f64 = 2.0 * 40e-6;

@@ -13,7 +13,7 @@ use std::f32::consts::{PI, TAU};
 
 use num_complex::Complex32;
 
-use super::estimate::Uncertain;
+use super::uncertain::Uncertain;
 use super::waveform::ReferenceWaveform;
 use crate::planar::PlanarSlices;
 use crate::simd::*;

@@ -19,6 +19,7 @@ mod fit;
 mod matched;
 mod soft;
 mod synchronizer;
+mod uncertain;
 mod viterbi;
 mod waveform;
 

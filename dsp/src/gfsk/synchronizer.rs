@@ -12,9 +12,10 @@ use std::sync::Arc;
 
 use num_complex::Complex32;
 
-use super::estimate::{SymbolClock, SyncEstimate, Uncertain};
+use super::estimate::{SymbolClock, SyncEstimate};
 use super::fit::{FitStart, fit};
 use super::matched::{Derotation, MatchedFilter};
+use super::uncertain::Uncertain;
 use super::waveform::ReferenceWaveform;
 use crate::baseband::Signal;
 use crate::fft::{Fft, FftPlans};

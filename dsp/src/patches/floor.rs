@@ -4,7 +4,8 @@
 //! one, so it rises only when a channel has had no quiet rows for long, and never far above the other channels.
 //! It assumes that a third of the channels, or some moment in the first 20 ms, holds noise alone.
 
-use super::{MOST_CHANNELS, OVER_FLOOR, ROW, Row};
+use super::{MOST_CHANNELS, OVER_FLOOR, PowerRow, ROW};
+use crate::quantile::quantile_in_place;
 
 /// The rows that the running mean remembers.
 const MEMORY: f32 = 256.0;
@@ -26,11 +27,11 @@ const LEAST_FLOOR: f32 = 1e-20;
 
 pub(super) struct BandFloor {
     channels: usize,
-    power: Row,
-    averaged: Row,
+    power: PowerRow,
+    averaged: PowerRow,
     /// Of the present epoch.
-    quiet: Row,
-    least: Row,
+    quiet: PowerRow,
+    least: PowerRow,
     epoch_rows: usize,
     cells_seen: usize,
 }
@@ -41,12 +42,12 @@ impl BandFloor {
         Self { channels, power: endless, averaged: zeros, quiet: zeros, least: endless, epoch_rows: 0, cells_seen: 0 }
     }
 
-    pub fn power(&self) -> &Row {
+    pub fn power(&self) -> &PowerRow {
         &self.power
     }
 
     /// Takes the next rows, and the cells that they were made of.
-    pub fn follow(&mut self, rows: &[Row], cells: &[f32]) {
+    pub fn follow(&mut self, rows: &[PowerRow], cells: &[f32]) {
         if rows.is_empty() {
             return;
         }
@@ -75,7 +76,7 @@ impl BandFloor {
     }
 
     /// Without branches, so that it is compiled to vectors.
-    fn average(&mut self, row: &Row) {
+    fn average(&mut self, row: &PowerRow) {
         for (channel, &power) in row.iter().enumerate() {
             let (floor, averaged) = (self.power[channel], self.averaged[channel]);
             // Zeros stand for samples that were lost or squelched.
@@ -95,8 +96,9 @@ impl BandFloor {
             (self.power[channel], self.averaged[channel]) = (MEAN_OVER_LEAST * self.least[channel], 4.0);
         }
         let mut floors = self.power;
-        let (_, third, _) = floors[..self.channels].select_nth_unstable_by(self.channels / 3, f32::total_cmp);
-        self.cap(MOST_OVER_OTHERS * *third);
+        if let Some(third) = quantile_in_place(&mut floors[..self.channels], 1.0 / 3.0) {
+            self.cap(MOST_OVER_OTHERS * third);
+        }
         (self.quiet, self.least, self.epoch_rows) = ([0.0; MOST_CHANNELS], [f32::INFINITY; MOST_CHANNELS], 0);
     }
 

@@ -29,7 +29,7 @@ const OVER_FLOOR: f32 = 1.5;
 /// What is weaker than this share of its row's peak may have leaked through the channelizer.
 const DYNAMIC_RANGE: f32 = 1e-4;
 
-type Row = [f32; MOST_CHANNELS];
+type PowerRow = [f32; MOST_CHANNELS];
 
 /// Energy that lasted for some cells on some channels.
 #[derive(Clone, Debug, PartialEq)]
@@ -84,7 +84,7 @@ pub struct PatchFinder {
     narrow: [Option<NarrowRun>; MOST_CHANNELS],
     narrow_open: u64,
     wide: Vec<WideRun>,
-    rows: Vec<Row>,
+    rows: Vec<PowerRow>,
 }
 
 impl PatchFinder {
@@ -127,7 +127,7 @@ impl PatchFinder {
         self.rows = rows;
     }
 
-    fn take_row(&mut self, number: i64, row: &Row, active: u64, patches: &mut Vec<Patch>) {
+    fn take_row(&mut self, number: i64, row: &PowerRow, active: u64, patches: &mut Vec<Patch>) {
         let floor = self.floor.power();
         let broad = wide::in_long_runs(active);
         let opened = (broad != 0).then(|| wide::opening(row, broad));
@@ -178,7 +178,7 @@ fn bits(mut set: u64) -> impl Iterator<Item = usize> {
 
 /// Channels beyond the last are zero.
 #[simd]
-fn average_rows<S: Simd>(simd: S, power: &[f32], channels: usize, rows: &mut [Row]) {
+fn average_rows<S: Simd>(simd: S, power: &[f32], channels: usize, rows: &mut [PowerRow]) {
     for (number, row) in rows.iter_mut().enumerate() {
         let cells = &power[number * ROW * channels..];
         for first in (0..channels).step_by(LANES) {
@@ -200,7 +200,7 @@ fn average_rows<S: Simd>(simd: S, power: &[f32], channels: usize, rows: &mut [Ro
 
 /// A bit for each channel that holds more than noise and leakage.
 #[simd]
-fn active_channels<S: Simd>(_simd: S, row: &Row, floor: &Row) -> u64 {
+fn active_channels<S: Simd>(_simd: S, row: &PowerRow, floor: &PowerRow) -> u64 {
     // Powers order as their bits do, and the greatest of integers needs no care for NaN.
     let leakage = DYNAMIC_RANGE * f32::from_bits(row.iter().fold(0, |peak, power| peak.max(power.to_bits())));
     let mut active = 0;

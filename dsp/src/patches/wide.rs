@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::{CellRing, LONGEST_ROWS, MOST_CHANNELS, OVER_FLOOR, Patch, ROW, ROWS_KEPT, Row, bits};
+use super::{CellRing, LONGEST_ROWS, MOST_CHANNELS, OVER_FLOOR, Patch, PowerRow, ROW, ROWS_KEPT, bits};
 
 /// The least width in channels. No narrow signal fills as many.
 const LEAST_CHANNELS: usize = 4;
@@ -29,7 +29,7 @@ pub(super) fn in_long_runs(set: u64) -> u64 {
 }
 
 /// What is left of `row`, on the `broad` channels, when every narrower peak is cut off.
-pub(super) fn opening(row: &Row, broad: u64) -> Row {
+pub(super) fn opening(row: &PowerRow, broad: u64) -> PowerRow {
     let mut opened = [0.0_f32; MOST_CHANNELS];
     for first in bits((0..LEAST_CHANNELS).fold(broad, |starts, shift| starts & broad >> shift)) {
         let window = first..first + LEAST_CHANNELS;
@@ -45,13 +45,13 @@ fn mask_of(channels: &Range<usize>) -> u64 {
 }
 
 /// The channels of `among` around the peak at `peak`, as far as they keep `least`.
-fn around(opened: &Row, among: u64, peak: usize, least: f32) -> Range<usize> {
+fn around(opened: &PowerRow, among: u64, peak: usize, least: f32) -> Range<usize> {
     let belongs = |channel: &usize| among >> channel & 1 == 1 && opened[*channel] >= least;
     let low = (0..peak).rev().take_while(belongs).last().unwrap_or(peak);
     low..(peak + 1..MOST_CHANNELS).take_while(belongs).last().unwrap_or(peak) + 1
 }
 
-fn peak_of(opened: &Row, among: u64) -> Option<usize> {
+fn peak_of(opened: &PowerRow, among: u64) -> Option<usize> {
     bits(among).max_by(|&a, &b| opened[a].total_cmp(&opened[b]))
 }
 
@@ -64,7 +64,13 @@ pub(super) struct WideRun {
 }
 
 /// Takes one row's opening: extends the `runs` that go on, hands over those that end, and opens new ones.
-pub(super) fn follow(runs: &mut Vec<WideRun>, row: i64, opened: &Row, broad: u64, mut close: impl FnMut(&WideRun)) {
+pub(super) fn follow(
+    runs: &mut Vec<WideRun>,
+    row: i64,
+    opened: &PowerRow,
+    broad: u64,
+    mut close: impl FnMut(&WideRun),
+) {
     let mut free = broad;
     runs.retain_mut(|run| {
         let own = broad & mask_of(&run.channels);
@@ -119,7 +125,7 @@ impl WideRun {
     }
 
     /// Appends its frames, which may be only a few cells apart.
-    pub fn close(&self, ring: &CellRing, floor: &Row, patches: &mut Vec<Patch>) {
+    pub fn close(&self, ring: &CellRing, floor: &PowerRow, patches: &mut Vec<Patch>) {
         let cells = ring.cells_of(self.first - 1..self.last + 1 + i64::from(!self.is_cut()));
         let plateaus = plateaus(&self.profile(ring, floor, cells.clone()), cells.start);
         let frames = plateaus.iter().filter_map(|plateau| self.frame(plateau, ring, floor));
@@ -128,7 +134,7 @@ impl WideRun {
 
     /// For each cell, the mean over the channels of the power over the floor, in powers of two. Channels with a narrow
     /// signal are left out, which must not move the mean.
-    fn profile(&self, ring: &CellRing, floor: &Row, cells: Range<i64>) -> Vec<f32> {
+    fn profile(&self, ring: &CellRing, floor: &PowerRow, cells: Range<i64>) -> Vec<f32> {
         let spectrum = spectrum(ring, ring.cells_of(self.first..self.last + 1), self.channels.clone());
         let usual = spectrum.map(rough_log2);
         let mean = self.channels.clone().map(|channel| usual[channel] - rough_log2(floor[channel])).sum::<f32>();
@@ -146,7 +152,7 @@ impl WideRun {
         cells.map(level).collect()
     }
 
-    fn frame(&self, plateau: &Plateau, ring: &CellRing, floor: &Row) -> Option<Patch> {
+    fn frame(&self, plateau: &Plateau, ring: &CellRing, floor: &PowerRow) -> Option<Patch> {
         let near =
             self.channels.start.saturating_sub(LEAST_CHANNELS)..(self.channels.end + LEAST_CHANNELS).min(ring.channels);
         let mut excess = spectrum(ring, plateau.start..plateau.end, near.clone());
@@ -183,7 +189,7 @@ fn rough_log2(power: f32) -> f32 {
 }
 
 /// The usual power of `channels` over `cells`, which a short packet on top does not move.
-fn spectrum(ring: &CellRing, cells: Range<i64>, channels: Range<usize>) -> Row {
+fn spectrum(ring: &CellRing, cells: Range<i64>, channels: Range<usize>) -> PowerRow {
     let len = (cells.end - cells.start) as usize;
     let (count, each) = (((len / ROW).clamp(1, SPECTRUM_ROWS) - 1) | 1, len.min(ROW));
     let mut sums = [[0.0; MOST_CHANNELS]; SPECTRUM_ROWS];

@@ -14,6 +14,7 @@ mod hopping;
 mod hops;
 mod hypothesis;
 mod map;
+mod name;
 mod piconet;
 mod reservations;
 mod rivals;
@@ -29,7 +30,8 @@ use std::sync::OnceLock;
 use std::time::Duration;
 
 use follower::PiconetFollower;
-pub use piconet::{Piconet, PiconetName};
+pub use name::PiconetName;
+pub use piconet::Piconet;
 pub(crate) use schedule::PiconetSchedule;
 pub(crate) use traffic::SlotTraffic;
 use view::{ClassicView, Interferer};

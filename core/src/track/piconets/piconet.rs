@@ -1,38 +1,16 @@
 //! What the tracker says of one piconet.
 
-use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Serialize, Serializer};
 
+use super::name::PiconetName;
 use super::schedule::PiconetSchedule;
 use crate::classic::ClassicChannelSet;
 use crate::time::Time;
 use crate::track::LinkState;
 use crate::units::six_decimals;
-
-/// `classic-1`, `classic-2` and so on, in order of appearance. It means nothing outside one run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct PiconetName(pub(super) u32);
-
-impl PiconetName {
-    pub(crate) fn number(self) -> u32 {
-        self.0
-    }
-}
-
-impl fmt::Display for PiconetName {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&format!("classic-{}", self.0))
-    }
-}
-
-impl Serialize for PiconetName {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
-    }
-}
 
 /// What is known of one Bluetooth Classic piconet. It shows no part of any address.
 ///

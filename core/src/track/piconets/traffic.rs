@@ -16,7 +16,7 @@ use std::time::Duration;
 use itertools::Itertools;
 
 use super::hops::{HopLog, PiconetHop};
-use super::piconet::PiconetName;
+use super::name::PiconetName;
 use super::reservations::{self, SlotPattern, class_of};
 use super::rivals::RivalClocks;
 use super::slots::SlotGrid;

@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::piconet::PiconetName;
+use super::name::PiconetName;
 use crate::ble::ChannelSet;
 use crate::burst::Extent;
 use crate::classic::{ClassicChannel, ClassicChannelSet};
