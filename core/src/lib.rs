@@ -6,6 +6,7 @@
 //! | samples | [`Packet`]s, among other [`Observation`]s | a [`Receiver`] |
 //! | observations | [`Connection`]s | a [`Tracker`] |
 //! | connections | [`Access`]es, or the [`FreeWindow`]s between them | [`forecast()`], or a [`FreeSearch`] |
+//! | packets and [`Burst`]s of other radios | [`Slot`]s, and each channel's use | a [`BandForecast`], and a [`Survey`] |
 //!
 //! ```
 //! use std::time::Duration;

@@ -18,7 +18,8 @@ const SENT: [(&str, &str, &str); 8] = [
     ("Other GFSK", "other", "--repeater period=5ms,length=300us,level=L"),
 ];
 const CLASSES: [&str; 8] = ["wifi ofdm", "wifi dsss", "wifi", "802.15.4", "classic", "oven", "other", "missed"];
-/// Classic's levels are spread evenly around this, and the simulator's own for others may lie 4 dB under `L`.
+pub const LEVELS_DB: [f64; 6] = [0.0, 3.0, 6.0, 10.0, 15.0, 25.0];
+/// The levels of `--classic` are spread around this, so they are moved by the sensor's noise, and then picked from.
 const CLASSIC_LEVEL_DB: f64 = 23.5;
 
 fn class(burst: &Value) -> String {
@@ -65,29 +66,31 @@ fn each_kind_is_told_from_the_others() {
     }
 }
 
+/// For each level, the percentage that got the `right` class, and that of each other class.
+pub fn table_row(name: &str, right: &str, levels: &[Vec<String>]) -> String {
+    let cell = |classes: &Vec<String>| {
+        let percent = |is_meant: &dyn Fn(&str) -> bool| {
+            (100.0 * classes.iter().filter(|class| is_meant(class)).count() as f64 / classes.len() as f64).round()
+        };
+        let others = CLASSES.iter().filter(|class| !class.starts_with(right));
+        let others = others.map(|class| (class, percent(&|own| own == *class))).filter(|(_, share)| *share > 0.0);
+        let others: Vec<_> = others.map(|(class, share)| format!(", {class} {share}")).collect();
+        format!("**{}**{}", percent(&|class| class.starts_with(right)), others.concat())
+    };
+    format!("| {name} | {} | {} |", levels[0].len(), levels.iter().map(cell).collect::<Vec<_>>().join(" | "))
+}
+
 #[test]
 #[ignore = "it prints the table of docs/figures.md, which takes a minute"]
 fn confusion_table() {
     for (name, right, air) in SENT {
-        let cells = [0.0, 3.0, 6.0, 10.0, 15.0, 25.0].map(|level_db| {
-            let classes = classes(air, level_db, if right == "classic" { 1.0 } else { 0.5 });
-            let percent = |is_meant: &dyn Fn(&str) -> bool| {
-                100 * classes.iter().filter(|class| is_meant(class)).count() / classes.len()
-            };
-            let others = CLASSES
-                .iter()
-                .filter(|class| !class.starts_with(right))
-                .map(|class| (class, percent(&|own| own == *class)));
-            let others: String =
-                others.filter(|(_, share)| *share > 0).map(|(class, share)| format!(", {class} {share}")).collect();
-            (percent(&|class| class.starts_with(right)), others, classes.len())
-        });
-        println!(
-            "| {name} | {} |{}",
-            cells[5].2,
-            cells.iter().map(|(right, others, _)| format!(" **{right}**{others} |")).collect::<String>()
+        let levels = LEVELS_DB.map(|level_db| classes(air, level_db, if right == "classic" { 1.0 } else { 0.5 }));
+        println!("{}", table_row(name, right, &levels));
+        let strongest = &levels[LEVELS_DB.len() - 1];
+        assert!(
+            10 * strongest.iter().filter(|class| class.starts_with(right)).count() >= 9 * strongest.len(),
+            "{name}"
         );
-        assert!(cells[5].0 >= 90, "{name}");
     }
 }
 
@@ -103,6 +106,12 @@ fn an_ovens_pulse_is_one_burst_across_the_channels_that_it_sweeps() {
     let (sent, found) = heard("--oven frequency=2446M,sweep=5M --duration 0.2s");
     let is_whole = |burst: &&Value| burst["kind"] == "oven" && (number(burst, "duration_s") - 8.4e-3).abs() < 0.2e-3;
     assert!(found.len() <= sent.len() + 1 && found.iter().filter(is_whole).count() + 1 >= sent.len(), "{found:?}");
+}
+
+#[test]
+fn classic_is_not_taken_for_802_15_4() {
+    let (_, found) = heard("--classic 2500 --duration 0.4s");
+    assert!(found.len() > 200 && found.iter().all(|burst| burst["kind"] != "802.15.4"), "{found:?}");
 }
 
 #[test]

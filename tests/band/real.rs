@@ -1,7 +1,12 @@
 //! Other people's recordings of Wi-Fi and 802.15.4.
 
+use hopcast::{Complex, Observation, Receiver, Tuning};
+use rand::{Rng, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::Value;
 
+use super::bursts::{LEVELS_DB, table_row};
 use super::number;
 use crate::common::{json, real_data};
 
@@ -53,4 +58,57 @@ fn wifi_frames_are_parted_and_classed() {
         found.len() == 1 && is(&found[0], ("wifi", 2437.0, 0.0, 1104.0)) && found[0]["modulation"] == "dsss",
         "{found:?}"
     );
+}
+
+/// The samples of a clip from one microsecond to another.
+fn cut(name: &str, rate_mhz: usize, micros: std::ops::Range<usize>) -> Vec<Complex<f32>> {
+    let bytes = std::fs::read(real_data("others").join(name)).unwrap();
+    let parts: Vec<f32> = match name.rsplit('.').next().unwrap() {
+        "ci8" => bytes.iter().map(|&byte| f32::from(byte as i8)).collect(),
+        "ci16" => bytes.as_chunks().0.iter().map(|&pair| f32::from(i16::from_le_bytes(pair))).collect(),
+        _ => bytes.as_chunks().0.iter().map(|&four| f32::from_le_bytes(four)).collect(),
+    };
+    parts
+        .chunks_exact(2)
+        .map(|iq| Complex::new(iq[0], iq[1]))
+        .take(micros.end * rate_mhz)
+        .skip(micros.start * rate_mhz)
+        .collect()
+}
+
+/// With `--nocapture` it prints its rows of the table in docs/figures.md.
+#[needs::test(real_data)]
+fn real_frames_keep_their_class_in_added_noise() {
+    const TRIALS: usize = 20;
+    const LEAD_MICROS: usize = 1000;
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    for (name, rate_mhz, center_hz, micros, level_over_mhz, right) in [
+        ("wifi-11n-radiated_20Msps.ci16", 20, 2437e6, 2..215, 16.6, "wifi ofdm"),
+        ("wifi-11b-generated_44Msps.ci8", 44, 2437e6, 0..1104, 11.0, "wifi dsss"),
+        ("802154-84B_2425MHz_10Msps.cf32", 10, 2425e6, 692..3589, 1.0, "802.15.4"),
+    ] {
+        let frame = cut(name, rate_mhz, micros.clone());
+        let power = frame.iter().map(Complex::norm_sqr).sum::<f32>() / frame.len() as f32;
+        let mut class_at = |level_db: f32| {
+            let gain = (2.0 * level_over_mhz / rate_mhz as f32 * 10f32.powf(level_db / 10.0) / power).sqrt();
+            let silence = || std::iter::repeat_n(Complex::ZERO, LEAD_MICROS * rate_mhz);
+            let noisy = |sample: Complex<f32>| {
+                (gain * sample + Complex::new(random.sample(StandardNormal), random.sample(StandardNormal))) / 100.0
+            };
+            let samples: Vec<Complex<f32>> =
+                silence().chain(frame.iter().copied()).chain(silence()).map(noisy).collect();
+            let mut receiver = Receiver::with_bursts(Tuning::new(rate_mhz as f64 * 1e6, center_hz).unwrap());
+            let heard = [receiver.push(&samples), receiver.finish()].concat();
+            let class = heard.iter().find_map(|heard| match heard {
+                Observation::Burst(burst) if 2 * burst.duration.as_micros() as usize > micros.len() => Some(
+                    burst.modulation.map_or(burst.kind.to_string(), |modulation| format!("wifi {}", modulation.name())),
+                ),
+                _ => None,
+            });
+            class.unwrap_or("missed".to_owned())
+        };
+        let classes = LEVELS_DB.map(|level_db| (0..TRIALS).map(|_| class_at(level_db as f32)).collect::<Vec<_>>());
+        println!("{}", table_row(name, right, &classes));
+        assert!(classes[3..].iter().flatten().all(|class| class == right), "{name}: {classes:?}");
+    }
 }

@@ -204,7 +204,12 @@ impl BurstClassifier {
         let spills =
             edges.contains(&None) && filled_hz >= BEYOND_NARROW_HZ || edges == [None; 2] && filled_hz >= SMALL_VIEW_HZ;
         let is_on_grid = (grid_hz - channel_hz).abs() < 1.5 * MHZ && grid_hz > 2402.0 * MHZ;
-        if is_on_grid && !spills && self.is_802_15_4(grid_hz, duration) {
+        // Or it is the skirt of a signal on the channel's other side.
+        let is_there = || {
+            self.snippet.power(self.band(grid_hz, 1.2 * MHZ))
+                > 0.7 * self.snippet.power(self.band(channel_hz, 1.2 * MHZ))
+        };
+        if is_on_grid && !spills && is_there() && self.is_802_15_4(grid_hz, duration) {
             let level_db = decibels(self.snippet.power(self.band(grid_hz, 1.5 * MHZ)));
             found.burst = Burst {
                 frequency_hz: grid_hz,
@@ -237,7 +242,7 @@ impl BurstClassifier {
             && edges[1].is_none_or(|high_hz| high_hz - DSSS_EDGE_HZ > WIFI_CENTRES_HZ.start);
         if edges.contains(&None)
             && could_be_wifi
-            && seen_hz >= (3.0 * MHZ).min(self.view.width_hz())
+            && seen_hz >= SMALL_VIEW_HZ.min(self.view.width_hz())
             && correlation < CLASSIC_CORRELATIONS.start
         {
             let [low_hz, high_hz] = [edges[0].unwrap_or(self.view.low_hz), edges[1].unwrap_or(self.view.high_hz)];
