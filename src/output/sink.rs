@@ -35,7 +35,10 @@ pub(super) enum Finding<'a> {
     Observation(&'a Observation),
     /// All that are known at a time.
     Connections(Time, &'a [Connection]),
-    Piconets(Time, &'a [Piconet]),
+    Piconets(
+        #[cfg_attr(not(feature = "hdf5"), expect(dead_code, reason = "only HDF5 keeps the time"))] Time,
+        &'a [Piconet],
+    ),
     Access(&'a Access),
     ClassicAccess(&'a ClassicAccess),
     Window(&'a FreeWindow),
