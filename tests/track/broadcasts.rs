@@ -18,7 +18,9 @@ fn biginfo_locks_every_stream_of_a_group_at_once() {
             ALL,
             &format!("--duration 1s --loss 0 --bis streams=3,map=20,train=60ms,advertised{packing}"),
         );
-        scene.assert_finds("kind interval_ms channel_map subevents").assert_history("locked!").assert_foretells(None);
+        scene.assert_finds("kind interval_ms channel_map").assert_history("locked!").assert_foretells(None);
+        let streams = scene.links.iter().filter(|(link, _)| link["kind"] == "bis");
+        assert_eq!(streams.filter(|(link, found)| found["subevents"] == link["subevents"]).count(), 3);
         assert!(scene.links.iter().all(|(_, found)| number(found, "locked_at_s") < 0.3));
     }
 }

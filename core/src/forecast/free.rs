@@ -20,6 +20,10 @@ use crate::units::{as_seconds, six_decimals_or_null};
 const REACH: Duration = Duration::from_millis(20);
 /// An access whose probability is under this share of the risk is not looked at.
 const NEGLIGIBLE_SHARE: f64 = 0.01;
+/// A central that has kept its rate so far may still step it: by this share at most, and once in so many seconds.
+/// Measured on 52 real links, of which five stepped; the time is judged.
+const LARGEST_RATE_STEP: f64 = 220e-6;
+const RATE_STEP_EVERY_S: f64 = 300.0;
 
 /// A stretch of time in which no access is expected.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -84,7 +88,8 @@ impl FreeSearch {
 
     /// Sets the accepted probability that any one access reaches into a window. An access less
     /// likely than this is ignored; the others get a guard that grows with their `sigma`, and are
-    /// taken to last as long as the longest of their link's last hundred events.
+    /// taken to last as long as the longest of their link's last hundred events, or of all its events
+    /// if the risk is under 0.01.
     pub fn risk(self, risk: f64) -> Self {
         Self { risk: risk.max(Self::LEAST_RISK), ..self }
     }
@@ -126,7 +131,7 @@ impl FreeSearch {
                 unlikely.push(access);
                 continue;
             }
-            let guard = self.guard(&access);
+            let guard = self.guard(&access, access.time.seconds_since(from));
             let (mut start, mut end) = (access.time - guard, access.time + access.duration + guard);
             while let Some(earlier) = busy.pop_if(|earlier| earlier.1 >= start) {
                 (start, end) = (start.min(earlier.0), end.max(earlier.1));
@@ -138,11 +143,13 @@ impl FreeSearch {
         opens.zip(closes).filter_map(|(open, close)| self.window(open, close, &unlikely)).collect()
     }
 
-    /// The Chernoff bound on a normal tail, solved for the risk. It errs on the wide side, which
-    /// suits errors whose tails are heavier than normal.
-    fn guard(&self, access: &Access) -> Duration {
-        let sigmas = (2.0 * (access.probability / self.risk).ln()).sqrt();
-        Duration::try_from_secs_f64(sigmas * access.sigma.as_secs_f64()).unwrap_or(Duration::MAX)
+    /// A tail bound solved for the risk, for an access `lead` seconds ahead. Timing errors are taken to follow
+    /// Student's t with four degrees of freedom, whose tail beyond k sigmas is under 3 / k⁴.
+    fn guard(&self, access: &Access, lead: f64) -> Duration {
+        let allowed = self.risk / access.probability;
+        let drift = if lead > allowed * RATE_STEP_EVERY_S { LARGEST_RATE_STEP * lead } else { 0.0 };
+        let seconds = (3.0 / allowed).powf(0.25) * access.sigma.as_secs_f64() + drift;
+        Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX)
     }
 
     fn window(&self, open: Time, close: Time, unlikely: &[Access]) -> Option<FreeWindow> {
@@ -195,22 +202,29 @@ mod tests {
     #[test]
     fn the_guard_grows_with_sigma_and_probability_and_shrinks_with_risk() {
         let close = |search, sigma, probability| edges(search, &[access(5000, 22, sigma, probability)])[0].1;
-        assert_eq!(close(search(), 100, 1.0), 4696);
-        assert_eq!(close(search(), 200, 1.0), 4393);
-        assert_eq!(close(search(), 100, 0.1), 4785);
-        assert_eq!(close(search().risk(0.1), 100, 1.0), 4785);
+        assert_eq!(close(search(), 100, 1.0), 4583);
+        assert_eq!(close(search(), 200, 1.0), 4167);
+        assert_eq!(close(search(), 100, 0.1), 4765);
+        assert_eq!(close(search().risk(0.1), 100, 1.0), 4765);
+    }
+
+    #[test]
+    fn a_small_risk_allows_for_a_step_in_the_rate() {
+        let far = Access { time: Time::from_secs_f64(1.0), ..access(0, 22, 0, 1.0) };
+        let guards = [0.01, 0.001].map(|risk| search().risk(risk).guard(&far, 1.0).as_micros());
+        assert_eq!(guards, [0, 220]);
     }
 
     #[test]
     fn a_wide_guard_swallows_earlier_windows() {
         let accesses = [access(4000, 22, 0, 1.0), access(4500, 22, 0, 1.0), access(5000, 22, 1000, 1.0)];
-        assert_eq!(edges(search(), &accesses), [(0, 1965), (8334, 10_000)]);
+        assert_eq!(edges(search(), &accesses), [(0, 838), (9461, 10_000)]);
     }
 
     #[test]
     fn accesses_just_outside_the_horizon_reach_into_it() {
         let accesses = [access(-900, 22, 0, 1.0), access(-100, 22, 0, 1.0), access(10_100, 22, 100, 1.0)];
-        assert_eq!(edges(search(), &accesses), [(200, 9796)]);
+        assert_eq!(edges(search(), &accesses), [(200, 9683)]);
     }
 
     #[test]

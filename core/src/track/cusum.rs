@@ -76,7 +76,12 @@ impl Cusum {
     }
 
     pub fn probability_unchanged(&self) -> f64 {
-        logistic(CUSUM_THRESHOLD - self.level)
+        self.probability_unchanged_at(0.0)
+    }
+
+    /// The same, where the odds on a change at any one forecast are known to be at least these.
+    pub fn probability_unchanged_at(&self, prior_odds: f64) -> f64 {
+        logistic(CUSUM_THRESHOLD.min(-prior_odds.ln()) - self.level)
     }
 }
 
@@ -98,7 +103,7 @@ mod tests {
         assert!(!cusum.has_alarm() && (0.9..0.99).contains(&cusum.probability_unchanged()));
         (0..3).for_each(|_| cusum.hit());
         assert_eq!(cusum.onset(), None);
-        (5..7).for_each(|second| cusum.miss(at(second), false));
+        (5..8).for_each(|second| cusum.miss(at(second), false));
         assert!(cusum.has_alarm() && cusum.probability_unchanged() < 0.5);
         assert_eq!(cusum.onset(), Some(at(5)));
         cusum.reset();

@@ -19,6 +19,8 @@ fn is_outage(first: &Change, second: &Change) -> bool {
 #[derive(Clone, Default)]
 pub(super) struct ChangeLog {
     changes: Vec<Change>,
+    /// When the link was last found anew. A map that is found later says nothing of the time before.
+    acquired_at: Option<Time>,
 }
 
 impl ChangeLog {
@@ -74,7 +76,7 @@ impl ChangeLog {
         }
     }
 
-    /// Takes back the new maps that were found after this time, whose packets a slip has explained.
+    /// Takes back the new maps that were found after this time, which something else has explained.
     pub fn retract_maps_after(&mut self, time: Time) {
         self.changes.retain(|change| change.kind != ChangeKind::ChannelMap || change.announced || change.time <= time);
     }
@@ -89,14 +91,23 @@ impl ChangeLog {
         self.changes.last().is_some_and(|last| last.interval.is_none() || has_map && last.channel_map.is_none())
     }
 
-    /// Gives the last change the values that have been found since.
+    /// The last change has lost track of the map.
+    pub fn note_reacquisition(&mut self) {
+        self.acquired_at = self.changes.last().map(|last| last.time);
+    }
+
+    /// Gives the last change the values that have been found since, and the map to all that it held for.
     pub fn complete(&mut self, interval: Option<Duration>, channel_map: Option<ChannelSet>) {
-        if let Some(last) = self.changes.last_mut() {
-            (last.interval, last.channel_map) = (last.interval.or(interval), last.channel_map.or(channel_map));
+        self.changes.last_mut().into_iter().for_each(|last| last.interval = last.interval.or(interval));
+        for change in self.changes.iter_mut().rev().take_while(|change| change.channel_map.is_none()) {
+            change.channel_map = channel_map;
+            if matches!(change.kind, ChangeKind::ChannelMap | ChangeKind::Locked) || Some(change.time) <= self.acquired_at {
+                break;
+            }
         }
     }
 
-    /// Takes back an end that the traffic belies.
+    /// Takes back an end that later packets contradict.
     pub fn retract_end(&mut self) {
         self.changes.pop_if(|last| last.kind == ChangeKind::Ended);
     }

@@ -12,6 +12,7 @@ pub(crate) mod emitters;
 mod groups;
 mod history;
 mod hopping;
+mod lengths;
 mod link;
 mod links;
 mod listening;

@@ -1,7 +1,7 @@
 //! All that a forecast needs to know of a link.
 
 use super::hopping::{HopPredictor, MapChurn};
-use super::link::LengthForecast;
+use super::lengths::LengthForecast;
 use super::responses::ResponseSlot;
 use super::subevents::Subevents;
 use super::timing::AnchorGrid;

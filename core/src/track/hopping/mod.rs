@@ -130,6 +130,11 @@ impl HopEstimator {
         self.settled
     }
 
+    /// Whether the last sighting led to a review, and the map has never been known to change.
+    pub fn is_newly_reviewed(&self) -> bool {
+        self.unreviewed == 0 && self.since == i64::MIN
+    }
+
     /// The log likelihood ratio of a new map that has not been found yet.
     pub fn change_score(&self) -> f64 {
         self.change.score()
@@ -261,6 +266,17 @@ impl HopEstimator {
             self.adopt(new);
         }
         is_new
+    }
+
+    /// Expects the `old` map again if every packet since it was given up was where it put them.
+    pub fn try_old_map(&mut self, old: ChannelSet, observations: &HopObservations) -> bool {
+        let Some(present) = self.predictor.posterior() else { return false };
+        let mut sound = observations.backwards(self.since..).filter(|hop| !hop.is_damaged);
+        let holds = sound.all(|hop| present.sequence.channel(hop.event, old) == hop.channel);
+        if holds {
+            self.prior = MapPrior::expecting(old);
+        }
+        holds
     }
 
     /// Takes another CSA#1 sequence and map if the events from `since` on bear them out far better than the present.

@@ -66,10 +66,14 @@ impl HopPredictor {
         self.posterior().map(MapPosterior::likeliest)
     }
 
-    /// The channels that are used, and those that are not, with at least the probability `sure`.
-    pub(in crate::track) fn known_channels(&self, sure: f64) -> [ChannelSet; 2] {
+    /// The channels that are used, and those that are not, with at least the probability `sure`. The channels
+    /// `watched` have been listened to for several cycles.
+    pub(in crate::track) fn known_channels(&self, sure: f64, watched: ChannelSet) -> [ChannelSet; 2] {
         match self {
-            Self::Cycle(cycle) => [cycle.believed().collect(), ChannelSet::EMPTY],
+            Self::Cycle(cycle) => {
+                let heard = (0..CHANNELS as i64).filter_map(|event| Some(cycle.channel(event)?.0));
+                [cycle.believed().collect(), watched - heard.collect()]
+            }
             Self::Mapped(posterior) => posterior.known_part(sure),
         }
     }

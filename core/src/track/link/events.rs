@@ -3,38 +3,12 @@
 use std::time::Duration;
 
 use super::headers::{HeaderStatistics, is_damaged};
-use super::lengths::{EventLengths, LengthForecast};
 use super::open_event::OpenEvent;
 use crate::ble::{ChannelSet, Header, Phy};
 use crate::packet::Packet;
 use crate::time::Time;
+use crate::track::lengths::{EventLengths, HeardLengths, updated_phys};
 use crate::track::sighting::Sighting;
-
-/// The PHYs of the central and the peripheral after an update, in which `None` keeps one.
-pub(in crate::track) fn updated_phys(phys: [Phy; 2], update: [Option<Phy>; 2]) -> [Phy; 2] {
-    [0, 1].map(|side| update[side].unwrap_or(phys[side]))
-}
-
-/// The lengths of a link's events, and the PHYs of the central and the peripheral that they are for.
-pub(in crate::track) struct HeardLengths {
-    pub lengths: EventLengths,
-    pub phys: [Phy; 2],
-    /// The slowest PHYs that it may go over to, and how often it has changed, per second.
-    pub slowest_phys: [Phy; 2],
-    pub phy_hazard: f64,
-}
-
-impl HeardLengths {
-    /// For events `period` seconds apart, on these PHYs.
-    pub fn forecast(&self, phys: [Phy; 2], period: f64) -> LengthForecast {
-        if phys == self.phys {
-            return self.lengths.forecast(period);
-        }
-        let mut lengths = self.lengths.clone();
-        lengths.convert(self.phys, phys);
-        lengths.forecast(period)
-    }
-}
 
 pub(super) struct EventReader {
     pub headers: HeaderStatistics,

@@ -61,6 +61,8 @@ pub(super) struct HeaderStatistics {
     headers: u64,
     extended_advertising: u64,
     isochronous: u64,
+    /// Headers with NPI's bit and a payload, which no CIS sends.
+    false_null_pdus: u64,
     empty: u64,
     with_rare_bits: u64,
     /// A running majority vote on the payload length of answered packets: the leader, and its lead.
@@ -85,7 +87,9 @@ impl HeaderStatistics {
         self.with_rare_bits += u64::from(has_rare_bits(header));
         self.extended_advertising += u64::from(header.advertising_type() == EXTENDED_ADVERTISING);
         // Some stacks set NPI's bit in every header of a connection, so it counts only with CIE.
-        let closes_event = header.flags & NULL_PDU_BIT != 0 && header.more_data() && header.payload_len == 0;
+        let has_npi = header.flags & NULL_PDU_BIT != 0;
+        self.false_null_pdus += u64::from(has_npi && header.payload_len > 0);
+        let closes_event = has_npi && header.more_data() && header.payload_len == 0;
         self.isochronous += u64::from(header.llid() == 0 || closes_event);
         self.empty += u64::from(is_empty(header));
     }
@@ -183,7 +187,8 @@ impl HeaderStatistics {
         let is_usual = |count: u64| count * 10 > self.headers * 9;
         let is_seen = |count: u64| count * 10 > self.headers;
         if self.is_answered(events) {
-            Some(if has_subevents || is_seen(self.isochronous) { LinkKind::Cis } else { LinkKind::Connection })
+            let has_stream_headers = is_seen(self.isochronous) && self.false_null_pdus * 8 < self.isochronous;
+            Some(if has_subevents || has_stream_headers { LinkKind::Cis } else { LinkKind::Connection })
         } else if events < ENOUGH_UNANSWERED {
             None
         } else if is_usual(self.extended_advertising) {

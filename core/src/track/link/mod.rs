@@ -3,15 +3,11 @@
 mod control;
 mod events;
 mod headers;
-mod lengths;
 mod open_event;
 mod report;
 
 use events::EventReader;
-pub(super) use events::{HeardLengths, updated_phys};
 pub(super) use headers::is_damaged;
-pub(crate) use lengths::LengthForecast;
-pub(super) use lengths::OUTLASTING;
 
 use super::acquisition::{Acquisition, TentativePeriod};
 use super::backoff::Backoff;

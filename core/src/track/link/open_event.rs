@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use super::headers::{HeaderStatistics, acknowledges};
-use super::lengths::EventLength;
 use crate::ble::Header;
 use crate::packet::Packet;
 use crate::time::Time;
+use crate::track::lengths::EventLength;
 
 /// The longest silence within an event on an uncoded PHY, beyond the frame space. Derived: a packet of full length
 /// that was missed, and its frame space.

@@ -1,11 +1,13 @@
 //! What each sighting says of the channel map, and the record of the map's changes.
 
+use std::time::Duration;
+
 use super::{LinkView, Lock};
 use crate::ble::ChannelSet;
 use crate::ble::control::EncryptedUpdate;
 use crate::time::Time;
 use crate::track::connection::ChangeKind;
-use crate::track::hopping::{CHANNELS, ChangePrior, HopOutcome};
+use crate::track::hopping::{CHANNELS, ChangePrior, HopOutcome, MapChurn};
 use crate::track::sighting::Sighting;
 
 /// The bounds on the odds against a new map, in nats: for a link whose change is due, and for one that has shown
@@ -13,6 +15,13 @@ use crate::track::sighting::Sighting;
 const NEW_MAP_LEAD: std::ops::RangeInclusive<f64> = 2.5..=8.0;
 /// How many sightings' time a change is taken to have had to happen in. Tuned on simulated links.
 const CHANGE_WINDOW: f64 = 8.0;
+
+/// What held before the last change of map, kept until the new map has settled.
+pub(super) struct ReplacedMap {
+    map: ChannelSet,
+    churn: MapChurn,
+    until: Time,
+}
 
 impl Lock {
     /// Says whether the newest sighting was on its channel.
@@ -22,7 +31,7 @@ impl Lock {
         let change = (!self.monitor.is_failing()).then(|| self.change_prior(sighting.time, link));
         let outcome = self.hopping.learn(&link.observations(self.usage.subrating()), change);
         if let Some(settled) = self.hopping.settled().filter(|_| !was_settled) {
-            link.receiver.note_map_change(self.replaced_map.take(), settled);
+            link.receiver.note_map_change(self.replaced_map.take().map(|old| old.map), settled);
         }
         match outcome {
             HopOutcome::Explained => self.monitor.hopping.hit(),
@@ -59,14 +68,26 @@ impl Lock {
     pub(super) fn note_new_map(&mut self, since: i64, old: Option<ChannelSet>, link: &mut LinkView) {
         let time = self.timing.grid(&link.receiver.clocks).expect(since).time;
         link.history.push_map(time);
+        let replaced = old.map(|map| Box::new(ReplacedMap { map, churn: self.churn.clone(), until: time }));
+        self.replaced_map = self.replaced_map.take().or(replaced);
         self.churn.note(time, old.zip(self.hopping.predictor().likeliest_map()));
-        self.replaced_map = self.replaced_map.or(old);
         if let Some(settled) = self.hopping.settled() {
-            link.receiver.note_map_change(self.replaced_map.take(), settled);
+            link.receiver.note_map_change(self.replaced_map.take().map(|old| old.map), settled);
         }
         self.usage.forget_since(since);
         self.stop_expecting(EncryptedUpdate::ChannelMap);
         self.monitor.hopping.reset();
+    }
+
+    /// Weighs the map again under a new subrating, whose silences may have passed for a new map.
+    pub(super) fn review_map(&mut self, link: &mut LinkView) {
+        let observations = link.observations(self.usage.subrating());
+        let restored = self.replaced_map.take_if(|old| self.hopping.try_old_map(old.map, &observations));
+        self.hopping.review(&observations);
+        if let Some(old) = restored {
+            self.churn = old.churn;
+            link.history.retract_maps_after(old.until - Duration::from_nanos(1));
+        }
     }
 
     /// Goes over to a map that was announced for this event.

@@ -14,6 +14,7 @@ mod updates;
 
 use std::time::Duration;
 
+use maps::ReplacedMap;
 use monitor::{EventMark, LockMonitor};
 use recovery::Recovery;
 pub(super) use report::LOST_BELOW;
@@ -73,8 +74,7 @@ pub(super) struct Lock {
     timing: AnchorTracker,
     hopping: HopEstimator,
     churn: MapChurn,
-    /// The map before the last change, until the new one has settled.
-    replaced_map: Option<ChannelSet>,
+    replaced_map: Option<Box<ReplacedMap>>,
     usage: EventUsage,
     subevents: Option<Subevents>,
     responses: Option<Responses>,

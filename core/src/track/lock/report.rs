@@ -10,13 +10,12 @@ use crate::time::Time;
 use crate::track::CountedEvent;
 use crate::track::connection::{Algorithm, Connection, LinkState, SURE};
 use crate::track::hopping::{HopObservations, HopPredictor, HopSequence};
-use crate::track::link::{HeardLengths, OUTLASTING, updated_phys};
+use crate::track::lengths::{HeardLengths, OUTLASTING, updated_phys};
 use crate::track::receiver_state::ReceiverState;
 use crate::track::schedule::{MapForecast, Schedule, ScheduleStage};
 use crate::track::sighting::Sighting;
 use crate::track::timing::AnchorGrid;
 use crate::track::timing::interval::NominalInterval;
-use crate::track::usage::UsageForecast;
 
 /// The probability that a link ends, or leaves the channels heard, after any one sighting. Judged.
 const ENDING: f64 = 1e-4;
@@ -27,6 +26,9 @@ const FADE_S: f64 = 0.15;
 pub(in crate::track) const LOST_BELOW: f64 = 0.05;
 /// The longest interval whose neighbours are too far off for any clock. Derived: 1.25 ms is 1 % of it.
 const LONGEST_UNAMBIGUOUS: Duration = Duration::from_millis(120);
+/// A channel that CSA#1 has not been heard on in so many events is unused. Derived: at a loss of 30 %, four cycles
+/// miss under 1 % of channels.
+const UNUSED_AFTER_EVENTS: f64 = 148.0;
 /// How many sightings pass, on average, before a new map shows. Tuned on simulated links.
 const CHANGE_LAG: f64 = 8.0;
 
@@ -106,7 +108,9 @@ impl Lock {
         link.set_interval(grid.period(), self.nominal(receiver), on_time.max(steady));
         link.algorithm = Some(if predictor.is_csa2() { Algorithm::Csa2 } else { Algorithm::Csa1 });
         link.confidence.hopping = self.hopping.confidence * on_channel;
-        link.known_channels = (!monitor.has_alarm()).then(|| predictor.known_channels(SURE));
+        let since = link.last_heard.plus_seconds(-UNUSED_AFTER_EVENTS * grid.period());
+        let watched = if link.first_heard < since { receiver.listening.throughout(since) } else { ChannelSet::EMPTY };
+        link.known_channels = (!monitor.has_alarm()).then(|| predictor.known_channels(SURE, watched));
         if let Some(posterior) = predictor.posterior() {
             link.set_map(posterior.likeliest(), posterior.certainty * on_channel.max(steady));
             if let HopSequence::Csa1 { hop_increment, .. } = posterior.sequence {
@@ -178,7 +182,7 @@ impl Lock {
                 predictor: announced.unwrap_or_else(|| predictor.clone()),
                 usage: update
                     .and_then(|update| update.subrating)
-                    .map_or_else(|| self.usage.forecast(), UsageForecast::of),
+                    .map_or_else(|| self.usage.forecast(), |subrating| self.usage.forecast_under(subrating)),
                 update_instant: pending
                     .update
                     .map(|update| update.instant)

@@ -41,23 +41,32 @@ impl Lock {
         }
     }
 
-    /// Scores a new lock on its own sightings, so that a link which skips events is never taken to use all.
+    /// Scores a young lock on its own sightings, so that a link which skips events is never taken to use all.
+    /// While the map is open few events are foretold, so this is done again as it clears.
     pub(super) fn score_past(&mut self, sightings: &[Sighting]) {
-        let (mut before, mut listened) = (None, ChannelSet::DATA);
+        let (mut before, mut listened, mut outcomes) = (None, ChannelSet::DATA, Vec::new());
         for sighting in &sightings[sightings.len().saturating_sub(SCORED_AT_LOCK)..] {
             listened = listened & sighting.listened;
             let Some(event) = sighting.event() else { continue };
-            self.usage.note_event(event, sighting.central_probability() >= 0.5);
-            if let Some(before) = before.replace(event) {
-                self.score(before, event, sighting.channel, listened);
+            if self.monitor.events == 0 {
+                self.usage.note_event(event, sighting.central_probability() >= 0.5);
+            }
+            if let Some(before) = before.replace(event).filter(|before| event - before <= self.longest_silence()) {
+                let was_heard = |foretold: (i64, Channel)| (foretold.0, foretold == (event, sighting.channel));
+                outcomes.extend(self.foretold(before + 1..event + 1, listened).map(was_heard));
             }
             listened = ChannelSet::DATA;
         }
+        self.usage.rescore(outcomes.into_iter());
         self.usage.refresh();
     }
 
     /// Brings the usage up to date with the newest sighting, which came `gap` events after the one before.
     pub(super) fn revise_usage(&mut self, sighting: &Sighting, gap: i64, link: &mut LinkView) {
+        let is_young = link.sightings.len() <= SCORED_AT_LOCK && !self.usage.has_changed();
+        if is_young && self.hopping.is_newly_reviewed() {
+            self.score_past(link.sightings);
+        }
         self.usage.refresh();
         let subrating = self.usage.subrating();
         let is_sparse = || {
@@ -68,8 +77,8 @@ impl Lock {
             || self.monitor.events.is_multiple_of(REVISE_SUBRATING_EVERY)
             || gap > LONG_GAP as i64 && is_sparse();
         if is_due && self.usage.revise_subrating(link.sightings) {
+            self.review_map(link);
             link.history.push_subrate(sighting.time, subrating.factor().is_none());
-            self.hopping.review(&link.observations(self.usage.subrating()));
         }
     }
 }

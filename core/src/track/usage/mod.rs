@@ -15,6 +15,7 @@ pub(super) use subrating::Subrating;
 
 use super::cusum::{Cusum, MISSES_IF_CHANGED};
 use super::sighting::Sighting;
+use crate::statistics::mean;
 use crate::time::Time;
 
 /// How many outcomes are kept. Judged: twelve of each phase of the longest period.
@@ -44,6 +45,9 @@ const CONTINUATION_ERROR: f64 = 0.03;
 const USAGE_AFTER_CHANGE: f64 = 0.4;
 const LEAST_WATCHED_EVENTS: f64 = 1000.0;
 
+/// How many outcomes pass, on average, before a change in usage shows. Tuned on NimBLE's subrating.
+const UNNOTICED_OUTCOMES: f64 = 5.0;
+
 /// The probability that each event is used.
 #[derive(Clone, Debug)]
 pub(crate) struct UsageForecast {
@@ -60,7 +64,7 @@ pub(crate) struct UsageForecast {
 
 impl UsageForecast {
     /// Before any outcome is known.
-    pub(super) fn of(subrating: Subrating) -> Self {
+    fn of(subrating: Subrating) -> Self {
         let profile = subrating.factor().map(|_| Arc::new(UsageProfile::fit(&[], subrating, 1.0)));
         Self {
             subrating,
@@ -120,6 +124,8 @@ pub(super) struct EventUsage {
     /// The running share of misses, which a change does not start anew, and how many outcomes there have been.
     long_run_misses: f64,
     scored: u32,
+    /// How many of the outcomes were of events that were expected to be used.
+    expected: u32,
     unfitted: usize,
     silence: Cusum,
     /// Running shares of the events heard: those without their first packet, and those with an answer.
@@ -142,6 +148,7 @@ impl EventUsage {
             misses: 0,
             long_run_misses: 0.0,
             scored: 0,
+            expected: 0,
             unfitted: 0,
             silence,
             partly_heard: 0.0,
@@ -159,6 +166,10 @@ impl EventUsage {
 
     pub fn forecast(&self) -> UsageForecast {
         self.forecast.clone()
+    }
+
+    pub fn has_changed(&self) -> bool {
+        self.changes > 0
     }
 
     pub fn is_subrating_refuted(&self) -> bool {
@@ -230,6 +241,7 @@ impl EventUsage {
         let is_unlikely = if was_heard { 1.0 - miss_probability } else { miss_probability } < REFIT_BELOW;
         self.unfitted += if is_unlikely { REFIT_AFTER } else { 1 };
         if self.is_expected(event) {
+            self.expected = self.expected.saturating_add(1);
             if was_heard { self.silence.hit() } else { self.silence.miss(Time::ZERO, false) }
         }
     }
@@ -243,7 +255,11 @@ impl EventUsage {
     pub fn reliability(&self, silent: impl Iterator<Item = i64>) -> f64 {
         let mut silence = self.silence;
         silent.filter(|&event| self.is_expected(event)).for_each(|_| silence.miss(Time::ZERO, false));
-        1.0 - MISSES_IF_CHANGED * (1.0 - silence.probability_unchanged())
+        // A link that has changed its usage may well do so again.
+        let prior_odds = UNNOTICED_OUTCOMES * f64::from(self.changes) / (f64::from(self.expected) + 4.0 * UNNOTICED_OUTCOMES);
+        let changed = 1.0 - silence.probability_unchanged_at(prior_odds);
+        let factor = self.subrating().factor().map_or(1.0, f64::from);
+        1.0 - MISSES_IF_CHANGED.max(1.0 - 1.0 / factor) * changed
     }
 
     /// Fits the profile again if that is due.
@@ -261,8 +277,8 @@ impl EventUsage {
         let profile = UsageProfile::fit(&outcomes, self.subrating(), 1.0 - self.long_run_misses);
         if profile.change_odds > SURE_CHANGE_ODDS {
             self.drop_oldest(profile.start);
-            self.changes += 1;
-            self.is_subrating_refuted = self.subrating().factor().is_some_and(|factor| factor <= MAX_PERIOD);
+            self.is_subrating_refuted = self.contradicts_subrating(&outcomes[profile.start..]);
+            self.changes += u32::from(self.is_subrating_refuted || self.subrating().factor().is_none());
         }
         let skips = profile.mean_share() < (1.0 - self.forecast.loss) * (1.0 - NEGLIGIBLE_SKIPS);
         self.forecast.profile = (skips || self.subrating().factor().is_some()).then(|| Arc::new(profile));
@@ -270,6 +286,22 @@ impl EventUsage {
         if self.silence.has_alarm() {
             self.silence.reset();
         }
+    }
+
+    /// Whether subrated events stay away, or all others come without data to call for them. Any other change in
+    /// usage may be one of traffic alone.
+    fn contradicts_subrating(&self, outcomes: &[ForecastOutcome]) -> bool {
+        let subrating = self.subrating();
+        let Some(factor) = subrating.factor().filter(|&factor| factor <= MAX_PERIOD) else { return false };
+        let heard_share = |is_meant: &dyn Fn(i64) -> bool| {
+            let meant = outcomes.iter().filter(|outcome| is_meant(subrating.phase(outcome.event)));
+            mean(meant.map(|outcome| f64::from(outcome.was_heard)))
+        };
+        let continuation = subrating.continuation.map_or(i64::from(factor) / 2 - 1, i64::from);
+        let has_data = self.forecast.last_event.saturating_sub(self.forecast.last_data_event) < i64::from(factor);
+        let is_called_for = has_data && subrating.continuation > Some(0);
+        heard_share(&|phase| phase == 0).is_some_and(|share| share < 0.5)
+            || !is_called_for && heard_share(&|phase| phase > continuation).is_some_and(|share| share > 0.5)
     }
 
     fn event_of(&self, packed: u32) -> i64 {
@@ -301,7 +333,22 @@ impl EventUsage {
         self.changes += u32::from(subrating.factor() != self.subrating().factor());
         self.drop_oldest(self.outcomes.len());
         self.silence.reset();
-        self.forecast = UsageForecast { subrating, profile: UsageForecast::of(subrating).profile, ..self.forecast };
+        self.forecast = self.forecast_under(subrating);
+    }
+
+    /// The forecast from a change on. A central that has skipped events goes on doing so, but at other phases.
+    pub fn forecast_under(&self, subrating: Subrating) -> UsageForecast {
+        let skipping = self.heard_share().filter(|_| self.has_unexplained_silence()).map(UsageProfile::uniform);
+        let profile = UsageForecast::of(subrating).profile.or(skipping.map(Arc::new));
+        UsageForecast { subrating, profile, ..self.forecast }
+    }
+
+    /// Takes these outcomes in place of all so far.
+    pub fn rescore(&mut self, outcomes: impl Iterator<Item = (i64, bool)>) {
+        self.drop_oldest(self.outcomes.len());
+        (self.scored, self.expected, self.silence) = (0, 0, Cusum::OF_SILENCE);
+        outcomes.for_each(|(event, was_heard)| self.score(event, was_heard));
+        self.unfitted = REFIT_AFTER;
     }
 
     /// Takes the subrating that the sightings or the profile show, and says whether its factor has changed.

@@ -17,6 +17,8 @@ const ANY_PHASE: (f64, f64) = (0.3, 0.3);
 /// `(a, b)` of a phase that is used but for losses, and of one that subrating leaves out. Judged.
 const USED_PHASE: (f64, f64) = (8.0, 0.25);
 const UNUSED_PHASE: (f64, f64) = (0.01, 3.0);
+/// `(a, b)` of a phase that is used only if continuation events carry data in their turn. Judged.
+const CONTINUED_PHASE: (f64, f64) = (0.1, 1.5);
 /// The prior odds of a known subrating against all else. Judged.
 const SUBRATING_ODDS: f64 = 100.0;
 /// The probability of a change after any one outcome. Judged.
@@ -132,6 +134,12 @@ impl UsageProfile {
         Self { periods: normalised(periods), start: starts[0], change_odds, unexplained, usual_share }
     }
 
+    /// Of a link that is heard in this share of its events, whatever their phase.
+    pub fn uniform(share: f64) -> Self {
+        let periods = vec![PeriodicUsage { weight: 1.0, phases: vec![(share, 1.0 - share)] }];
+        Self { periods, start: 0, change_odds: 0.0, unexplained: 0.0, usual_share: share }
+    }
+
     /// The probability that this event is heard, if its channel is listened to.
     pub fn heard_share(&self, event: i64) -> f64 {
         self.periods.iter().map(|period| period.weight * period.share(event)).sum()
@@ -171,6 +179,7 @@ fn priors(subrating: Subrating) -> Vec<PeriodicUsage> {
         let phase = |event: i64| match subrating.phase(event) {
             0 => USED_PHASE,
             phase if phase <= subrating.continuation.map_or(0, i64::from) => ANY_PHASE,
+            _ if subrating.continuation > Some(0) => CONTINUED_PHASE,
             _ => UNUSED_PHASE,
         };
         // Only some phases of a long cycle are scored, which would mislead the other periods.

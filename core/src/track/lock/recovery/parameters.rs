@@ -85,6 +85,7 @@ impl Lock {
         } else {
             link.history.push(first.time, kind, false);
         }
+        link.history.note_reacquisition();
         link.sightings.replace(trial);
         let mut lock = Self::new(found, link.sightings, link.is_answered, link.receiver);
         lock.churn = self.churn.clone();

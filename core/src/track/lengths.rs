@@ -16,14 +16,14 @@ use crate::time::Time;
 /// How many events are kept. Judged.
 const LENGTHS_KEPT: usize = 100;
 /// The share of events that may outlast a forecast's duration. It is part of the forecast's definition.
-pub(in crate::track) const OUTLASTING: f64 = 0.05;
+pub(super) const OUTLASTING: f64 = 0.05;
 /// There are two states if the longest event is this many times a short one. Judged.
 const BURST_RATIO: f32 = 2.5;
 /// Values of `λ`, each with its prior. Measured on real links: in a transfer, 96 % of long events are followed by another.
 const PERSISTENCES: [(f64, f64); 5] = [(0.0, 0.3), (0.5, 0.1), (0.85, 0.15), (0.96, 0.3), (0.99, 0.15)];
 
 #[derive(Clone, Copy, Debug)]
-pub(in crate::track) struct EventLength {
+pub(super) struct EventLength {
     /// The low bits of its start, in units of 100 µs.
     start: u32,
     seconds: f32,
@@ -55,7 +55,7 @@ impl EventLength {
 }
 
 #[derive(Clone, Default)]
-pub(in crate::track) struct EventLengths {
+pub(super) struct EventLengths {
     recent: VecDeque<EventLength>,
     longest_ever: Option<EventLength>,
 }
@@ -103,6 +103,32 @@ impl EventLengths {
             longest_ever: self.longest_ever.map_or(0.0, |longest| longest.seconds),
             sorted,
         }
+    }
+}
+
+/// The PHYs of the central and the peripheral after an update, in which `None` keeps one.
+pub(super) fn updated_phys(phys: [Phy; 2], update: [Option<Phy>; 2]) -> [Phy; 2] {
+    [0, 1].map(|side| update[side].unwrap_or(phys[side]))
+}
+
+/// The lengths of a link's events, and the PHYs of the central and the peripheral that they are for.
+pub(super) struct HeardLengths {
+    pub lengths: EventLengths,
+    pub phys: [Phy; 2],
+    /// The slowest PHYs that it may go over to, and how often it has changed, per second.
+    pub slowest_phys: [Phy; 2],
+    pub phy_hazard: f64,
+}
+
+impl HeardLengths {
+    /// For events `period` seconds apart, on these PHYs.
+    pub fn forecast(&self, phys: [Phy; 2], period: f64) -> LengthForecast {
+        if phys == self.phys {
+            return self.lengths.forecast(period);
+        }
+        let mut lengths = self.lengths.clone();
+        lengths.convert(self.phys, phys);
+        lengths.forecast(period)
     }
 }
 
