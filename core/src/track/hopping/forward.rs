@@ -1,9 +1,14 @@
-//! Sums over all channel maps of one size, and draws from them, by dynamic programming.
+//! Sums over all channel maps of one size, and draws from them: the forward algorithm, with backward sampling.
 //!
-//! A map is a path through a grid. Each channel in turn is a step: one way if it is used, the other
-//! way if not. Where the path stands then gives the channel's rank.
+//! A map is a path through a trellis. Each channel in turn is a step: one way if it is used, the other way if not.
+//! Where the path stands then gives the channel's rank. With `u` used channels among the first `c`:
+//!
+//! ```text
+//! α(c + 1, u) = α(c, u) · w(c unused) + α(c, u − 1) · w(c used at rank u − 1)
+//! ```
+//!
+//! It assumes that a map's weight is a product over its channels, and over the edges between used and unused ones.
 
-use std::borrow::Borrow;
 use std::ops::Range;
 
 use rand::Rng;
@@ -12,21 +17,22 @@ use super::sequence::CHANNELS;
 use crate::ble::ChannelSet;
 
 /// The score of one channel being used.
-#[derive(Clone)]
-pub(super) enum UsedScore {
+#[derive(Clone, Copy)]
+pub(super) enum UsedScore<'a> {
     Anyhow(f64),
     OnlyAt(usize, f64),
-    ByRank(Vec<f64>),
+    /// A score, and what each rank adds to it.
+    ByRank(f64, &'a [f64]),
 }
 
 /// The scores of one channel, in nats.
-#[derive(Clone)]
-pub(super) struct ChannelScores {
-    pub used: UsedScore,
+#[derive(Clone, Copy)]
+pub(super) struct ChannelScores<'a> {
+    pub used: UsedScore<'a>,
     pub unused: f64,
 }
 
-impl ChannelScores {
+impl ChannelScores<'_> {
     /// Leaves only one choice: used at `rank`, or unused.
     pub fn pinned(&self, rank: Option<u8>) -> Self {
         match rank.map(usize::from) {
@@ -38,10 +44,8 @@ impl ChannelScores {
     /// With the logs of a prior's probabilities for unused and for used added.
     pub fn with_prior(mut self, [unused, used]: [f64; 2]) -> Self {
         self.unused += unused;
-        match &mut self.used {
-            UsedScore::Anyhow(score) | UsedScore::OnlyAt(_, score) => *score += used,
-            UsedScore::ByRank(scores) => scores.iter_mut().for_each(|score| *score += used),
-        }
+        let (UsedScore::Anyhow(score) | UsedScore::OnlyAt(_, score) | UsedScore::ByRank(score, _)) = &mut self.used;
+        *score += used;
         self
     }
 
@@ -50,18 +54,23 @@ impl ChannelScores {
             UsedScore::Anyhow(score) => *score,
             UsedScore::OnlyAt(only, score) if *only == rank => *score,
             UsedScore::OnlyAt(..) => f64::NEG_INFINITY,
-            UsedScore::ByRank(scores) => scores[rank],
+            UsedScore::ByRank(score, by_rank) => score + by_rank[rank],
         }
     }
 
     /// The highest score at any of these ranks.
     fn top(&self, ranks: Range<usize>) -> f64 {
-        let used = match &self.used {
-            UsedScore::Anyhow(score) | UsedScore::OnlyAt(_, score) => std::slice::from_ref(score),
-            UsedScore::ByRank(scores) => &scores[ranks],
+        let used = match self.used {
+            UsedScore::Anyhow(score) | UsedScore::OnlyAt(_, score) => score,
+            UsedScore::ByRank(score, by_rank) => score + highest(&by_rank[ranks], f64::NEG_INFINITY),
         };
-        used.iter().copied().fold(self.unused.max(f64::MIN), f64::max)
+        used.max(self.unused).max(f64::MIN)
     }
+}
+
+/// The highest of these scores, or `least`. Unlike `f64::max`, this comparison is one instruction.
+pub(super) fn highest(scores: &[f64], least: f64) -> f64 {
+    scores.iter().fold(least, |best, &score| if score > best { score } else { best })
 }
 
 /// Turns scores into weights. Most scores recur, and exp would be most of the cost.
@@ -97,13 +106,13 @@ pub(super) struct ForwardTable {
 }
 
 impl ForwardTable {
-    pub fn new(size: usize, edge: f64, channels: impl Iterator<Item = impl Borrow<ChannelScores>>) -> Self {
+    pub fn new<'a>(size: usize, edge: f64, channels: impl Iterator<Item = ChannelScores<'a>>) -> Self {
         let spare = CHANNELS - size;
         let mut table = Self { size, edge, cells: vec![[0.0; 2]; (size + 1) * (spare + 1)], total: 0.0 };
         // No edge is charged at the first channel.
         table.cells[0] = [1.0 / (1.0 + edge); 2];
         for (channel, scores) in channels.enumerate() {
-            let (scores, lowest) = (scores.borrow(), channel.saturating_sub(spare));
+            let lowest = channel.saturating_sub(spare);
             let mut weights = ScoreWeights::below(scores.top(lowest..size.min(channel + 1)));
             let unused = weights.of(scores.unused);
             table.total += weights.top;
@@ -152,7 +161,7 @@ mod tests {
 
     use super::*;
 
-    fn free() -> ChannelScores {
+    fn free() -> ChannelScores<'static> {
         ChannelScores { used: UsedScore::Anyhow(0.0), unused: 0.0 }
     }
 

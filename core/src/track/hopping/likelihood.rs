@@ -1,10 +1,16 @@
-//! The likelihood of a channel map, given the algorithm's draws.
+//! The likelihood of a channel map, given the hop sequence (Core Vol 6 Part B 4.5.8).
 //!
-//! Scores are in nats, against the account that every sighting leaked in from elsewhere. An event
-//! heard where the map puts it gains; one not heard there loses a little. A remapped event says that
-//! its unmapped channel is unused, and also which rank the heard channel has among how many.
+//! ```text
+//! ln L(map) = Σ gain, over the packets on the channel where the map puts their event
+//!           + ln(1 − d) · the events that the map puts on a channel listened to, and that were not heard
+//! ```
+//!
+//! Scores are in nats, against the hypothesis that every packet leaked in from elsewhere. It assumes that events are
+//! heard independently, with a probability `d` that is learned. A remapped event says that its unmapped channel is
+//! unused, and also which rank the heard channel has among how many.
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use super::observations::{HeardHop, HopObservations};
 use super::sequence::{CHANNELS, HopSequence, UnmappedHop, index};
@@ -21,6 +27,12 @@ const DETECTION: std::ops::RangeInclusive<f64> = 0.1..=0.9;
 const ASSUMED: (f64, f64) = (4.0, 1.0);
 /// Silent events are counted by their random number in so many bins.
 const BINS: usize = 256;
+
+/// By size and rank, the bins that lie wholly within that rank's window.
+static RANK_BINS: LazyLock<[[(u16, u16); CHANNELS]; CHANNELS]> = LazyLock::new(|| {
+    let bins = |size: usize, rank: usize| ((rank * BINS).div_ceil(size) as u16, ((rank + 1) * BINS / size) as u16);
+    std::array::from_fn(|size| std::array::from_fn(|rank| bins(size.max(1), rank)))
+});
 
 pub(super) struct RemappedHop {
     pub draw: UnmappedHop,
@@ -43,6 +55,8 @@ pub(super) struct MapLikelihood {
     pub known: ChannelSet,
     /// For each channel, the gain of the events heard on it without remapping.
     pub direct: [f64; CHANNELS],
+    /// For each channel, the score of the events that draw it, if it is used.
+    pub used_scores: [f64; CHANNELS],
     /// Sorted by the channel heard.
     pub remapped: Vec<RemappedHop>,
     /// The share of events on a listened channel that are heard, and the score of one that is not.
@@ -81,14 +95,12 @@ impl MapLikelihood {
         let misses: u32 = (used & listened).iter().map(|channel| silent[index(channel)][BINS]).sum();
         let detection = (hits / (hits + f64::from(misses) + ASSUMED.1)).clamp(*DETECTION.start(), *DETECTION.end());
         let (known, miss) = (listened | used, (1.0 - detection).ln());
-        Self { sequence, listened, known, direct, remapped, detection, miss, silent }
-    }
-
-    /// The score of the events that draw this channel, if it is used.
-    pub fn used_score(&self, channel: Channel) -> f64 {
-        let silent = if self.listened.contains(channel) { self.silent[index(channel)][BINS] } else { 0 };
-        let (direct, missed) = (self.direct[index(channel)], self.miss * f64::from(silent));
-        if direct > 0.0 { direct + missed } else { missed.max(JAMMED_SCORE) }
+        let mut used_scores = direct;
+        for channel in listened.iter().map(index) {
+            let missed = miss * f64::from(silent[channel][BINS]);
+            used_scores[channel] += if direct[channel] > 0.0 { missed } else { missed.max(JAMMED_SCORE) };
+        }
+        Self { sequence, listened, known, direct, used_scores, remapped, detection, miss, silent }
     }
 
     /// The score of the events that draw each channel, if it is unused.
@@ -117,7 +129,7 @@ impl MapLikelihood {
     }
 
     /// For each unmapped channel, the silent events that remapping would send to these ranks.
-    pub fn silent_at(&self, size: usize, ranks: Range<usize>) -> impl Iterator<Item = f64> {
+    fn silent_at(&self, size: usize, ranks: Range<usize>) -> impl Iterator<Item = f64> {
         // Only bins wholly within the ranks' windows, so that the true map is never blamed.
         let (low, high) = ((ranks.start * BINS).div_ceil(size), ranks.end * BINS / size);
         self.silent.iter().enumerate().map(move |(unmapped, counts)| match self.sequence {
@@ -125,6 +137,29 @@ impl MapLikelihood {
             HopSequence::Csa1 { .. } => 0.0,
             HopSequence::Csa2 { .. } => f64::from(counts[high] - counts[low]),
         })
+    }
+
+    /// The ranks that the channels listened to can have in a map of this size.
+    pub fn listened_ranks(&self, size: usize) -> Range<usize> {
+        let bits = self.listened.bits();
+        let end = size.min((u64::BITS - bits.leading_zeros()) as usize);
+        (bits.trailing_zeros() as usize).saturating_sub(CHANNELS - size).min(end)..end
+    }
+
+    /// Shows `see` those of the `ranks` that remapping would send silent events of one unmapped channel to, with the
+    /// number of events.
+    pub fn for_each_silent_rank(&self, unmapped: usize, size: usize, ranks: Range<usize>, mut see: impl FnMut(usize, u32)) {
+        let counts = &self.silent[unmapped];
+        if matches!(self.sequence, HopSequence::Csa1 { .. }) {
+            see(unmapped % size, counts[BINS]);
+        } else if counts[BINS] > 0 {
+            for (rank, &(low, high)) in ranks.clone().zip(&RANK_BINS[size][ranks]) {
+                let silent = counts[usize::from(high)] - counts[usize::from(low)];
+                if silent > 0 {
+                    see(rank, silent);
+                }
+            }
+        }
     }
 
     pub fn layout(&self, map: ChannelSet) -> RankLayout {
@@ -137,7 +172,7 @@ impl MapLikelihood {
 
     pub fn score(&self, map: ChannelSet) -> f64 {
         let unused = self.unused_scores(&self.layout(map));
-        let score = |channel| if map.contains(channel) { self.used_score(channel) } else { unused[index(channel)] };
+        let score = |channel| if map.contains(channel) { self.used_scores[index(channel)] } else { unused[index(channel)] };
         ChannelSet::DATA.iter().map(score).sum()
     }
 

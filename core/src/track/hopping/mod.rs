@@ -160,9 +160,18 @@ impl HopEstimator {
         self.fresh.as_ref().and_then(|(_, predictor)| predictor.clone()).unwrap_or_else(|| self.predictor.clone())
     }
 
+    /// Whether the map has settled on many sightings, or there is only a cycle.
+    fn is_firm(&self) -> bool {
+        let is_tried = self.reviewed + self.unreviewed > FIRMLY_SETTLED_BY;
+        self.predictor.posterior().is_none_or(|posterior| posterior.certainty >= SETTLED && is_tried)
+    }
+
     fn infer(&self, observations: &HopObservations, until: i64) -> Option<MapPosterior> {
         let (sequence, heard) = (self.predictor.posterior()?.sequence, observations.heard(self.since..=until));
-        Some(MapPosterior::infer(&MapLikelihood::gather(sequence, &heard, observations), &self.prior))
+        let likelihood = MapLikelihood::gather(sequence, &heard, observations);
+        let settled = self.predictor.posterior().filter(|_| self.is_firm() && self.change.first_sign().is_none());
+        let confirmed = settled.and_then(|posterior| posterior.confirmed(&likelihood));
+        Some(confirmed.unwrap_or_else(|| MapPosterior::infer(&likelihood, &self.prior)))
     }
 
     /// Takes an event that was foretold on `channel` and not heard, as happens anyway with this probability.
@@ -193,8 +202,7 @@ impl HopEstimator {
         let is_due = self.unreviewed >= (2 * self.reviewed).clamp(*REVIEW_AFTER.start(), *REVIEW_AFTER.end());
         let certainty = self.predictor.posterior().map(|posterior| posterior.certainty);
         let is_open = certainty.is_some_and(|certainty| certainty < SETTLED);
-        let is_firm = !is_open && (certainty.is_none() || self.reviewed + self.unreviewed > FIRMLY_SETTLED_BY);
-        if is_due || is_surprise && change.is_some() && !is_firm {
+        if is_due || is_surprise && change.is_some() && !self.is_firm() {
             if self.review(observations) {
                 return HopOutcome::NewMap(std::mem::take(&mut self.change).first_sign().unwrap_or(heard.event));
             }

@@ -1,4 +1,11 @@
-//! The posterior over channel maps, as a few weighted maps.
+//! The Bayesian posterior over the 2³⁷ channel maps, as a few weighted maps.
+//!
+//! ```text
+//! P(map | heard) ∝ prior(map) · L(map)
+//! ```
+//!
+//! It is Rao-Blackwellised importance sampling. Layouts are [drawn](super::proposal), and within each the maps are
+//! [summed exactly](super::forward). It assumes one map throughout the observations, and the right hop sequence.
 
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -34,6 +41,12 @@ impl MapPosterior {
     /// Only a map that was announced and is yet to take effect.
     pub(in crate::track) fn announced(&self, map: ChannelSet) -> Self {
         Self { maps: vec![(map, 1.0)], certainty: 1.0, ..*self }
+    }
+
+    /// The same maps, with the detection probability of further observations that the likeliest explains in full.
+    pub(super) fn confirmed(&self, likelihood: &MapLikelihood) -> Option<Self> {
+        let (maps, detection, known) = (self.maps.clone(), likelihood.detection, likelihood.known);
+        (likelihood.explained(self.likeliest()) == 1.0).then_some(Self { maps, detection, known, ..*self })
     }
 
     pub(in crate::track) fn likeliest(&self) -> ChannelSet {
@@ -114,14 +127,14 @@ fn families(
     for (layout, chance) in proposal::layouts(likelihood, near, rng) {
         let unused = likelihood.unused_scores(&layout);
         let scores = |channel| ChannelScores {
-            used: UsedScore::Anyhow(likelihood.used_score(channel)),
+            used: UsedScore::Anyhow(likelihood.used_scores[index(channel)]),
             unused: unused[index(channel)],
         };
-        let channels = proposal::with_prior(ChannelSet::DATA.iter().map(scores).collect(), near);
+        let channels = || proposal::with_prior(ChannelSet::DATA.iter().map(scores), near);
         let general = [(1.0, prior::scattered(layout.size)), (prior::EDGE, prior::in_runs())];
         let priors: &[(f64, f64)] = if near.is_some() { &[(1.0, prior::NEAR_ODDS.ln())] } else { &general };
         for &(edge, prior) in priors {
-            let table = ForwardTable::new(layout.size, edge, proposal::pin(&channels, &layout, likelihood.known));
+            let table = ForwardTable::new(layout.size, edge, proposal::pin(channels(), &layout, likelihood.known));
             let score = table.total + prior - chance;
             if score.is_finite() {
                 families.push((table, score));

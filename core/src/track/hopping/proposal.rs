@@ -1,26 +1,59 @@
-//! Finds the layouts that are worth an exact look.
+//! Finds the layouts that are worth an exact look: the proposal distribution of an importance sampler.
 //!
-//! A map's likelihood ties each unused channel to the rank of each heard one. Replacing those ties by
-//! their expected values leaves a lattice for each size, from which maps are drawn.
+//! A map's likelihood ties each unused channel to the rank of each heard one. A mean-field approximation replaces
+//! those ties by their expected values. That leaves a [forward table](super::forward) for each size, from which maps
+//! are drawn.
 
 use rand::Rng;
 use rand::distr::Distribution;
 use rand::distr::weighted::WeightedIndex;
 
-use super::forward::{ChannelScores, ForwardTable, UsedScore};
+use super::forward::{ChannelScores, ForwardTable, UsedScore, highest};
 use super::likelihood::{MapLikelihood, RankLayout, RemappedHop};
 use super::prior::{self, NearMaps, log_sum};
 use super::sequence::{CHANNELS, index};
 use crate::ble::ChannelSet;
 
 const DRAWS: i32 = 32;
-/// A size is dropped if it leaves this many more nats of remapped events unexplained than the best.
 const OUT_OF_REACH: f64 = 40.0;
 
-struct MapSizeProposal {
-    channels: Vec<ChannelScores>,
-    table: ForwardTable,
-    score: f64,
+/// What each channel is expected to gain from being used, in a map of one size.
+struct ExpectedScores {
+    size: usize,
+    own: [f64; CHANNELS],
+    /// For each known channel in turn, what each rank adds.
+    by_rank: Vec<f64>,
+}
+
+impl ExpectedScores {
+    fn new(likelihood: &MapLikelihood, size: usize) -> Self {
+        // What each channel would forfeit by being used: the remapped events that say it is not.
+        let (mut forfeit, mut by_rank) = ([0.0; CHANNELS], vec![0.0; likelihood.known.len() * size]);
+        for (events, gains) in rank_gains(likelihood, size) {
+            let best = highest(&gains[..size], 0.0);
+            for event in events.iter().filter(|event| gains[likelihood.sequence.rank(event.draw, size)] == best) {
+                forfeit[index(event.draw.unmapped)] += event.gain;
+            }
+            by_rank[likelihood.known.rank(events[0].channel) * size..][..size].copy_from_slice(&gains[..size]);
+        }
+        let misses = expected_misses(likelihood, size, &forfeit);
+        for (channel, scores) in likelihood.known.iter().zip(by_rank.chunks_exact_mut(size)) {
+            if likelihood.listened.contains(channel) {
+                scores.iter_mut().zip(misses).for_each(|(score, missed)| *score += missed);
+            }
+        }
+        Self { size, own: std::array::from_fn(|channel| likelihood.used_scores[channel] - forfeit[channel]), by_rank }
+    }
+
+    fn channels(&self, known: ChannelSet, near: Option<&NearMaps>) -> impl Iterator<Item = ChannelScores<'_>> {
+        let mut by_rank = self.by_rank.chunks_exact(self.size);
+        let channels = ChannelSet::DATA.iter().zip(self.own).map(move |(channel, own)| {
+            let by_rank = known.contains(channel).then(|| by_rank.next()).flatten();
+            let used = by_rank.map_or(UsedScore::Anyhow(own), |by_rank| UsedScore::ByRank(own, by_rank));
+            ChannelScores { used, unused: 0.0 }
+        });
+        with_prior(channels, near)
+    }
 }
 
 /// Layouts, each with the log of the probability that it would be found: among maps `near` an old one, or among all.
@@ -30,24 +63,24 @@ pub(super) fn layouts(
     rng: &mut impl Rng,
 ) -> Vec<(RankLayout, f64)> {
     let size_prior = |size: usize| if near.is_some() { 0.0 } else { prior::scattered(size) };
-    let bounds: Vec<(usize, f64)> = (prior::MIN_SIZE..CHANNELS).map(|size| (size, bound(likelihood, size))).collect();
-    let best = bounds.iter().map(|&(_, bound)| bound).fold(0.0, f64::max);
-    let sizes: Vec<MapSizeProposal> = (bounds.into_iter().filter(|&(_, bound)| bound > best - OUT_OF_REACH))
-        .map(|(size, _)| {
-            let channels = with_prior(expected_scores(likelihood, size), near);
-            let table = ForwardTable::new(size, 1.0, channels.iter());
-            MapSizeProposal { channels, score: table.total + size_prior(size), table }
-        })
-        .collect();
-    let total = log_sum(sizes.iter().map(|size| size.score));
-    let Ok(choice) = WeightedIndex::new(sizes.iter().map(|size| (size.score - total).exp())) else { return Vec::new() };
+    let propose = |size: usize| {
+        let scores = ExpectedScores::new(likelihood, size);
+        let table = ForwardTable::new(size, 1.0, scores.channels(likelihood.known, near));
+        (table.total + size_prior(size), table, scores)
+    };
+    let sizes: Vec<_> = sizes_in_reach(likelihood).map(propose).collect();
+    let total = log_sum(sizes.iter().map(|(score, ..)| *score));
+    let Ok(choice) = WeightedIndex::new(sizes.iter().map(|(score, ..)| (score - total).exp())) else {
+        return Vec::new();
+    };
 
     let mut found: Vec<(RankLayout, f64)> = Vec::new();
     for _ in 0..DRAWS {
-        let size = &sizes[choice.sample(rng)];
-        let layout = likelihood.layout(size.table.draw(rng));
+        let (_, table, scores) = &sizes[choice.sample(rng)];
+        let layout = likelihood.layout(table.draw(rng));
         if found.iter().all(|(other, _)| *other != layout) {
-            let pinned = ForwardTable::new(layout.size, 1.0, pin(&size.channels, &layout, likelihood.known));
+            let channels = pin(scores.channels(likelihood.known, near), &layout, likelihood.known);
+            let pinned = ForwardTable::new(layout.size, 1.0, channels);
             let chance = (pinned.total + size_prior(layout.size) - total).exp().min(1.0);
             found.push((layout, (-(f64::from(DRAWS) * (-chance).ln_1p()).exp_m1()).ln()));
         }
@@ -56,20 +89,22 @@ pub(super) fn layouts(
     found
 }
 
-pub(super) fn with_prior(channels: Vec<ChannelScores>, near: Option<&NearMaps>) -> Vec<ChannelScores> {
-    let Some(near) = near else { return channels };
-    channels.into_iter().zip(near.0).map(|(scores, logs)| scores.with_prior(logs)).collect()
+pub(super) fn with_prior<'a>(
+    channels: impl Iterator<Item = ChannelScores<'a>>,
+    near: Option<&NearMaps>,
+) -> impl Iterator<Item = ChannelScores<'a>> {
+    channels.enumerate().map(move |(channel, scores)| near.map_or(scores, |near| scores.with_prior(near.0[channel])))
 }
 
 /// The channels' scores, with each `known` one held to its place in the layout.
-pub(super) fn pin(
-    channels: &[ChannelScores],
+pub(super) fn pin<'a>(
+    channels: impl Iterator<Item = ChannelScores<'a>>,
     layout: &RankLayout,
     known: ChannelSet,
-) -> impl Iterator<Item = ChannelScores> {
+) -> impl Iterator<Item = ChannelScores<'a>> {
     ChannelSet::DATA.iter().zip(channels).map(move |(channel, scores)| match known.contains(channel) {
         true => scores.pinned(layout.ranks[index(channel)]),
-        false => scores.clone(),
+        false => scores,
     })
 }
 
@@ -82,50 +117,48 @@ fn rank_gains(likelihood: &MapLikelihood, size: usize) -> impl Iterator<Item = (
     })
 }
 
-/// The gain from remapped events if each channel had its best rank.
-fn bound(likelihood: &MapLikelihood, size: usize) -> f64 {
-    rank_gains(likelihood, size).map(|(_, gains)| best(&gains[..size])).sum()
-}
-
-fn expected_scores(likelihood: &MapLikelihood, size: usize) -> Vec<ChannelScores> {
-    // What each channel would forfeit by being used: the remapped events that say it is not.
-    let (mut forfeit, mut by_channel) = ([0.0; CHANNELS], [[0.0; CHANNELS]; CHANNELS]);
-    for (events, gains) in rank_gains(likelihood, size) {
-        let best = best(&gains[..size]);
-        for event in events.iter().filter(|event| gains[likelihood.sequence.rank(event.draw, size)] == best) {
-            forfeit[index(event.draw.unmapped)] += event.gain;
-        }
-        by_channel[index(events[0].channel)] = gains;
+/// The sizes that need not leave far more packets unexplained than the best. A size leaves out at least the remapped
+/// events that miss their channel's best rank, and the channels heard or proved unused that it has no room for.
+fn sizes_in_reach(likelihood: &MapLikelihood) -> impl Iterator<Item = usize> {
+    let (mut heard, mut unused) = (likelihood.direct, [0.0; CHANNELS]);
+    for event in &likelihood.remapped {
+        heard[index(event.channel)] += event.gain;
+        unused[index(event.draw.unmapped)] += event.gain;
     }
-    let misses = expected_misses(likelihood, size, &forfeit);
-    let scores = ChannelSet::DATA.iter().zip(&by_channel).map(|(channel, gains)| {
-        let own = likelihood.used_score(channel) - forfeit[index(channel)];
-        if !likelihood.known.contains(channel) {
-            return ChannelScores { used: UsedScore::Anyhow(own), unused: 0.0 };
-        }
-        let is_listened = f64::from(likelihood.listened.contains(channel));
-        let by_rank = gains.iter().zip(&misses).map(|(gain, misses)| gain + own + is_listened * misses);
-        ChannelScores { used: UsedScore::ByRank(by_rank.collect()), unused: 0.0 }
-    });
-    scores.collect()
-}
-
-fn best(gains: &[f64]) -> f64 {
-    gains.iter().copied().fold(0.0, f64::max)
+    [&mut heard, &mut unused].into_iter().for_each(|gains| gains.sort_by(f64::total_cmp));
+    let remapped: f64 = unused.iter().sum();
+    let loss = |size: usize| {
+        let ranked: f64 = rank_gains(likelihood, size).map(|(_, gains)| highest(&gains[..size], 0.0)).sum();
+        (remapped - ranked).max(heard[..CHANNELS - size].iter().sum()).max(unused[..size].iter().sum())
+    };
+    let losses: Vec<(usize, f64)> = (prior::MIN_SIZE..CHANNELS).map(|size| (size, loss(size))).collect();
+    let least = losses.iter().map(|&(_, loss)| loss).fold(f64::INFINITY, f64::min);
+    losses.into_iter().filter(move |&(_, loss)| loss < least + OUT_OF_REACH).map(|(size, _)| size)
 }
 
 /// For each rank, the score of the silent events that would be remapped to it.
-fn expected_misses(likelihood: &MapLikelihood, size: usize, forfeit: &[f64; CHANNELS]) -> Vec<f64> {
+fn expected_misses(likelihood: &MapLikelihood, size: usize, forfeit: &[f64; CHANNELS]) -> [f64; CHANNELS] {
     let verdicts: [Option<bool>; CHANNELS] = std::array::from_fn(|channel| {
         (forfeit[channel] + likelihood.direct[channel] > 0.0).then_some(forfeit[channel] > likelihood.direct[channel])
     });
     let count = |verdict| verdicts.iter().filter(|&&other| other == verdict).count();
-    let left_over = (CHANNELS - size).saturating_sub(count(Some(true))) as f64 / count(None).max(1) as f64;
-    let unused = verdicts.map(|verdict| verdict.map_or(left_over.min(1.0), f64::from));
-    // A channel that may be used is not blamed for more than being unused, however long its silence.
-    let score = |(silent, unused): (f64, f64)| match likelihood.miss * silent {
-        missed if missed == 0.0 || unused == 0.0 || unused == 1.0 => missed * unused,
-        missed => (1.0 - unused + unused * missed.exp()).ln(),
+    let unused = ((CHANNELS - size).saturating_sub(count(Some(true))) as f64 / count(None).max(1) as f64).min(1.0);
+    // A channel that may be used is not blamed for more than being unused, however long its silence. Few counts
+    // occur, so their scores are kept.
+    let mut by_count = vec![0.0];
+    let mut undecided = |silent: usize| {
+        let score = |silent: usize| (1.0 - unused + unused * (likelihood.miss * silent as f64).exp()).ln();
+        while by_count.len() <= silent {
+            by_count.push(score(by_count.len()));
+        }
+        by_count[silent]
     };
-    (0..size).map(|rank| likelihood.silent_at(size, rank..rank + 1).zip(unused).map(score).sum()).collect()
+    let mut misses = [0.0; CHANNELS];
+    for (unmapped, verdict) in verdicts.into_iter().enumerate().filter(|(_, verdict)| *verdict != Some(false)) {
+        let is_unused = verdict.is_some() || unused == 1.0;
+        likelihood.for_each_silent_rank(unmapped, size, likelihood.listened_ranks(size), |rank, silent| {
+            misses[rank] += if is_unused { likelihood.miss * f64::from(silent) } else { undecided(silent as usize) };
+        });
+    }
+    misses
 }

@@ -62,12 +62,17 @@ impl NominalInterval {
 
 fn rate_density(rate: f64, rate_variance: f64, skew: f64) -> f64 {
     let shared = rate_variance + (SKEW_UNSTEADINESS * skew).powi(2);
-    let known = LINK_CLOCKS.map(|(share, deviation)| share * normal(rate - skew, deviation * deviation + shared));
+    let known = LINK_CLOCKS.map(|(share, deviation)| share * normal_nearby(rate - skew, deviation * deviation + shared));
     known.iter().sum::<f64>() + POOR_RECEIVER.0 * normal(rate, POOR_RECEIVER.1.powi(2) + rate_variance)
 }
 
+/// [`normal`], but zero beyond nine standard deviations, where it only costs time.
+pub(super) fn normal_nearby(error: f64, variance: f64) -> f64 {
+    if error * error < 81.0 * variance { normal(error, variance) } else { 0.0 }
+}
+
 /// The density of a normal distribution about zero.
-pub(super) fn normal(error: f64, variance: f64) -> f64 {
+fn normal(error: f64, variance: f64) -> f64 {
     (-0.5 * error * error / variance).exp() / (std::f64::consts::TAU * variance).sqrt()
 }
 

@@ -8,7 +8,7 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::interval::{NominalInterval, normal};
+use super::interval::{NominalInterval, normal_nearby};
 use crate::ble::Channel;
 use crate::ble::control::{FINE_INTERVAL_UNITS, FINE_UNIT, INTERVAL_UNITS, UNIT};
 use crate::clock::ClockNoise;
@@ -21,7 +21,7 @@ const MAX_DIVISOR: u32 = 72;
 const SHORTEST_PERIOD_S: f64 = 370e-6;
 /// Kinds of clock, each with the log of its prior.
 const CLOCKS: [(ClockNoise, f64); 3] =
-    [(ClockNoise::STEADY, 0.0), (ClockNoise::WANDERING, -1.0), (ClockNoise::ERRATIC, -3.0)];
+    [(ClockNoise::STEADY, 1.0), (ClockNoise::WANDERING, 0.37), (ClockNoise::ERRATIC, 0.05)];
 /// The share of gaps between true anchors, with a late packet at one end, and with a stray at one end.
 const EXACT: f64 = 0.8;
 const LATE: f64 = 0.15;
@@ -29,7 +29,7 @@ const STRAY: f64 = 0.05;
 /// How late: after short packets, and after long ones.
 const LATE_VARIANCES: [f64; 2] = [300e-6 * 300e-6, 1.5e-3 * 1.5e-3];
 /// Scores, in nats: to give a quotient up, to accept the best, and its lead over any other.
-const HOPELESS: f64 = -7.0;
+const HOPELESS: f64 = 1e-3;
 const CONVINCING: f64 = 7.0;
 const LEAD: f64 = 1.8;
 /// No link sends more than this share of its events on one channel.
@@ -134,15 +134,15 @@ fn try_period(
     let gap_variance = |gap: f64| noise.gap_variance(gap) + 3.0 * noise.rate_wander_variance * gap * gap;
     let first = gaps[reference];
     let (mut period, mut variance) = (first.seconds / divisor, gap_variance(first.seconds) / (divisor * divisor));
-    let (mut score, mut events, mut seed) = (prior, divisor, first.end);
+    let (mut odds, mut events, mut seed) = (prior, divisor, first.end);
     for gap in gaps.iter().filter(|gap| gap.end != first.end) {
         let count = (gap.seconds / period).round().max(1.0);
         let error = gap.seconds - count * period;
         let spread = count * count * variance + gap_variance(gap.seconds);
-        let exact = EXACT * normal(error, spread);
-        let late = LATE / 2.0 * LATE_VARIANCES.iter().map(|variance| normal(error, spread + variance)).sum::<f64>();
-        score += (period * (exact + late) + STRAY).ln();
-        if score < HOPELESS {
+        let exact = EXACT * normal_nearby(error, spread);
+        let late = LATE / 2.0 * LATE_VARIANCES.iter().map(|variance| normal_nearby(error, spread + variance)).sum::<f64>();
+        odds *= period * (exact + late) + STRAY;
+        if odds < HOPELESS {
             return None;
         }
         events += count;
@@ -154,7 +154,7 @@ fn try_period(
         }
     }
     let rate_variance = variance / (period * period) + 3.0 * noise.rate_wander_variance;
-    score += (NominalInterval::of(period, rate_variance, skew).plausibility / divisor).ln();
+    let score = (odds * NominalInterval::of(period, rate_variance, skew).plausibility / divisor).ln();
     let estimate = PeriodEstimate { period, rate_variance, noise, seed, patience: PATIENCE, probability: 0.0 };
     Some(PeriodTrial { estimate, score, events })
 }
