@@ -28,11 +28,6 @@ pub fn median<T: Copy + Into<f64>>(values: impl IntoIterator<Item = T>) -> Optio
     quantile(values, 0.5)
 }
 
-/// The middle value, or the lower of the two in the middle.
-pub fn lower_median(values: Vec<f64>) -> Option<f64> {
-    median(values.into_iter().map(|value| -value)).map(|value| -value)
-}
-
 /// The standard deviation of values around zero from their median absolute deviation (MAD), which a
 /// minority of outliers does not move.
 pub fn robust_sigma(values: impl IntoIterator<Item = f64>) -> Option<f64> {
@@ -120,10 +115,7 @@ mod tests {
     fn summarises_a_sample() {
         let sample = [4.0, -3.0, 1.0, 0.0];
         assert_eq!((mean(sample), rms([3.0, -3.0]), quantile(sample, 1.0)), (Some(0.5), Some(3.0), Some(4.0)));
-        assert_eq!(
-            (median(sample), lower_median(sample.into()), median([2_u32, 9, 4])),
-            (Some(1.0), Some(0.0), Some(4))
-        );
+        assert_eq!((median(sample), median([2_u32, 9, 4])), (Some(1.0), Some(4)));
         assert_eq!((mean([]), median::<f32>([]), share(0, 0)), (None, None, None));
     }
 

@@ -14,10 +14,13 @@ fn a_step_in_the_rate_is_learned_within_half_a_second() {
 #[test]
 fn a_slip_by_whole_intervals_leaves_no_ghost() {
     for (channels, slip) in [("0-9", 1), (BAND, 3)] {
-        TrackedScene::new(channels, &format!("--duration 12s --connection count=8,map=37,interval=7.5ms/15ms,at=6s,slip={slip}"))
-            .assert_history("locked time-step")
-            .assert_foretells(Some(if channels == BAND { 22 } else { 5 }))
-            .assert_calibrated(0.02);
+        TrackedScene::new(
+            channels,
+            &format!("--duration 12s --connection count=8,map=37,interval=7.5ms/15ms,at=6s,slip={slip}"),
+        )
+        .assert_history("locked time-step")
+        .assert_foretells(Some(if channels == BAND { 22 } else { 5 }))
+        .assert_calibrated(0.02);
     }
 }
 

@@ -114,9 +114,9 @@ fn channel_shares(
     for (channel, share) in Channel::all().zip(&mut shares).filter(|(_, share)| **share > 0.0) {
         let gone = *share * moved[usize::from(Some(channel) != unmapped)];
         elsewhere += gone;
-        *share = if predictor.is_guess(channel, *share) { 0.0 } else { *share - gone };
+        *share = if predictor.rests_on_prior(channel, *share) { 0.0 } else { *share - gone };
     }
-    let possible = map.iter().filter(|&channel| !predictor.is_guess(channel, 0.0));
+    let possible = map.iter().filter(|&channel| !predictor.rests_on_prior(channel, 0.0));
     possible.for_each(|channel| shares[usize::from(channel.index())] += elsewhere / map.len() as f64);
     shares
 }

@@ -6,17 +6,10 @@ use super::sighting::Sighting;
 use super::timing::interval::NominalInterval;
 use super::timing::period::{self, PeriodEstimate};
 use super::timing::{AnchorGrid, TimingFit, stream};
+use super::tuning::{CHAIN_WINDOW, MAX_CHAINS, MAX_FACTORS, PLAIN_LINK_FOUND_BY};
 use super::usage::Subrating;
 use crate::ble::control::{INTERVAL_UNITS, MAX_SUBRATE_FACTOR, UNIT};
 use crate::ble::{AccessAddress, ChannelSet};
-
-/// Sightings after which a plain link would have been found: on one channel, and on several.
-const PLAINLY_ENOUGH: (usize, usize) = (24, 12);
-/// The most subrate factors, and chains of subevents, that one attempt tries.
-const MAX_FACTORS: usize = 16;
-const MAX_CHAINS: usize = 8;
-/// The most sightings that are searched for chains.
-const CHAIN_WINDOW: usize = 256;
 
 /// A link that can be followed. Its sightings have been numbered.
 pub(super) struct Acquired {
@@ -54,7 +47,9 @@ impl Acquisition<'_> {
             }
         }
         let channels: ChannelSet = sightings.iter().map(|sighting| sighting.channel).collect();
-        if !self.is_thorough || sightings.len() < if channels.len() > 1 { PLAINLY_ENOUGH.1 } else { PLAINLY_ENOUGH.0 } {
+        if !self.is_thorough
+            || sightings.len() < if channels.len() > 1 { PLAIN_LINK_FOUND_BY.1 } else { PLAIN_LINK_FOUND_BY.0 }
+        {
             return Err(tentative);
         }
         let numbered = sightings.iter().filter(|sighting| sighting.event().is_some()).count();

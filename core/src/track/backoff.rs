@@ -1,7 +1,6 @@
 //! When to try a costly search again.
 
-/// The most sightings between two attempts.
-const LONGEST_PAUSE: usize = 1024;
+use super::tuning::LONGEST_BACKOFF;
 
 /// Allows an attempt each time the sightings have grown by a quarter, so that all attempts together
 /// cost a few times what the last one does.
@@ -18,7 +17,7 @@ impl Backoff {
         self.sightings += 1;
         let is_due = self.sightings >= self.due;
         if is_due {
-            self.due = self.sightings + (self.sightings / 4).clamp(1, LONGEST_PAUSE);
+            self.due = self.sightings + (self.sightings / 4).clamp(1, LONGEST_BACKOFF);
             self.attempts += 1;
         }
         is_due

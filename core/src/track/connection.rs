@@ -8,11 +8,9 @@ use serde::{Serialize, Serializer};
 
 use super::schedule::Schedule;
 use super::timing::interval::NominalInterval;
+use super::tuning::REPORTED_FROM;
 use crate::ble::{AccessAddress, Channel, ChannelSet, CrcInit, Phy};
 use crate::time::Time;
-
-/// A value that is less probable than this is not reported.
-pub(super) const SURE: f64 = 0.99;
 
 /// What is known of one link: a connection, a periodic advertising train or an isochronous stream.
 ///
@@ -123,13 +121,13 @@ impl Connection {
     /// Takes a `period` in seconds, which is the link's with this `probability`.
     pub(super) fn set_interval(&mut self, period: f64, nominal: NominalInterval, probability: f64) {
         self.confidence.interval = probability * nominal.probability;
-        self.interval = nominal.if_sure().filter(|_| probability >= SURE);
-        self.measured_interval = Duration::try_from_secs_f64(period).ok().filter(|_| probability >= SURE);
+        self.interval = nominal.if_sure().filter(|_| probability >= REPORTED_FROM);
+        self.measured_interval = Duration::try_from_secs_f64(period).ok().filter(|_| probability >= REPORTED_FROM);
     }
 
     pub(super) fn set_map(&mut self, map: ChannelSet, probability: f64) {
         self.confidence.channel_map = probability;
-        self.channel_map = (probability >= SURE).then_some(map);
+        self.channel_map = (probability >= REPORTED_FROM).then_some(map);
     }
 }
 

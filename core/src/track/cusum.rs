@@ -10,19 +10,9 @@
 //! `S` is a log likelihood ratio and the threshold stands for the prior odds against a change, so the two also
 //! give the probability of one.
 
+use super::tuning::{CUSUM_CEILING, CUSUM_THRESHOLD, MISS_LEARNING_RATE, MISSES_IF_CHANGED, MOST_USUAL_MISSES};
 use crate::statistics::logistic;
 use crate::time::Time;
-
-/// `p1`: the share of forecasts that miss after a change. Tuned.
-pub(super) const MISSES_IF_CHANGED: f64 = 0.6;
-/// The most that `p0` is taken to be, as a share. Tuned.
-const MOST_USUAL_MISSES: f64 = 0.2;
-/// How fast `p0` is learned, per forecast. Judged.
-const MISS_LEARNING_RATE: f64 = 0.01;
-/// The odds against a change at any one sighting, in nats. Tuned.
-const CUSUM_THRESHOLD: f64 = 8.0;
-/// The highest level, in nats, so that an alarm can end. Tuned.
-const CUSUM_CEILING: f64 = 14.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Cusum {

@@ -7,21 +7,12 @@ use super::connection::LinkKind;
 use super::link::is_damaged;
 use super::links::LinkTable;
 use super::receiver_state::ReceiverState;
+use super::tuning::{MAX_PAWR_TRAINS, MAX_RESPONSE_ADDRESSES, RESPONSES_IN_A_ROW, SAME_SUBEVENT_S};
 use crate::ble::control::{CONTROL_LLID, Control, streams_of_control_address};
 use crate::ble::{AccessAddress, Channel};
 use crate::eviction::evict;
 use crate::packet::Packet;
 use crate::time::Time;
-
-/// The most response addresses that are held, and of trains whose responses are looked for. Judged.
-const MAX_RESPONSE_ADDRESSES: usize = 1024;
-const MAX_PAWR_TRAINS: usize = 16;
-/// So many packets in a row on the channel of a train's subevent are its responses. Derived: by chance, one address
-/// in a million.
-const RESPONSES_IN_A_ROW: u8 = 4;
-
-/// Packets on one channel within so many seconds may be of one subevent. Specification: the longest subevent interval.
-const SAME_SUBEVENT_S: f64 = 0.32;
 
 /// A train that an address may answer.
 struct ResponseRoute {
@@ -121,4 +112,21 @@ fn route_big_control(packet: &Packet, links: &mut LinkTable, receiver: &mut Rece
         }
     }
     true
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn beyond_the_limits_the_newest_response_addresses_and_trains_are_held() {
+        let (mut groups, last) = (LinkGroups::default(), 3 * MAX_RESPONSE_ADDRESSES as u32);
+        for number in 0..=last {
+            let address = AccessAddress::new(number);
+            groups.announce_responses(address, address, Time::from_nanos(number.into()));
+            groups.note_pawr_train(address);
+            assert!(groups.routes.len() <= MAX_RESPONSE_ADDRESSES && groups.routes.contains_key(&address));
+        }
+        assert_eq!((groups.pawr_trains.len(), groups.pawr_trains[0]), (MAX_PAWR_TRAINS, AccessAddress::new(last)));
+    }
 }

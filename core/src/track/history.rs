@@ -3,14 +3,9 @@
 use std::time::Duration;
 
 use super::connection::{Change, ChangeKind};
+use super::tuning::{HISTORY_KEPT, SAME_MAP_CHANGE_S, SAME_OUTAGE_S};
 use crate::ble::ChannelSet;
 use crate::time::Time;
-
-/// Beyond this many changes the oldest are forgotten, all but the first.
-const CHANGES_KEPT: usize = 64;
-/// Outages, and new maps, that follow each other within so many seconds count as one. Judged.
-const SAME_OUTAGE_S: f64 = 5.0;
-const SAME_MAP_CHANGE_S: f64 = 1.0;
 
 fn is_outage(first: &Change, second: &Change) -> bool {
     (first.kind, second.kind) == (ChangeKind::Lost, ChangeKind::Locked)
@@ -25,7 +20,7 @@ pub(super) struct ChangeLog {
 
 impl ChangeLog {
     pub fn push(&mut self, time: Time, kind: ChangeKind, announced: bool) {
-        if self.changes.len() == CHANGES_KEPT {
+        if self.changes.len() == HISTORY_KEPT {
             self.changes.remove(1);
         }
         // A change can come to light after a later one.
@@ -101,7 +96,9 @@ impl ChangeLog {
         self.changes.last_mut().into_iter().for_each(|last| last.interval = last.interval.or(interval));
         for change in self.changes.iter_mut().rev().take_while(|change| change.channel_map.is_none()) {
             change.channel_map = channel_map;
-            if matches!(change.kind, ChangeKind::ChannelMap | ChangeKind::Locked) || Some(change.time) <= self.acquired_at {
+            if matches!(change.kind, ChangeKind::ChannelMap | ChangeKind::Locked)
+                || Some(change.time) <= self.acquired_at
+            {
                 break;
             }
         }

@@ -10,17 +10,9 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::tuning::{BURST_RATIO, LENGTHS_KEPT, OUTLASTING, PERSISTENCES};
 use crate::ble::{Header, INTER_FRAME_SPACE, Phy};
 use crate::time::Time;
-
-/// How many events are kept. Judged.
-const LENGTHS_KEPT: usize = 100;
-/// The share of events that may outlast a forecast's duration. It is part of the forecast's definition.
-pub(super) const OUTLASTING: f64 = 0.05;
-/// There are two states if the longest event is this many times a short one. Judged.
-const BURST_RATIO: f32 = 2.5;
-/// Values of `λ`, each with its prior. Measured on real links: in a transfer, 96 % of long events are followed by another.
-const PERSISTENCES: [(f64, f64); 5] = [(0.0, 0.3), (0.5, 0.1), (0.85, 0.15), (0.96, 0.3), (0.99, 0.15)];
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct EventLength {

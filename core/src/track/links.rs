@@ -4,18 +4,11 @@ use std::collections::HashMap;
 
 use super::link::Link;
 use super::receiver_state::ReceiverState;
+use super::tuning::{MAX_LINKS, MISREAD_RATIO, STANDING_HALVES_S};
 use crate::ble::AccessAddress;
 use crate::eviction::surplus;
 use crate::packet::Packet;
 use crate::time::Time;
-
-/// The most links that are held of those that have been locked, and of the others. The two are
-/// counted apart, so that no flood of addresses can push out a link that is followed.
-pub(super) const MAX_LINKS: usize = 16_384;
-/// A link that was never locked loses half its standing in this much silence.
-const STANDING_HALVES_S: f64 = 10.0;
-/// An address is a misreading of one that differs by a bit and is heard this many times as often.
-const MISREAD_RATIO: u64 = 8;
 
 struct LinkEntry {
     link: Link,

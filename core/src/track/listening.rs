@@ -2,11 +2,9 @@
 
 use std::collections::VecDeque;
 
+use super::tuning::LISTENING_CHANGES_KEPT;
 use crate::ble::{Channel, ChannelSet};
 use crate::time::Time;
-
-/// How many changes of the channels heard are remembered.
-const CHANGES_KEPT: usize = 64;
 
 pub(super) struct ListeningLog {
     now: ChannelSet,
@@ -59,7 +57,7 @@ impl ListeningLog {
             self.since[usize::from(channel.index())] = time;
             self.latest_start = time;
         }
-        if self.changes.len() == CHANGES_KEPT {
+        if self.changes.len() == LISTENING_CHANGES_KEPT {
             self.changes.pop_front();
         }
         self.changes.push_back((time, channels));

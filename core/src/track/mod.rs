@@ -28,6 +28,7 @@ mod subevents;
 #[cfg(test)]
 mod tests;
 mod timing;
+mod tuning;
 mod usage;
 
 use std::time::Duration;
@@ -45,15 +46,13 @@ use receiver_state::ReceiverState;
 pub(crate) use schedule::{Schedule, ScheduleStage};
 use setups::{Announcement, PendingSetups};
 pub use steps::TimeStep;
+use tuning::SWEEP_EVERY;
 
 use crate::ble::control::{Setup, SetupKind, big_setups};
 use crate::ble::{AccessAddress, Channel, ChannelSet};
 use crate::observation::Observation;
 use crate::packet::{Packet, Role};
 use crate::time::Time;
-
-/// How often links that are gone are cleared away.
-const SWEEP_EVERY: Duration = Duration::from_secs(10);
 
 /// The first packet heard of an event, placed on its link's grid.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -224,7 +223,7 @@ impl Tracker {
     #[doc(hidden)]
     pub fn receiver_clock(&self) -> Option<ReceiverClock> {
         let rates = self.links.iter().filter_map(|link| link.lock()?.rate(&self.receiver));
-        let skew = crate::statistics::lower_median(rates.collect())?;
+        let skew = crate::statistics::median(rates)?;
         Some(ReceiverClock { skew_ppm: skew * 1e6, wander: self.receiver.clocks.wander()?.sqrt() })
     }
 

@@ -5,11 +5,9 @@ use std::collections::VecDeque;
 use super::listening::ListeningLog;
 use super::steps::ReceiverSteps;
 use super::timing::ClockBank;
+use super::tuning::RATES_KEPT;
 use crate::ble::ChannelSet;
-use crate::statistics::lower_median;
-
-/// How many links' rates the skew is judged by.
-const RATES_KEPT: usize = 31;
+use crate::statistics::median;
 
 #[derive(Default)]
 pub(super) struct ReceiverState {
@@ -43,6 +41,6 @@ impl ReceiverState {
             self.rates.pop_front();
         }
         self.rates.push_back(rate);
-        self.skew = lower_median(self.rates.iter().copied().collect()).unwrap_or(rate);
+        self.skew = median(self.rates.iter().copied()).unwrap_or(rate);
     }
 }

@@ -5,14 +5,8 @@
 
 use std::time::Duration;
 
+use super::tuning::{MAX_RESPONSE_SLOTS, RESPONSE_MEMORY, SAME_SLOT_S};
 use crate::ble::AccessAddress;
-
-/// The most slots that are followed for one train; the least used make way. Judged.
-const MAX_RESPONSE_SLOTS: usize = 1024;
-/// Responses that start within this many seconds are in one slot. Specification: under half the least spacing.
-const SAME_SLOT_S: f64 = 100e-6;
-/// The memory of a slot's count, in events that could have been heard. Judged.
-const RESPONSE_MEMORY: f64 = 32.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ResponseSlot {
@@ -67,4 +61,21 @@ impl Responses {
 
 fn decay(events: i64, listened: f64) -> f64 {
     (-(events.max(0) as f64) * listened / RESPONSE_MEMORY).exp()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn beyond_the_limit_the_least_used_slots_make_way() {
+        let mut responses = Responses::new(AccessAddress::new(0x481a_d7d7), 0);
+        for event in 0..3 * MAX_RESPONSE_SLOTS {
+            responses.note(event as i64, 0, 1e-3, Duration::ZERO, 1.0);
+            responses.note(event as i64, 1, event as f64 * 1e-3, Duration::ZERO, 1.0);
+        }
+        let shares = responses.shares(3 * MAX_RESPONSE_SLOTS as i64, 1.0);
+        assert_eq!((shares.len(), shares[0].0.subevent), (MAX_RESPONSE_SLOTS, 0));
+        assert!(shares[0].1 > 0.9);
+    }
 }

@@ -5,13 +5,11 @@ use super::lengths::LengthForecast;
 use super::responses::ResponseSlot;
 use super::subevents::Subevents;
 use super::timing::AnchorGrid;
+use super::tuning::ENCRYPTED_CHANGE;
 use super::usage::UsageForecast;
 use crate::ble::AccessAddress;
 use crate::statistics::logistic;
 use crate::time::Time;
-
-/// The probability that an encrypted PDU with the length of an update has changed something. Judged.
-const ENCRYPTED_CHANGE: f64 = 0.45;
 
 #[derive(Debug)]
 pub(crate) struct Schedule {

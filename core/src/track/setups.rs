@@ -7,18 +7,12 @@ use itertools::Itertools;
 
 use super::hopping::{HopSequence, SubeventHop};
 use super::sighting::Sighting;
+use super::tuning::{MAX_WAITING_SETUPS, WINDOW_SLACK_S, WINDOW_WIDENING};
 use crate::ble::AccessAddress;
 use crate::ble::control::{Setup, SetupKind};
 use crate::ble::hopping::Csa2;
 use crate::eviction::evict;
 use crate::time::Time;
-
-/// Beyond this many set-ups whose link has not been heard, the older half is forgotten.
-const MAX_WAITING: usize = 1024;
-/// How far outside its window an anchor may seem to fall: at least, since sniffers stamp packets in
-/// different places, and for each second since the window.
-const SLACK_S: f64 = 500e-6;
-const SLACK_RATE: f64 = 1e-3;
 
 /// A set-up, with the time of the packet that carried it.
 #[derive(Clone, Copy)]
@@ -65,9 +59,9 @@ impl Announcement {
 pub(super) fn events_after(opening: Time, size: Duration, period: f64, anchor: Time) -> Option<(i64, f64)> {
     let half = size.as_secs_f64() / 2.0;
     let elapsed = anchor.seconds_since(opening) - half;
-    let (events, drift) = ((elapsed / period).round(), SLACK_RATE * elapsed.abs());
+    let (events, drift) = ((elapsed / period).round(), WINDOW_WIDENING * elapsed.abs());
     let error = (elapsed - events * period).abs();
-    (error < half + SLACK_S + drift && drift < period / 2.0).then_some((events as i64, error))
+    (error < half + WINDOW_SLACK_S + drift && drift < period / 2.0).then_some((events as i64, error))
 }
 
 #[derive(Default)]
@@ -77,8 +71,8 @@ pub(super) struct PendingSetups {
 
 impl PendingSetups {
     pub fn insert(&mut self, announcement: Announcement) {
-        if self.waiting.len() == MAX_WAITING {
-            evict(&mut self.waiting, MAX_WAITING / 2, |announcement| announcement.time);
+        if self.waiting.len() == MAX_WAITING_SETUPS {
+            evict(&mut self.waiting, MAX_WAITING_SETUPS / 2, |announcement| announcement.time);
         }
         self.waiting.insert(announcement.setup.address, announcement);
     }

@@ -4,12 +4,11 @@ use std::ops::{Deref, DerefMut};
 use std::time::Duration;
 
 use super::steps::TimeStep;
+use super::tuning::SIGHTINGS_KEPT;
 use crate::ble::{Channel, ChannelSet, Phy};
 use crate::packet::Packet;
 use crate::time::Time;
 
-/// Sightings. On reaching this many, the oldest eighth go. Derived: a little more than the map's window.
-const SIGHTINGS_KEPT: usize = 512;
 /// The unit in which a time stamp's standard deviation is stored, in seconds.
 const SIGMA_UNIT_S: f32 = 16e-9;
 const STRAY: i64 = i64::MIN;

@@ -1,12 +1,7 @@
 //! Steps in the receiver's time, told from those that a link makes by itself.
 
+use super::tuning::{AGREEING_JITTER_S, AGREEING_SIGMAS, LEAST_NOTABLE_S};
 use crate::time::Time;
-
-/// A link's sleep clock can jump by less than this.
-pub(super) const LEAST_NOTABLE_S: f64 = 100e-6;
-/// Two links agree on a step within so many standard deviations, plus the specification's jitter.
-const AGREEING_SIGMAS: f64 = 4.0;
-const JITTER_S: f64 = 4e-6;
 
 /// A jump in the receiver's time, found from the links.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,7 +25,7 @@ pub(super) struct AnchorStep {
 
 impl AnchorStep {
     fn agrees_with(&self, earlier: &Self) -> bool {
-        let tolerance = AGREEING_SIGMAS * (self.variance + earlier.variance).sqrt() + JITTER_S;
+        let tolerance = AGREEING_SIGMAS * (self.variance + earlier.variance).sqrt() + AGREEING_JITTER_S;
         earlier.after < self.step.time
             && self.after < earlier.step.time
             && (self.step.seconds - earlier.step.seconds).abs() < tolerance

@@ -7,29 +7,13 @@ use std::time::Duration;
 
 use super::hopping::{CHANNELS, HopPredictor, SubeventHop};
 use super::sighting::Sighting;
-use super::timing::{AnchorGrid, SURPRISING_SIGMAS};
+use super::timing::AnchorGrid;
+use super::tuning::{
+    ACTIVE_JITTER_VARIANCE, MAX_FIRST_INDEX, MAX_PAWR_SUBEVENTS, MIN_SPACING_S, MIN_SUBEVENT_SIGHTINGS,
+    OPTIONAL_SIGMAS, RULE_LEAD, RULE_MISSES, SUBEVENT_MEMORY, SURPRISING_SIGMAS,
+};
 use crate::ble::control::{SetupKind, SubeventPlan};
 use crate::time::Time;
-
-/// The most subevents of an isochronous event, and of PAwR. Specification.
-pub(super) const MAX_SUBEVENTS: usize = 31;
-const MAX_PAWR_SUBEVENTS: usize = 128;
-/// The least spacing, in seconds. Specification: the shortest packet and T_MSS.
-const MIN_SPACING_S: f64 = 190e-6;
-/// Sightings that a spacing must explain. Tuned.
-const MIN_SUBEVENT_SIGHTINGS: usize = 3;
-/// The earliest subevent heard is taken to be one of the first so many. Tuned.
-const MAX_FIRST_INDEX: u32 = 3;
-/// The jitter within an event, in s². Specification.
-const ACTIVE_JITTER_VARIANCE: f64 = 2e-6 * 2e-6;
-/// Counts of subevents are halved on reaching this, so that they follow a change. Judged.
-const SUBEVENT_MEMORY: f32 = 256.0;
-/// The share of subevents that are not where their rule puts them, as after a new map. Judged.
-const RULE_MISSES: f64 = 0.1;
-/// The most that a rule can lead or trail free choice by, in nats, so that it can change. Judged.
-const RULE_LEAD: f64 = 16.0;
-/// By how many standard deviations a subevent must be rarer than the anchor to be taken as optional. Judged.
-const OPTIONAL_SIGMAS: f32 = 2.5;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Subevents {

@@ -6,7 +6,7 @@ use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::links::MAX_LINKS;
+use super::tuning::MAX_LINKS;
 use super::*;
 use crate::ble::Phy;
 use crate::ble::hopping::Csa2;

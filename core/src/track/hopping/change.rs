@@ -1,28 +1,17 @@
 //! Signs that a link has taken a new channel map unannounced, and since when.
 //!
 //! One CUSUM weighs all forecasts: a packet on another channel and a remapped event that stays away speak for a
-//! change, and an event heard where foretold against it. A change of one channel hardly moves that sum, so the
+//! change, and a remapped event heard where foretold against it. A change of one channel hardly moves that sum, so the
 //! events that draw each unmapped channel also have a sum of their own. A channel that returns to the map shows
 //! there, as remapped events that stop coming. A third sum weighs silence alone, since channels that are
 //! dropped to avoid Wi-Fi may be most of those listened to. The sums only propose a time; the posterior decides.
 
 use super::sequence::{CHANNELS, index};
 use crate::ble::Channel;
-
-/// In nats: what a packet on another channel adds, and what a remapped and an unremapped event that were foretold
-/// take away. Derived: after a change 12 % of packets surprise, against 0.4 % leaks, and 70 % of remapped events move.
-const SURPRISE_SCORE: f64 = 3.5;
-const REMAPPED_HIT_SCORE: f64 = 1.1;
-const DIRECT_HIT_SCORE: f64 = 0.1;
-const REMAPPED_MISSES_IF_CHANGED: f64 = 0.7;
-/// The share of the events heard that stop coming when a run of channels is dropped. Judged.
-const MISSES_IF_DROPPED: f64 = 0.6;
-/// No receiver is trusted to miss a smaller share of events. Judged.
-const LEAST_MISS_PROBABILITY: f64 = 0.08;
-/// The sum starts anew at this level, in nats, where no map has explained it. Judged.
-const HIGHEST_CHANGE_SCORE: f64 = 24.0;
-/// How many nats short of the lead that a new map needs the sums may be, for one to be tried. Tuned.
-const TRIAL_MARGIN: f64 = 1.5;
+use crate::track::tuning::{
+    HIGHEST_CHANGE_SCORE, LEAST_MISS_PROBABILITY, MISSES_IF_DROPPED, REMAPPED_HIT_SCORE, REMAPPED_MOVED,
+    SURPRISE_SCORE, TRIAL_MARGIN,
+};
 
 #[derive(Clone)]
 pub(super) struct MapChangeDetector {
@@ -65,7 +54,7 @@ impl MapChangeDetector {
 
     pub fn note_hit(&mut self, unmapped: Channel, is_remapped: bool) {
         self.silences[index(unmapped)].0 = 0.0;
-        self.score = (self.score - if is_remapped { REMAPPED_HIT_SCORE } else { DIRECT_HIT_SCORE }).max(0.0);
+        self.score = (self.score - f64::from(is_remapped) * REMAPPED_HIT_SCORE).max(0.0);
         self.onset = self.onset.filter(|_| self.score > 0.0);
         self.silence_score = (self.silence_score + (1.0 - MISSES_IF_DROPPED).ln()).max(0.0);
         self.silence_onset = self.silence_onset.filter(|_| self.silence_score > 0.0);
@@ -87,8 +76,8 @@ impl MapChangeDetector {
         // Of the events that would have been heard, so many more stay away.
         self.silence_score += (1.0 + MISSES_IF_DROPPED * (1.0 / miss_probability - 1.0)).ln();
         self.proposals.push((*self.silence_onset.get_or_insert(event), self.silence_score));
-        if is_remapped && miss_probability < REMAPPED_MISSES_IF_CHANGED {
-            self.raise(event, (REMAPPED_MISSES_IF_CHANGED / miss_probability).ln());
+        if is_remapped && miss_probability < REMAPPED_MOVED {
+            self.raise(event, (REMAPPED_MOVED / miss_probability).ln());
         }
     }
 

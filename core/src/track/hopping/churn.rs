@@ -13,18 +13,7 @@ use super::CHANNELS;
 use crate::ble::ChannelSet;
 use crate::statistics::{mean, rms};
 use crate::time::Time;
-
-/// How many changes are remembered. Judged.
-const MAP_CHANGES_KEPT: usize = 9;
-/// The median time to a first change, in seconds. Judged from the real captures, most of which show none.
-const FIRST_CHANGE_S: f64 = 200.0;
-/// The shortest median, in seconds, and the steepest shape. Judged: changes are found late, and some not at all.
-const LEAST_MEDIAN_S: f64 = 0.5;
-const MOST_SHAPE: f64 = 3.0;
-/// The share of the channels that a change adds or drops, before any is seen. Judged.
-const USUAL_FLIPS: f64 = 0.1;
-/// The share of remapped events that a change moves. Derived: one channel more or less moves half of them.
-const REMAPPED_MOVED: f64 = 0.7;
+use crate::track::tuning::{FIRST_CHANGE_S, LEAST_MEDIAN_S, MAP_CHANGES_KEPT, REMAPPED_MOVED, USUAL_FLIPS};
 
 #[derive(Clone, Debug)]
 pub(crate) struct MapChurn {
@@ -62,7 +51,7 @@ impl MapChurn {
         // The logistic distribution's deviation is π/√3 over its shape. One more of shape 1 keeps few gaps modest.
         let spread = std::f64::consts::PI / 3f64.sqrt();
         let deviation = rms(logs.iter().map(|log| log - centre).chain([spread])).unwrap_or(spread);
-        (self.median_s, self.shape) = (centre.exp(), (spread / deviation).clamp(1.0, MOST_SHAPE));
+        (self.median_s, self.shape) = (centre.exp(), (spread / deviation).max(1.0));
     }
 
     pub(in crate::track) fn has_changed(&self) -> bool {

@@ -11,22 +11,15 @@ use super::observations::HeardHop;
 use super::sequence::{CHANNELS, HopSequence};
 use crate::ble::ChannelSet;
 use crate::ble::hopping::Csa2;
+use crate::track::tuning::{CSA2_DIRECT_SHARE, FAR_DRAWS, MAX_COUNTER_EVENTS, NEAR_DRAWS};
 
 pub(super) const COUNTERS: usize = 1 << u16::BITS;
 /// So many counters are scored at a time, to stay in the cache.
 const BLOCK: usize = 2048;
 /// Counters in a vector.
 const LANES: usize = 32;
-/// The most events that are scored.
-const MAX_EVENTS: usize = 96;
 /// Scores are whole numbers of this many to the nat.
 const SCALE: f64 = 16.0;
-/// How far apart two random numbers of one window lie, in windows, with the share that do. The rest
-/// are leaks. The wider bound allows for a window that was guessed too narrow.
-const NEAR: (f64, f64) = (0.5, 0.6);
-const FAR: (f64, f64) = (1.3, 0.35);
-/// The bounds on the share of events that are assumed not to be remapped.
-const DIRECT_SHARE: std::ops::RangeInclusive<f64> = 0.08..=0.8;
 
 /// What one event adds to a counter's score.
 struct CounterGains {
@@ -40,17 +33,17 @@ struct CounterGains {
 
 impl CounterGains {
     fn new(map_size: f64) -> Self {
-        let direct = (map_size / CHANNELS as f64).clamp(*DIRECT_SHARE.start(), *DIRECT_SHARE.end());
+        let direct = (map_size / CHANNELS as f64).clamp(*CSA2_DIRECT_SHARE.start(), *CSA2_DIRECT_SHARE.end());
         let score = |ratio: f64| (SCALE * ratio.ln()).round() as i16;
         let remapped = |density: f64| score((1.0 - direct) * density);
         let reach = |windows: f64| (windows / map_size * COUNTERS as f64) as u16;
-        let elsewhere = 1.0 - NEAR.1 - FAR.1;
-        let far = elsewhere + FAR.1 * map_size / (2.0 * FAR.0);
+        let elsewhere = 1.0 - NEAR_DRAWS.1 - FAR_DRAWS.1;
+        let far = elsewhere + FAR_DRAWS.1 * map_size / (2.0 * FAR_DRAWS.0);
         Self {
             direct: score(direct * CHANNELS as f64),
             first_remapped: remapped(1.0),
-            near: (reach(NEAR.0), remapped(far + NEAR.1 * map_size / (2.0 * NEAR.0))),
-            far: (reach(FAR.0), remapped(far)),
+            near: (reach(NEAR_DRAWS.0), remapped(far + NEAR_DRAWS.1 * map_size / (2.0 * NEAR_DRAWS.0))),
+            far: (reach(FAR_DRAWS.0), remapped(far)),
             elsewhere: remapped(elsewhere),
         }
     }
@@ -77,7 +70,7 @@ impl CounterGains {
     }
 }
 
-/// A guess at the size of the map, from how often each channel recurs if one event in `factor` is used.
+/// An estimate of the size of the map, from how often each channel recurs if one event in `factor` is used.
 pub(super) fn likely_map_size(heard: &[HeardHop], factor: u16) -> f64 {
     let channels = heard.iter().map(|event| event.channel).collect::<ChannelSet>().len();
     let mut gaps: Vec<i64> = heard.windows(2).map(|pair| (pair[1].event - pair[0].event) / i64::from(factor)).collect();
@@ -91,7 +84,7 @@ pub(super) fn likely_map_size(heard: &[HeardHop], factor: u16) -> f64 {
 
 /// The counters within `reach` nats of the best, each with its log likelihood ratio against chance.
 pub(super) fn candidates(csa: Csa2, heard: &[HeardHop], map_size: f64, reach: f64) -> Vec<(HopSequence, f64)> {
-    let heard = &heard[heard.len().saturating_sub(MAX_EVENTS)..];
+    let heard = &heard[heard.len().saturating_sub(MAX_COUNTER_EVENTS)..];
     let mut heard: Vec<(u16, u16)> =
         heard.iter().map(|event| (event.channel.index().into(), event.event as u16)).collect();
     heard.sort_by_key(|&(channel, _)| channel);

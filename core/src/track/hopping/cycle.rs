@@ -1,19 +1,15 @@
 //! CSA#1's cycle as far as it is heard, for when the channels heard do not give away the hop increment.
+//!
+//! Each of the 37 slots has a binary Bayes filter, in log odds, on the channel that it was last heard on. It assumes
+//! that slots are independent (Core Vol 6 Part B 4.5.8.2).
 
 use super::observations::HeardHop;
 use super::sequence::{CHANNELS, index, slot};
 use crate::ble::Channel;
+use crate::track::tuning::{
+    DAMAGED_SLOT_GAIN, DETECTION_LEARNING_RATE, LEAST_SLOT_ODDS, MAX_CYCLE_DETECTION, MOST_SLOT_ODDS, REPEAT, SLOT_GAIN,
+};
 use crate::track::usage::Subrating;
-
-/// Log odds that a slot is on its channel: at least and at most, so that it can change, and what a
-/// sighting adds. One sighting alone may be a leak, and is not believed.
-const LEAST: f32 = -4.5;
-const MOST: f32 = 9.0;
-const SIGHTING: f32 = 4.0;
-const DAMAGED_SIGHTING: f32 = 2.5;
-/// Losses come in bursts, so no miss is trusted more than this share of events heard allows.
-const MAX_DETECTION: f32 = 0.8;
-const LEARNING_RATE: f32 = 0.03;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Csa1Cycle {
@@ -24,7 +20,7 @@ pub(crate) struct Csa1Cycle {
 
 impl Csa1Cycle {
     pub(super) fn of(heard: &[HeardHop], subrating: Subrating) -> Self {
-        let mut cycle = Self { slots: [None; CHANNELS], detection: MAX_DETECTION };
+        let mut cycle = Self { slots: [None; CHANNELS], detection: MAX_CYCLE_DETECTION };
         heard.iter().for_each(|event| cycle.add(event, subrating));
         cycle
     }
@@ -35,11 +31,11 @@ impl Csa1Cycle {
                 self.weigh(missed, false, (1.0 - self.detection()).ln() as f32);
             }
         }
-        let gain = if heard.is_damaged { DAMAGED_SIGHTING } else { SIGHTING };
+        let gain = if heard.is_damaged { DAMAGED_SLOT_GAIN } else { SLOT_GAIN };
         if self.slots[slot(heard.event)].is_some_and(|(channel, _)| channel != heard.channel) {
             self.weigh(heard.event, false, -gain);
         }
-        if self.slots[slot(heard.event)].get_or_insert((heard.channel, LEAST)).0 == heard.channel {
+        if self.slots[slot(heard.event)].get_or_insert((heard.channel, LEAST_SLOT_ODDS)).0 == heard.channel {
             self.weigh(heard.event, true, gain);
         }
     }
@@ -48,13 +44,13 @@ impl Csa1Cycle {
         let entry = &mut self.slots[slot(event)];
         let Some((channel, odds)) = *entry else { return };
         if odds > 0.0 {
-            self.detection += LEARNING_RATE * (f32::from(was_heard) - self.detection);
+            self.detection += DETECTION_LEARNING_RATE * (f32::from(was_heard) - self.detection);
         }
-        *entry = (odds + change > LEAST).then_some((channel, (odds + change).min(MOST)));
+        *entry = (odds + change > LEAST_SLOT_ODDS).then_some((channel, (odds + change).min(MOST_SLOT_ODDS)));
     }
 
     pub(super) fn detection(&self) -> f64 {
-        self.detection.min(MAX_DETECTION).into()
+        self.detection.min(MAX_CYCLE_DETECTION).into()
     }
 
     /// The channel that this event may be on, and the probability that it is.
@@ -70,15 +66,13 @@ impl Csa1Cycle {
 
 /// How much likelier the events are, in nats, if they repeat every 37 than if they fall at random.
 pub(super) fn periodicity(heard: &[HeardHop]) -> f64 {
-    /// Cycles to look back over, and the probability of finding the event again within them.
-    const LOOKS: [(i64, f64); 2] = [(1, 0.85), (4, 0.9)];
-
     let (Some(first), Some(last)) = (heard.first(), heard.last()) else { return 0.0 };
     let mut shares = [0.0; CHANNELS];
     for event in heard {
         shares[index(event.channel)] += 1.0 / (last.event - first.event + 1) as f64;
     }
-    let score = |(cycles, again): (i64, f64), event: &HeardHop| {
+    let (cycles, again) = REPEAT;
+    let score = |event: &HeardHop| {
         let cycles = cycles.min((event.event - first.event) / CHANNELS as i64);
         let is_repeat = (1..=cycles).any(|back| {
             let earlier = heard.binary_search_by_key(&(event.event - back * CHANNELS as i64), |other| other.event);
@@ -92,5 +86,5 @@ pub(super) fn periodicity(heard: &[HeardHop]) -> f64 {
             (_, false) => ((1.0 - again) / (1.0 - chance)).ln(),
         }
     };
-    LOOKS.map(|look| heard.iter().map(|event| score(look, event)).sum()).into_iter().fold(f64::MIN, f64::max)
+    heard.iter().map(score).sum()
 }

@@ -15,16 +15,8 @@ use std::sync::LazyLock;
 use super::observations::{HeardHop, HopObservations};
 use super::sequence::{CHANNELS, HopSequence, UnmappedHop, index};
 use crate::ble::{Channel, ChannelSet};
+use crate::track::tuning::{ASSUMED_DETECTION, DAMAGED_HIT_GAIN, DETECTION_BOUNDS, HIT_GAIN, JAMMED_SCORE};
 
-/// The log odds against a sighting on the wrong channel, for a sound packet and for a damaged one.
-const GAIN: f64 = 6.0;
-const DAMAGED_GAIN: f64 = 3.0;
-/// The most that never hearing a channel counts against it, since it may be jammed.
-const JAMMED_SCORE: f64 = -12.0;
-/// Losses come in bursts, so no single miss is trusted more than this share of events heard allows.
-const DETECTION: std::ops::RangeInclusive<f64> = 0.1..=0.9;
-/// Events heard and missed that stand for what is assumed before any are counted.
-const ASSUMED: (f64, f64) = (4.0, 1.0);
 /// Silent events are counted by their random number in so many bins.
 const BINS: usize = 256;
 
@@ -71,9 +63,9 @@ impl MapLikelihood {
         let listened = observations.listened;
         let (mut direct, mut remapped) = ([0.0; CHANNELS], Vec::new());
         let mut silent = vec![[0; BINS + 1]; CHANNELS];
-        let mut hits = ASSUMED.0;
+        let mut hits = ASSUMED_DETECTION.0;
         for event in heard {
-            let (draw, gain) = (sequence.draw(event.event), if event.is_damaged { DAMAGED_GAIN } else { GAIN });
+            let (draw, gain) = (sequence.draw(event.event), if event.is_damaged { DAMAGED_HIT_GAIN } else { HIT_GAIN });
             let was_watched = (listened - event.listened).is_empty();
             if draw.unmapped == event.channel {
                 direct[index(event.channel)] += gain;
@@ -93,7 +85,8 @@ impl MapLikelihood {
         // A channel that was heard is used, so its own events show how many the receiver misses.
         let used: ChannelSet = heard.iter().map(|event| event.channel).collect();
         let misses: u32 = (used & listened).iter().map(|channel| silent[index(channel)][BINS]).sum();
-        let detection = (hits / (hits + f64::from(misses) + ASSUMED.1)).clamp(*DETECTION.start(), *DETECTION.end());
+        let detection = (hits / (hits + f64::from(misses) + ASSUMED_DETECTION.1))
+            .clamp(*DETECTION_BOUNDS.start(), *DETECTION_BOUNDS.end());
         let (known, miss) = (listened | used, (1.0 - detection).ln());
         let mut used_scores = direct;
         for channel in listened.iter().map(index) {
@@ -148,7 +141,13 @@ impl MapLikelihood {
 
     /// Shows `see` those of the `ranks` that remapping would send silent events of one unmapped channel to, with the
     /// number of events.
-    pub fn for_each_silent_rank(&self, unmapped: usize, size: usize, ranks: Range<usize>, mut see: impl FnMut(usize, u32)) {
+    pub fn for_each_silent_rank(
+        &self,
+        unmapped: usize,
+        size: usize,
+        ranks: Range<usize>,
+        mut see: impl FnMut(usize, u32),
+    ) {
         let counts = &self.silent[unmapped];
         if matches!(self.sequence, HopSequence::Csa1 { .. }) {
             see(unmapped % size, counts[BINS]);
@@ -172,7 +171,8 @@ impl MapLikelihood {
 
     pub fn score(&self, map: ChannelSet) -> f64 {
         let unused = self.unused_scores(&self.layout(map));
-        let score = |channel| if map.contains(channel) { self.used_scores[index(channel)] } else { unused[index(channel)] };
+        let score =
+            |channel| if map.contains(channel) { self.used_scores[index(channel)] } else { unused[index(channel)] };
         ChannelSet::DATA.iter().map(score).sum()
     }
 

@@ -21,33 +21,19 @@ use std::sync::Arc;
 use change::MapChangeDetector;
 pub(crate) use churn::MapChurn;
 use likelihood::MapLikelihood;
-pub(super) use observations::{HopObservations, LONGEST_SILENCE};
+pub(super) use observations::HopObservations;
 use posterior::MapPosterior;
 pub(crate) use predictor::HopPredictor;
-use prior::{EXPECTED_ODDS, PriorMap};
+use prior::PriorMap;
 pub(super) use prior::{MapPrior, log_sum};
 pub(crate) use sequence::SubeventHop;
 pub(super) use sequence::{CHANNELS, HopSequence};
 
 use crate::ble::{AccessAddress, Channel, ChannelSet};
-
-/// The odds on a map that has been replaced, or that another link has taken, against all others. Judged.
-const REPLACED_ODDS: f64 = 1.0;
-/// A map this probable is taken as known. Judged.
-const SETTLED: f64 = 0.999;
-/// A sighting is a surprise below this probability, and teaches nothing above that one. Tuned.
-const SURPRISING: f64 = 0.02;
-const UNINFORMATIVE: f64 = 0.95;
-/// The posterior is reviewed whenever its sightings have tripled, within these bounds on the new ones. Tuned for cost.
-const REVIEW_AFTER: std::ops::RangeInclusive<usize> = 16..=400;
-/// Forecasts take in sightings that teach nothing, for the silences between them, in so many at a time. Tuned for cost.
-const MAX_BATCH: usize = 32;
-/// A map that has settled on so many sightings is not reviewed for one surprise. Judged.
-const FIRMLY_SETTLED_BY: usize = 48;
-/// The share of the sightings since its start that a new map must explain. Tuned.
-const NEW_MAP_EXPLAINED: f64 = 0.85;
-/// The most starts that a new map is tried from at a time. Judged.
-const MAX_ONSETS: usize = 3;
+use crate::track::tuning::{
+    EXPECTED_ODDS, FIRMLY_SETTLED_BY, LEAST_EXPLAINED, MAX_BATCH, MAX_ONSETS, REPLACED_ODDS, REVIEW_AFTER, SETTLED,
+    SURPRISING, UNINFORMATIVE,
+};
 
 /// What became of a sighting.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -268,7 +254,7 @@ impl HopEstimator {
             _ => f64::MIN,
         };
         let unchanged = unchanged.max(old.predictive_score(&likelihood));
-        let is_new = new.score > unchanged + change.lead && new.explained >= NEW_MAP_EXPLAINED;
+        let is_new = new.score > unchanged + change.lead && new.explained >= LEAST_EXPLAINED;
         if is_new {
             self.restart(since, prior, heard.len());
             self.adopt(new);

@@ -4,12 +4,8 @@ use std::ops::{Bound, Range, RangeBounds};
 
 use crate::ble::{Channel, ChannelSet};
 use crate::track::sighting::Sighting;
+use crate::track::tuning::{LONGEST_SILENCE, MAP_WINDOW};
 use crate::track::usage::Subrating;
-
-/// How many events are weighed. On one channel, that shows each unused channel about twelve times.
-const WINDOW: usize = 448;
-/// A longer silence says that the link was out of reach, not how it hops.
-pub(in crate::track) const LONGEST_SILENCE: i64 = 400;
 
 #[derive(Clone, Copy)]
 pub(in crate::track) struct HopObservations<'a> {
@@ -33,14 +29,14 @@ pub(super) struct HeardHop {
 impl HopObservations<'_> {
     /// The latest of these events that were heard, oldest first.
     pub(super) fn heard(&self, events: impl RangeBounds<i64>) -> Vec<HeardHop> {
-        let mut heard: Vec<HeardHop> = self.backwards(events).take(WINDOW).collect();
+        let mut heard: Vec<HeardHop> = self.backwards(events).take(MAP_WINDOW).collect();
         heard.reverse();
         heard
     }
 
     /// Whether more events were heard from this one on than are weighed.
     pub(super) fn is_cut_short(&self, since: i64) -> bool {
-        self.backwards(since..).nth(WINDOW).is_some()
+        self.backwards(since..).nth(MAP_WINDOW).is_some()
     }
 
     /// Those of these events that were heard, newest first.

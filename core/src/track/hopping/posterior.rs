@@ -16,9 +16,7 @@ use super::prior::{self, MapPrior, NearMaps, PriorMap, log_sum};
 use super::proposal;
 use super::sequence::{CHANNELS, HopSequence, index};
 use crate::ble::ChannelSet;
-
-const DRAWS: usize = 64;
-const NEGLIGIBLE: f64 = 1e-4;
+use crate::track::tuning::{MAP_DRAWS, NEAR_ODDS, NEGLIGIBLE_MAP};
 
 #[derive(Debug)]
 pub(crate) struct MapPosterior {
@@ -94,10 +92,10 @@ impl MapPosterior {
 
         let mut maps: Vec<_> = singles.iter().map(|&(map, score)| (map, (score - total).exp())).collect();
         let (share, mut due) = ((of_families - total).exp(), 0.5);
-        for (table, score) in families.iter().filter(|_| share > NEGLIGIBLE) {
-            due += DRAWS as f64 * (score - of_families).exp();
+        for (table, score) in families.iter().filter(|_| share > NEGLIGIBLE_MAP) {
+            due += MAP_DRAWS as f64 * (score - of_families).exp();
             while due >= 1.0 {
-                maps.push((table.draw(&mut rng), share / DRAWS as f64));
+                maps.push((table.draw(&mut rng), share / MAP_DRAWS as f64));
                 due -= 1.0;
             }
         }
@@ -132,7 +130,7 @@ fn families(
         };
         let channels = || proposal::with_prior(ChannelSet::DATA.iter().map(scores), near);
         let general = [(1.0, prior::scattered(layout.size)), (prior::EDGE, prior::in_runs())];
-        let priors: &[(f64, f64)] = if near.is_some() { &[(1.0, prior::NEAR_ODDS.ln())] } else { &general };
+        let priors: &[(f64, f64)] = if near.is_some() { &[(1.0, NEAR_ODDS.ln())] } else { &general };
         for &(edge, prior) in priors {
             let table = ForwardTable::new(layout.size, edge, proposal::pin(channels(), &layout, likelihood.known));
             let score = table.total + prior - chance;
@@ -153,6 +151,6 @@ fn merged(mut maps: Vec<(ChannelSet, f64)>) -> Vec<(ChannelSet, f64)> {
         is_same
     });
     maps.sort_by(|a, b| b.1.total_cmp(&a.1));
-    maps.truncate(maps.partition_point(|&(_, probability)| probability > NEGLIGIBLE).max(1));
+    maps.truncate(maps.partition_point(|&(_, probability)| probability > NEGLIGIBLE_MAP).max(1));
     maps
 }

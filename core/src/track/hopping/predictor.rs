@@ -6,11 +6,7 @@ use super::cycle::Csa1Cycle;
 use super::posterior::MapPosterior;
 use super::sequence::{CHANNELS, HopSequence, SubeventHop};
 use crate::ble::{Channel, ChannelSet};
-
-/// The probability from which CSA#1 is forecast on channels that are not heard.
-const NO_GUESS: f64 = 0.97;
-/// The probability from which a forecast is scored against what is then heard. Judged.
-const CONFIDENT: f64 = 0.9;
+use crate::track::tuning::{CONFIDENT, CSA1_FORECAST_FROM};
 
 #[derive(Clone, Debug)]
 pub(crate) enum HopPredictor {
@@ -105,15 +101,15 @@ impl HopPredictor {
     pub(in crate::track) fn foretellable(&self, listened: ChannelSet) -> ChannelSet {
         match self {
             Self::Cycle(_) => listened,
-            Self::Mapped(posterior) if self.is_csa2() || posterior.certainty >= NO_GUESS => ChannelSet::DATA,
+            Self::Mapped(posterior) if self.is_csa2() || posterior.certainty >= CSA1_FORECAST_FROM => ChannelSet::DATA,
             Self::Mapped(posterior) => posterior.known,
         }
     }
 
     /// Whether an access with this probability rests on the prior alone. CSA#1 repeats, so if its first
     /// cycles have not shown whether an unheard channel is used, no amount of listening will.
-    pub fn is_guess(&self, channel: Channel, probability: f64) -> bool {
-        probability < NO_GUESS
+    pub fn rests_on_prior(&self, channel: Channel, probability: f64) -> bool {
+        probability < CSA1_FORECAST_FROM
             && !self.is_csa2()
             && self.posterior().is_some_and(|posterior| !posterior.known.contains(channel))
     }

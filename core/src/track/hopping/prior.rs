@@ -2,34 +2,23 @@
 
 use super::sequence::CHANNELS;
 use crate::ble::ChannelSet;
+use crate::track::tuning::{
+    EDGE_PROBABILITY, EXPECTED_ODDS, FLIP_PROBABILITY, FULL_MAPS, MAPS_OF_RUNS, NEAR_ODDS, SCATTERED_MAPS,
+};
 
 pub(super) const MIN_SIZE: usize = 2;
-/// The share of links that use all channels, that use any at random, and that leave out runs of
-/// channels, as those do that avoid Wi-Fi.
-pub(super) const FULL: f64 = 0.4;
-const SCATTERED: f64 = 0.3;
-const IN_RUNS: f64 = 0.3;
-/// In a map of runs, the probability that a channel differs from its neighbour.
-const CHANGE: f64 = 0.12;
 /// The weight of each such edge.
-pub(super) const EDGE: f64 = CHANGE / (1.0 - CHANGE);
-
-/// The odds on a map that was announced or had settled, against all others. Tuned.
-pub(in crate::track) const EXPECTED_ODDS: f64 = 200.0;
-/// After a change, the odds that the new map is the old one with a few channels flipped, and the probability that
-/// any one is. Judged.
-pub(super) const NEAR_ODDS: f64 = 2.0;
-const FLIP_PROBABILITY: f64 = 0.05;
+pub(super) const EDGE: f64 = EDGE_PROBABILITY / (1.0 - EDGE_PROBABILITY);
 
 /// Of one scattered map of this size.
 pub(super) fn scattered(size: usize) -> f64 {
     let maps: f64 = (0..size).map(|taken| (CHANNELS - taken) as f64 / (taken + 1) as f64).product();
-    (SCATTERED / (CHANNELS - MIN_SIZE) as f64 / maps).ln()
+    (SCATTERED_MAPS / (CHANNELS - MIN_SIZE) as f64 / maps).ln()
 }
 
 /// Of one map of runs, before its edges are charged.
 pub(super) fn in_runs() -> f64 {
-    (IN_RUNS / 2.0 * (1.0 - CHANGE).powi(CHANNELS as i32 - 1)).ln()
+    (MAPS_OF_RUNS / 2.0 * (1.0 - EDGE_PROBABILITY).powi(CHANNELS as i32 - 1)).ln()
 }
 
 /// Of any map but the full one.
@@ -70,7 +59,7 @@ impl MapPrior {
 
     /// The maps that have a weight of their own, the full one among them.
     pub(super) fn singles(&self) -> impl Iterator<Item = PriorMap> + Clone {
-        [PriorMap { map: ChannelSet::DATA, odds: FULL }].into_iter().chain(self.favoured.iter().copied())
+        [PriorMap { map: ChannelSet::DATA, odds: FULL_MAPS }].into_iter().chain(self.favoured.iter().copied())
     }
 
     /// The log of one map's weight.

@@ -13,9 +13,7 @@ use super::likelihood::{MapLikelihood, RankLayout, RemappedHop};
 use super::prior::{self, NearMaps, log_sum};
 use super::sequence::{CHANNELS, index};
 use crate::ble::ChannelSet;
-
-const DRAWS: i32 = 32;
-const OUT_OF_REACH: f64 = 40.0;
+use crate::track::tuning::{LAYOUT_DRAWS, SIZE_REACH};
 
 /// What each channel is expected to gain from being used, in a map of one size.
 struct ExpectedScores {
@@ -75,14 +73,14 @@ pub(super) fn layouts(
     };
 
     let mut found: Vec<(RankLayout, f64)> = Vec::new();
-    for _ in 0..DRAWS {
+    for _ in 0..LAYOUT_DRAWS {
         let (_, table, scores) = &sizes[choice.sample(rng)];
         let layout = likelihood.layout(table.draw(rng));
         if found.iter().all(|(other, _)| *other != layout) {
             let channels = pin(scores.channels(likelihood.known, near), &layout, likelihood.known);
             let pinned = ForwardTable::new(layout.size, 1.0, channels);
             let chance = (pinned.total + size_prior(layout.size) - total).exp().min(1.0);
-            found.push((layout, (-(f64::from(DRAWS) * (-chance).ln_1p()).exp_m1()).ln()));
+            found.push((layout, (-(f64::from(LAYOUT_DRAWS) * (-chance).ln_1p()).exp_m1()).ln()));
         }
     }
     found.retain(|(_, chance)| chance.is_finite());
@@ -133,7 +131,7 @@ fn sizes_in_reach(likelihood: &MapLikelihood) -> impl Iterator<Item = usize> {
     };
     let losses: Vec<(usize, f64)> = (prior::MIN_SIZE..CHANNELS).map(|size| (size, loss(size))).collect();
     let least = losses.iter().map(|&(_, loss)| loss).fold(f64::INFINITY, f64::min);
-    losses.into_iter().filter(move |&(_, loss)| loss < least + OUT_OF_REACH).map(|(size, _)| size)
+    losses.into_iter().filter(move |&(_, loss)| loss < least + SIZE_REACH).map(|(size, _)| size)
 }
 
 /// For each rank, the score of the silent events that would be remapped to it.

@@ -15,30 +15,10 @@ use crate::ble::control::HOP_INCREMENTS;
 use crate::ble::hopping::Csa2;
 use crate::ble::{AccessAddress, ChannelSet};
 use crate::statistics::logistic;
-
-const MIN_EVENTS: usize = 5;
-/// Scores in nats: of repeating every 37 events, to be believed and to make CSA#2 not worth a search.
-const PERIODIC: f64 = 8.0;
-const MAYBE_PERIODIC: f64 = 4.0;
-/// By how much a rule's quick score must beat the number of rules that were tried.
-const CONVINCING: f64 = 5.0;
-/// More for CSA#1, which a few events of a CSA#2 link with a small map can resemble.
-const CONVINCING_CSA1: f64 = 7.5;
-/// How far behind the best a quick score may be and still get a full look, and how many do.
-const REACH: f64 = 6.0;
-const FINALISTS: usize = 6;
-/// By how much the full score must beat the next rule's.
-const LEAD: f64 = 4.6;
-/// The share of the sightings that the rule and its likeliest map must account for.
-const EXPLAINED: f64 = 0.75;
-/// The quick score is too blunt for a map this small. With enough events, explaining nearly all will do.
-const TINY_MAP: f64 = 6.0;
-const TINY_MAP_EVENTS: usize = 48;
-const TINY_MAP_EXPLAINED: f64 = 0.94;
-
-/// The threat score that another sequence needs, and its lead over the present one. Judged.
-const GOOD_THREAT_SCORE: f64 = 0.75;
-const THREAT_SCORE_LEAD: f64 = 0.2;
+use crate::track::tuning::{
+    CSA1_ACCEPTED, CSA1_DIRECT_SHARES, FINALIST_REACH, FINALISTS, GOOD_THREAT_SCORE, LEAST_EXPLAINED, MIN_EVENTS,
+    PERIODIC, SEQUENCE_ACCEPTED, SEQUENCE_LEAD, THREAT_SCORE_LEAD, TINY_MAP, TINY_MAP_EVENTS, TINY_MAP_EXPLAINED,
+};
 
 /// What was found, and the probability that it is right.
 pub(super) fn find(
@@ -57,7 +37,7 @@ pub(super) fn find(
             || (HopPredictor::Cycle(Arc::new(Csa1Cycle::of(&heard, observations.subrating))), logistic(periodicity));
         return Some(search.csa1(true).unwrap_or_else(cycle));
     }
-    search.csa1(false).or_else(|| (periodicity < MAYBE_PERIODIC).then(|| search.csa2(address))?)
+    search.csa1(false).or_else(|| search.csa2(address))
 }
 
 /// The hop increment and map of a link that is known to use CSA#1.
@@ -97,9 +77,6 @@ struct HopSearch<'a> {
 
 impl HopSearch<'_> {
     fn csa1(&self, is_periodic: bool) -> Option<(HopPredictor, f64)> {
-        /// The shares of events that may be unmapped: in a sparse map, and in a nearly full one.
-        const DIRECT_SHARES: [f64; 2] = [0.4, 0.95];
-
         let mut slots = [ChannelSet::EMPTY; CHANNELS];
         self.heard.iter().for_each(|event| slots[slot(event.event)].insert(event.channel));
         let seen: Vec<(i64, ChannelSet)> = (0..).zip(slots).filter(|(_, channels)| !channels.is_empty()).collect();
@@ -112,33 +89,33 @@ impl HopSearch<'_> {
                 seen.iter().filter(|(event, channels)| channels.contains(sequence.draw(*event).unmapped)).count();
             let remapped = (seen.len() - direct) as f64;
             let at_share = |share: f64| direct as f64 * (share * CHANNELS as f64).ln() + remapped * (1.0 - share).ln();
-            (sequence, at_share(DIRECT_SHARES[0]).max(at_share(DIRECT_SHARES[1])))
+            (sequence, at_share(CSA1_DIRECT_SHARES[0]).max(at_share(CSA1_DIRECT_SHARES[1])))
         };
         let phases = |hop_increment| (0..CHANNELS as u8).map(move |phase| HopSequence::Csa1 { hop_increment, phase });
         let candidates: Vec<(HopSequence, f64)> = HOP_INCREMENTS.flat_map(phases).map(score).collect();
         let odds = if is_periodic { f64::INFINITY } else { best_score(&candidates) - (candidates.len() as f64).ln() };
-        (odds > CONVINCING_CSA1).then(|| self.decide(candidates, odds, EXPLAINED))?
+        (odds > CSA1_ACCEPTED).then(|| self.decide(candidates, odds, LEAST_EXPLAINED))?
     }
 
     fn csa2(&self, address: AccessAddress) -> Option<(HopPredictor, f64)> {
         let map_size = counter::likely_map_size(self.heard, self.observations.subrating.factor().unwrap_or(1));
-        let candidates = counter::candidates(Csa2::new(address), self.heard, map_size, REACH);
+        let candidates = counter::candidates(Csa2::new(address), self.heard, map_size, FINALIST_REACH);
         let odds = best_score(&candidates) - (counter::COUNTERS as f64).ln();
-        if odds > CONVINCING {
-            return self.decide(candidates, odds, EXPLAINED);
+        if odds > SEQUENCE_ACCEPTED {
+            return self.decide(candidates, odds, LEAST_EXPLAINED);
         }
         let is_tiny = map_size < TINY_MAP && self.heard.len() >= TINY_MAP_EVENTS;
-        is_tiny.then(|| self.decide(candidates, CONVINCING, TINY_MAP_EXPLAINED))?
+        is_tiny.then(|| self.decide(candidates, SEQUENCE_ACCEPTED, TINY_MAP_EXPLAINED))?
     }
 
-    /// The candidate that clearly leads. `odds` are the log odds that the true rule is among them.
+    /// The candidate that clearly leads. `odds` are the log odds that the true sequence is among them.
     fn decide(
         &self,
         mut candidates: Vec<(HopSequence, f64)>,
         odds: f64,
         explained: f64,
     ) -> Option<(HopPredictor, f64)> {
-        let least = best_score(&candidates) - REACH;
+        let least = best_score(&candidates) - FINALIST_REACH;
         candidates.retain(|&(_, score)| score >= least);
         candidates.sort_by(|a, b| b.1.total_cmp(&a.1));
         // Where equals are left out, a finalist could lead only because its true rival is absent.
@@ -152,7 +129,7 @@ impl HopSearch<'_> {
         posteriors.sort_by(|a, b| a.score.total_cmp(&b.score));
         let best = posteriors.pop().filter(|best| best.explained >= explained)?;
         let lead = posteriors.last().map_or(f64::INFINITY, |next| best.score - next.score);
-        (lead > LEAD).then(|| (HopPredictor::Mapped(Arc::new(best)), logistic(lead.min(odds))))
+        (lead > SEQUENCE_LEAD).then(|| (HopPredictor::Mapped(Arc::new(best)), logistic(lead.min(odds))))
     }
 }
 

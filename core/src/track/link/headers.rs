@@ -6,19 +6,11 @@ use crate::ble::control::EXTENDED_ADVERTISING;
 use crate::ble::{CrcInit, Header, INTER_FRAME_SPACE};
 use crate::packet::{CrcStatus, Packet, Role};
 use crate::track::connection::LinkKind;
+use crate::track::tuning::{
+    ANSWER_TOLERANCE_S, CENTRAL_FIRST, ENOUGH_UNANSWERED, MAX_OPENING_LEAD, MISLEADING_SENDER, NEW_FRAME_SPACE_AFTER,
+    SEQUENCE_BITS_LEARNING_RATE, USUAL_OPENING_LEAD,
+};
 
-/// The share of events in which the central's packet is the first one heard.
-const CENTRAL_FIRST: f32 = 0.85;
-/// How often a sniffer's word on the sender, or the sequence bits at their best, mislead.
-const MISLEADING: f32 = 0.005;
-/// The slowest that the meaning of the sequence bits follows the traffic, per exchange.
-const LEARNING_RATE: f32 = 0.05;
-/// How far from T_IFS an answer may come, on a poor receiver's clock.
-const ANSWER_TOLERANCE_S: f64 = 25e-6;
-/// So many answers in a row after another pause make that the frame space. Judged.
-const NEW_FRAME_SPACE_AFTER: u8 = 3;
-/// Events without an answer after which a link is taken to have one side only.
-const ENOUGH_UNANSWERED: u64 = 8;
 /// Reserved in the header of every link.
 const RESERVED_BIT: u8 = 0x80;
 /// NPI in a CIS header; reserved in a connection's.
@@ -26,9 +18,6 @@ const NULL_PDU_BIT: u8 = 0x40;
 
 /// CP, which few links set. A packet that leaks in from another channel was whitened for that one.
 const TONE_BIT: u8 = 0x20;
-/// An opening length is usual with this lead over all others, which is counted up to that one.
-const USUAL_LEAD: u8 = 2;
-const MAX_LEAD: u8 = 8;
 
 pub(in crate::track) fn is_damaged(packet: &Packet) -> bool {
     match packet.crc {
@@ -133,14 +122,14 @@ impl HeaderStatistics {
         self.answers += 1;
         if let Some(first) = first {
             self.opening = match self.opening {
-                (len, lead) if len == first.payload_len => (len, MAX_LEAD.min(lead + 1)),
+                (len, lead) if len == first.payload_len => (len, MAX_OPENING_LEAD.min(lead + 1)),
                 (_, 0) => (first.payload_len, 1),
                 (len, lead) => (len, lead - 1),
             };
         }
         // A packet that promises more may be the peripheral's, and the second one the central's.
         if let Some(first) = first.filter(|first| !first.more_data()) {
-            let rate = LEARNING_RATE.max(1.0 / (self.answers + 2) as f32);
+            let rate = SEQUENCE_BITS_LEARNING_RATE.max(1.0 / (self.answers + 2) as f32);
             self.central_bits_differ += rate * (f32::from(first.sn() != first.nesn()) - self.central_bits_differ);
         }
         true
@@ -148,7 +137,7 @@ impl HeaderStatistics {
 
     /// The payload that the central usually opens an event with. A stream's is never empty.
     pub fn opening_len(&self) -> u8 {
-        if self.opening.1 >= USUAL_LEAD { self.opening.0 } else { 0 }
+        if self.opening.1 >= USUAL_OPENING_LEAD { self.opening.0 } else { 0 }
     }
 
     /// Whether a packet is damaged or, where no CRC tells, has a header unlike the link's others.
@@ -168,7 +157,7 @@ impl HeaderStatistics {
             (None, Some(_)) => 1.0 - self.central_bits_differ,
             (None, None) => 0.5,
         };
-        let fits_central = fits_central.clamp(MISLEADING, 1.0 - MISLEADING);
+        let fits_central = fits_central.clamp(MISLEADING_SENDER, 1.0 - MISLEADING_SENDER);
         let central = CENTRAL_FIRST * fits_central;
         central / (central + (1.0 - CENTRAL_FIRST) * (1.0 - fits_central))
     }

@@ -22,9 +22,7 @@ use super::steps::AnchorStep;
 use crate::ble::{AccessAddress, CrcInit};
 use crate::packet::{CrcStatus, Packet};
 use crate::time::Time;
-
-/// Events after a termination that show it to be false. Derived: the first may hold the acknowledgement.
-const EVENTS_AFTER_END: u8 = 3;
+use crate::track::tuning::EVENTS_AFTER_END;
 
 enum LinkPhase {
     Searching {

@@ -7,12 +7,7 @@ use crate::ble::Header;
 use crate::packet::Packet;
 use crate::time::Time;
 use crate::track::lengths::EventLength;
-
-/// The longest silence within an event on an uncoded PHY, beyond the frame space. Derived: a packet of full length
-/// that was missed, and its frame space.
-const LONGEST_PAUSE: Duration = Duration::from_micros(2350);
-/// The longest frame space. Specification.
-const LONGEST_FRAME_SPACE: Duration = Duration::from_millis(10);
+use crate::track::tuning::{LONGEST_FRAME_SPACE, LONGEST_PAUSE_IN_EVENT};
 
 pub(super) struct OpenEvent {
     /// The first packet, without its payload.
@@ -37,7 +32,7 @@ impl OpenEvent {
     }
 
     pub fn takes(&self, packet: &Packet, headers: &HeaderStatistics) -> bool {
-        let pause = LONGEST_PAUSE * self.first.phy.symbols_per_bit() as u32 + headers.frame_space();
+        let pause = LONGEST_PAUSE_IN_EVENT * self.first.phy.symbols_per_bit() as u32 + headers.frame_space();
         let is_answer = || {
             headers.is_answer(packet.time.seconds_since(self.end))
                 || packet.time < self.limit.min(self.end + LONGEST_FRAME_SPACE) && acknowledges(&self.first, packet)

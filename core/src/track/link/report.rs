@@ -5,16 +5,10 @@ use crate::ble::control::SetupKind;
 use crate::time::Time;
 use crate::track::acquisition::TentativePeriod;
 use crate::track::connection::{Algorithm, ChangeKind, Connection, LinkKind, LinkState};
-use crate::track::lock::{LOST_BELOW, Lock};
+use crate::track::lock::Lock;
 use crate::track::receiver_state::ReceiverState;
 use crate::track::timing::interval::NominalInterval;
-
-/// No link is lost after a shorter silence than this, in seconds. Judged.
-const SHORT_SILENCE_S: f64 = 0.5;
-/// In seconds. Specification: a little more than the longest supervision timeout.
-const TIMEOUT_S: f64 = 35.0;
-/// A link that was never locked is lost after that and this many of its usual gaps. Judged.
-const LOST_AFTER_GAPS: f64 = 12.0;
+use crate::track::tuning::{LOST_AFTER_GAPS, LOST_BELOW, SHORT_SILENCE_S, TIMEOUT_S};
 
 impl Link {
     pub fn kind(&self) -> Option<LinkKind> {

@@ -9,12 +9,7 @@ use crate::time::Time;
 use crate::track::connection::ChangeKind;
 use crate::track::hopping::{CHANNELS, ChangePrior, HopOutcome, MapChurn};
 use crate::track::sighting::Sighting;
-
-/// The bounds on the odds against a new map, in nats: for a link whose change is due, and for one that has shown
-/// none. Tuned on simulated links.
-const NEW_MAP_LEAD: std::ops::RangeInclusive<f64> = 2.5..=8.0;
-/// How many sightings' time a change is taken to have had to happen in. Tuned on simulated links.
-const CHANGE_WINDOW: f64 = 8.0;
+use crate::track::tuning::{CHANGE_WINDOW, NEW_MAP_LEAD};
 
 /// What held before the last change of map, kept until the new map has settled.
 pub(super) struct ReplacedMap {

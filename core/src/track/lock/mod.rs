@@ -17,7 +17,6 @@ use std::time::Duration;
 use maps::ReplacedMap;
 use monitor::{EventMark, LockMonitor};
 use recovery::Recovery;
-pub(super) use report::LOST_BELOW;
 use updates::{AnnouncedValues, PendingUpdates};
 
 use super::acquisition::Acquired;
@@ -34,13 +33,7 @@ use super::usage::{EventUsage, Subrating};
 use crate::ble::{AccessAddress, ChannelSet};
 use crate::packet::Role;
 use crate::time::Time;
-
-/// Sightings within this many seconds are one packet, heard on two channels. Judged.
-const SIMULTANEOUS_S: f64 = 30e-6;
-/// An event is over this long before the next, or a subevent, begins. Judged: a third of T_IFS.
-const EVENT_GUARD: Duration = Duration::from_micros(50);
-/// Headers that give the central this probability cast doubt on a timing that says otherwise. Tuned.
-const SURELY_CENTRAL: f64 = 0.95;
+use crate::track::tuning::{EVENT_GUARD, SIMULTANEOUS_S, SURELY_CENTRAL};
 
 /// What a link lends its lock for each sighting.
 pub(super) struct LinkView<'a> {

@@ -8,29 +8,17 @@ use crate::ble::control::EncryptedUpdate;
 use crate::ble::{AccessAddress, ChannelSet};
 use crate::time::Time;
 use crate::track::CountedEvent;
-use crate::track::connection::{Algorithm, Connection, LinkState, SURE};
+use crate::track::connection::{Algorithm, Connection, LinkState};
 use crate::track::hopping::{HopObservations, HopPredictor, HopSequence};
-use crate::track::lengths::{HeardLengths, OUTLASTING, updated_phys};
+use crate::track::lengths::{HeardLengths, updated_phys};
 use crate::track::receiver_state::ReceiverState;
 use crate::track::schedule::{MapForecast, Schedule, ScheduleStage};
 use crate::track::sighting::Sighting;
 use crate::track::timing::AnchorGrid;
 use crate::track::timing::interval::NominalInterval;
-
-/// The probability that a link ends, or leaves the channels heard, after any one sighting. Judged.
-const ENDING: f64 = 1e-4;
-/// The probability that it fades out for a while instead, and for how many seconds. Tuned.
-const FADING: f64 = 1e-3;
-const FADE_S: f64 = 0.15;
-/// A link is lost once it is less likely than this to be there still. Judged.
-pub(in crate::track) const LOST_BELOW: f64 = 0.05;
-/// The longest interval whose neighbours are too far off for any clock. Derived: 1.25 ms is 1 % of it.
-const LONGEST_UNAMBIGUOUS: Duration = Duration::from_millis(120);
-/// A channel that CSA#1 has not been heard on in so many events is unused. Derived: at a loss of 30 %, four cycles
-/// miss under 1 % of channels.
-const UNUSED_AFTER_EVENTS: f64 = 148.0;
-/// How many sightings pass, on average, before a new map shows. Tuned on simulated links.
-const CHANGE_LAG: f64 = 8.0;
+use crate::track::tuning::{
+    CHANGE_LAG, ENDING, FADE_S, FADING, LONGEST_UNAMBIGUOUS, LOST_BELOW, OUTLASTING, REPORTED_FROM, UNUSED_AFTER_EVENTS,
+};
 
 impl Lock {
     pub fn nominal(&self, receiver: &ReceiverState) -> NominalInterval {
@@ -110,7 +98,7 @@ impl Lock {
         link.confidence.hopping = self.hopping.confidence * on_channel;
         let since = link.last_heard.plus_seconds(-UNUSED_AFTER_EVENTS * grid.period());
         let watched = if link.first_heard < since { receiver.listening.throughout(since) } else { ChannelSet::EMPTY };
-        link.known_channels = (!monitor.has_alarm()).then(|| predictor.known_channels(SURE, watched));
+        link.known_channels = (!monitor.has_alarm()).then(|| predictor.known_channels(REPORTED_FROM, watched));
         if let Some(posterior) = predictor.posterior() {
             link.set_map(posterior.likeliest(), posterior.certainty * on_channel.max(steady));
             if let HopSequence::Csa1 { hop_increment, .. } = posterior.sequence {

@@ -4,17 +4,8 @@ use std::ops::Range;
 
 use super::{LinkView, Lock};
 use crate::ble::{Channel, ChannelSet};
-use crate::track::hopping::LONGEST_SILENCE;
 use crate::track::sighting::Sighting;
-
-/// The longest silence that is scored, in events, whatever the subrate factor. Judged for cost.
-const MAX_SCORED_SILENCE: i64 = 4096;
-/// A new lock is scored on so many of the sightings that it was found from. Judged for cost.
-const SCORED_AT_LOCK: usize = 64;
-/// Subrating is revised after so many events. Tuned for cost.
-const REVISE_SUBRATING_EVERY: u64 = 8;
-/// A gap of this many usual ones between sightings may be the start of subrating. Tuned.
-const LONG_GAP: f64 = 4.0;
+use crate::track::tuning::{LONG_GAP, LONGEST_SILENCE, MAX_SCORED_SILENCE, REVISE_SUBRATING_EVERY, SCORED_AT_LOCK};
 
 impl Lock {
     /// The longest silence that says how the link hops and not that it was out of reach, in events.

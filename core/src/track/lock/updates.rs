@@ -11,17 +11,8 @@ use crate::track::receiver_state::ReceiverState;
 use crate::track::setups::events_after;
 use crate::track::sighting::Sighting;
 use crate::track::timing::AnchorGrid;
+use crate::track::tuning::{EARLY_ANCHOR_S, FURTHEST_INSTANT, UPDATE_SHOWN_BY, USUAL_INSTANTS};
 use crate::track::usage::Subrating;
-
-/// An instant further ahead than this many events is taken for ciphertext that happened to parse. Judged.
-const FURTHEST_INSTANT: u16 = 4096;
-/// Where subevents fill the interval, a packet this many seconds before an anchor is of that anchor. Judged.
-const EARLY_ANCHOR_S: f64 = 100e-6;
-
-/// How many events ahead an instant lies. Specification: at least six. Judged: seldom more than sixteen.
-const USUAL_INSTANTS: std::ops::RangeInclusive<i64> = 6..=16;
-/// The sightings in which an update would have shown. Judged.
-const UPDATE_SHOWN_BY: u64 = 12;
 
 /// The values in force that a PDU gave.
 #[derive(Clone, Copy, Default)]

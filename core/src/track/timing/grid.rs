@@ -1,26 +1,21 @@
 //! The anchor points of a link's numbered events, and which of them a packet belongs to.
+//!
+//! ```text
+//! anchor(n) = origin + n · period + x(t)        x: the offset of the clock model
+//! ```
+//!
+//! The second is data association by maximum a posteriori. A packet is the central's at the anchor, the peripheral's
+//! answer, a later one of the event, or a stray. It assumes that errors follow Student's t.
 
-use super::SURPRISING_SIGMAS;
-use super::rate_steps::RATE_STEP;
 use crate::clock::ClockNoise;
 use crate::clock::ClockState;
 use crate::packet::Role;
 use crate::time::Time;
 use crate::track::sighting::Sighting;
-
-/// The share of sightings that belong to no event.
-const STRAY: f64 = 0.003;
-/// Of sightings of each side, the share that follow unheard data and so come late by an unknown time.
-const LATE_CENTRAL: f64 = 0.003;
-const LATE_PERIPHERAL: f64 = 0.2;
-/// How late such a packet can be on an uncoded PHY: after the longest packet, and a little more.
-const LATEST_S: f64 = 2.5e-3;
-/// The variance of T_IFS.
-const REPLY_VARIANCE: f64 = 1e-6 * 1e-6;
-/// Events cannot be told apart once the standard deviation is this share of the period.
-const AMBIGUOUS: f64 = 0.2;
-/// No clock is this wrong. The bound keeps time running forwards whatever the input.
-const MAX_RATE: f64 = 0.05;
+use crate::track::tuning::{
+    AMBIGUOUS_SIGMA, CLOCK_JUMPS, LATE_CENTRAL, LATE_PERIPHERAL, LATEST_S, MAX_RATE, RATE_STEP, STRAY_SIGHTINGS,
+    SURPRISING_SIGMAS, TICK_VARIANCE,
+};
 
 /// A straight line of events, and the drift away from it.
 #[derive(Clone, Copy, Debug)]
@@ -124,7 +119,7 @@ impl AnchorGrid {
 
     /// Whether the time of `event` is too unsure to tell it from its neighbours.
     fn is_ambiguous(&self, expected: PredictedAnchor) -> bool {
-        expected.variance > (AMBIGUOUS * self.period).powi(2)
+        expected.variance > (AMBIGUOUS_SIGMA * self.period).powi(2)
     }
 
     /// Weighs the ways in which a sighting may have come about. `None` if it is most likely a stray.
@@ -139,7 +134,7 @@ impl AnchorGrid {
         let latest = (LATEST_S * sighting.phy.symbols_per_bit() as f64).min(self.period);
         let late_density = (central * LATE_CENTRAL + (1.0 - central) * LATE_PERIPHERAL) / latest;
 
-        let mut best = (STRAY / self.period, None);
+        let mut best = (STRAY_SIGHTINGS / self.period, None);
         let before = self.event_at(sighting.time);
         for event in [before, before.saturating_add(1)] {
             let expected = self.expect(event);
@@ -153,7 +148,7 @@ impl AnchorGrid {
             let accounts = [
                 (central * density(after, variance, step_variance), Some((Role::Central, sighting.time))),
                 (
-                    (1.0 - central) * density(after_reply, variance + REPLY_VARIANCE, step_variance),
+                    (1.0 - central) * density(after_reply, variance, step_variance),
                     Some((Role::Peripheral, sighting.time - delay)),
                 ),
                 (if after_reply > 0.0 && after < latest { late_density } else { 0.0 }, None),
@@ -172,9 +167,7 @@ impl AnchorGrid {
 /// The density of an anchor's error. A link that has kept perfect time may still slip by a tick of
 /// its sleep clock, or have changed its rate.
 fn density(error: f64, variance: f64, step_variance: f64) -> f64 {
-    const SLIPS: f64 = 0.001;
-    const TICK_VARIANCE: f64 = 20e-6 * 20e-6;
-    student(error, variance) + SLIPS * student(error, variance + TICK_VARIANCE + step_variance)
+    student(error, variance) + CLOCK_JUMPS * student(error, variance + TICK_VARIANCE + step_variance)
 }
 
 /// Student's t with four degrees of freedom, since real clocks jump now and then.

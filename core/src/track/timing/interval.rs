@@ -3,17 +3,8 @@
 use std::time::Duration;
 
 use crate::ble::control::{FINE_UNIT, INTERVAL_UNITS, UNIT};
+use crate::track::tuning::{FINE_INTERVAL_ODDS, LINK_CLOCKS, POOR_RECEIVER, SHORT_INTERVAL_ODDS, SKEW_UNSTEADINESS};
 
-/// The share of links, and the standard deviation of their rate about the receiver's skew: on a
-/// crystal, and on an RC oscillator.
-const LINK_CLOCKS: [(f64, f64); 2] = [(0.7, 45e-6), (0.2, 250e-6)];
-/// The same for a receiver whose clock is far off in a way that is not yet known.
-const POOR_RECEIVER: (f64, f64) = (0.1, 4000e-6);
-/// A clock that is far off is unsteady too, by this share of its skew.
-const SKEW_UNSTEADINESS: f64 = 0.15;
-/// How common Core 6.2's intervals are beside the usual: whole units below 7.5 ms, and finer steps.
-const SHORT: f64 = 0.05;
-const FINE: f64 = 0.0005;
 const SHORTEST: Duration = Duration::from_micros(375);
 
 /// How a measured period compares with the intervals that the specification allows.
@@ -33,9 +24,10 @@ impl NominalInterval {
             let nearest = (period / (1.0 + skew) / unit.as_secs_f64()).round().min(i32::MAX.into()) as i64;
             (nearest - reach..=nearest + reach).filter_map(|count| u32::try_from(count).ok())
         };
-        let whole =
-            steps(UNIT, 3).map(|count| (UNIT * count, if count < *INTERVAL_UNITS.start() { SHORT } else { 1.0 }));
-        let fine = steps(FINE_UNIT, 1).filter(|count| count % 10 != 0).map(|count| (FINE_UNIT * count, FINE));
+        let whole = steps(UNIT, 3)
+            .map(|count| (UNIT * count, if count < *INTERVAL_UNITS.start() { SHORT_INTERVAL_ODDS } else { 1.0 }));
+        let fine =
+            steps(FINE_UNIT, 1).filter(|count| count % 10 != 0).map(|count| (FINE_UNIT * count, FINE_INTERVAL_ODDS));
 
         let (mut best, mut total) = ((0.0, SHORTEST), f64::MIN_POSITIVE);
         for (interval, prior) in whole.chain(fine).filter(|&(interval, _)| interval >= SHORTEST) {
@@ -62,7 +54,8 @@ impl NominalInterval {
 
 fn rate_density(rate: f64, rate_variance: f64, skew: f64) -> f64 {
     let shared = rate_variance + (SKEW_UNSTEADINESS * skew).powi(2);
-    let known = LINK_CLOCKS.map(|(share, deviation)| share * normal_nearby(rate - skew, deviation * deviation + shared));
+    let known =
+        LINK_CLOCKS.map(|(share, deviation)| share * normal_nearby(rate - skew, deviation * deviation + shared));
     known.iter().sum::<f64>() + POOR_RECEIVER.0 * normal(rate, POOR_RECEIVER.1.powi(2) + rate_variance)
 }
 

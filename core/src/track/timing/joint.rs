@@ -1,25 +1,27 @@
-//! One Kalman filter over several links, so that each anchor tells all of them how the receiver's
-//! clock has wandered.
+//! The joint clock filter: one Kalman filter over several links, so that each anchor tells all of them how the
+//! receiver's clock has wandered.
 //!
-//! The receiver's clock needs no state of its own: it is the part of the process noise that all
-//! links have in common. A filter over all links would cost their number squared for each packet,
-//! and a handful already show the clock well, so links are seated in ensembles of a few.
+//! Each link `i` has the offset and rate of the [clock model](crate::clock). Their process noise is correlated:
+//!
+//! ```text
+//! Q[i][j] = Q_receiver + Q_link[i] if i = j, else Q_receiver
+//! ```
+//!
+//! So the receiver's clock needs no state of its own. It assumes that links wander independently of each other.
+//! A filter over all links would cost their number squared for each packet, and a handful already show the clock
+//! well, so each filter has slots for a few.
 
-use super::link_clock::{CHANCE_RATIO, LinkClock};
+use super::link_clock::LinkClock;
 use crate::clock::ClockNoise;
 use crate::clock::{ClockState, tempered_variance};
-use crate::statistics::lower_median;
+use crate::statistics::median;
 use crate::time::Time;
+use crate::track::tuning::{CHANCE_RATIO, COMPARED_OVER_S, LINKS_PER_FILTER, WELL_MEASURED};
 
-const SLOTS: usize = 6;
-/// An offset and a rate for each seat.
-const STATES: usize = 2 * SLOTS;
-/// A link with this many samples knows its noise well enough to bound the receiver's.
-const WELL_MEASURED: usize = 48;
-/// Noises are compared by what they add in this time.
-const COMPARED_OVER_S: f64 = 0.5;
+/// An offset and a rate for each slot.
+const STATES: usize = 2 * LINKS_PER_FILTER;
 
-/// A link's place in an ensemble.
+/// A link's place in a joint filter.
 pub(super) struct ClockSlot {
     filter: usize,
     index: usize,
@@ -104,7 +106,7 @@ impl ClockBank {
     /// The variance that the receiver's clock gains in a second.
     pub fn wander(&self) -> Option<f64> {
         let occupied = self.filters.iter().filter(|filter| filter.clocks.iter().any(Option::is_some));
-        lower_median(occupied.map(|filter| filter.common.wander_variance).collect())
+        median(occupied.map(|filter| filter.common.wander_variance))
     }
 }
 
@@ -114,9 +116,9 @@ struct JointClockFilter {
     state: [f64; STATES],
     covariance: [[f64; STATES]; STATES],
     common: ClockNoise,
-    clocks: [Option<LinkClock>; SLOTS],
+    clocks: [Option<LinkClock>; LINKS_PER_FILTER],
     /// What each link has on top of the common noise.
-    own: [ClockNoise; SLOTS],
+    own: [ClockNoise; LINKS_PER_FILTER],
 }
 
 impl JointClockFilter {
@@ -138,7 +140,7 @@ impl JointClockFilter {
     fn share_noise(&mut self) {
         let clocks = self.clocks.iter().flatten();
         let size = |clock: &LinkClock| clock.measured.growth(COMPARED_OVER_S)[0];
-        let Some(typical) = lower_median(clocks.clone().map(size).collect()) else { return };
+        let Some(typical) = median(clocks.clone().map(size)) else { return };
         let well_measured = clocks.clone().filter(|clock| clock.samples >= WELL_MEASURED);
         let most = CHANCE_RATIO * well_measured.map(size).fold(typical, f64::min);
         // Sparse anchors cannot tell the two kinds of wander apart, so frequent ones count for more.
@@ -157,7 +159,7 @@ impl JointClockFilter {
         self.own = self.clocks.map(|clock| clock.map_or_else(ClockNoise::default, |clock| clock.own(self.common)));
     }
 
-    /// The seats up to the last one taken.
+    /// The slots up to the last one taken.
     fn slots(&self) -> usize {
         self.clocks.iter().rposition(Option::is_some).map_or(0, |index| index + 1)
     }

@@ -1,22 +1,19 @@
-//! What an ensemble keeps of each link: how much of its noise is its own, and whether it gains from
-//! the others at all.
+//! What the joint filter keeps of each link: how much of its noise is its own, and whether it gains from the others.
 //!
-//! Links with equally unsteady sleep clocks look just like links heard on one unsteady receiver,
-//! until their errors are held against each other. So both are learned from those errors.
+//! Links with equally unsteady sleep clocks look just like links heard on one unsteady receiver, until their errors
+//! are held against each other. So the own share is learned by covariance matching on the innovations `e`:
+//!
+//! ```text
+//! share ← weighted mean of (share + (e² − var e) / the link's process noise over the gap)
+//! ```
+//!
+//! A Kalman filter over this link alone runs beside it, and the two are compared by a running log likelihood ratio.
 
 use super::grid::student;
 use crate::clock::ClockNoise;
 use crate::clock::{ClockState, OUTLIER_SQUARED};
 use crate::time::Time;
-
-/// Variances within this factor may differ by chance alone.
-pub(super) const CHANCE_RATIO: f64 = 8.0;
-/// The least share of the common noise that is taken for a link's own.
-const LEAST_SHARE: f64 = 0.002;
-/// What each anchor leaves of the weight of those before it.
-const MEMORY: f64 = 0.985;
-/// By how many nats a link must do better alone for that to be believed.
-const CLEARLY_BETTER: f64 = 3.0;
+use crate::track::tuning::{BETTER_ALONE, CHANCE_RATIO, CLOCK_MEMORY, LEAST_OWN_NOISE};
 
 #[derive(Clone, Copy)]
 pub(super) struct LinkClock {
@@ -47,7 +44,7 @@ impl LinkClock {
     /// The noise that comes on top of the `common`.
     pub fn own(&self, common: ClockNoise) -> ClockNoise {
         let share = self.own_share(common);
-        let own = |part: fn(ClockNoise) -> f64| (share * part(self.measured)).max(LEAST_SHARE * part(common));
+        let own = |part: fn(ClockNoise) -> f64| (share * part(self.measured)).max(LEAST_OWN_NOISE * part(common));
         ClockNoise {
             wander_variance: own(|noise| noise.wander_variance),
             rate_wander_variance: own(|noise| noise.rate_wander_variance),
@@ -55,23 +52,23 @@ impl LinkClock {
         }
     }
 
-    /// Its own estimate, if that is better than the ensemble's.
+    /// Its own estimate, if that is better than the joint filter's.
     pub fn better_alone(&self) -> Option<(ClockState, ClockNoise)> {
-        (self.lead > CLEARLY_BETTER).then_some((self.alone, self.measured))
+        (self.lead > BETTER_ALONE).then_some((self.alone, self.measured))
     }
 
     pub fn widen(&mut self, variance: f64) {
         self.alone.offset_variance += variance;
     }
 
-    /// Takes a measured `offset`, which the ensemble missed by `error` and expected to within `variance`.
+    /// Takes a measured `offset`, which the joint filter missed by `error` and expected to within `variance`.
     pub fn update(&mut self, time: Time, offset: f64, (error, variance): (f64, f64), common: ClockNoise) {
         let gap = time.seconds_since(self.alone.time);
         let growth = self.measured.growth(gap)[0];
         if growth > 0.0 {
             let excess = (error * error).min(OUTLIER_SQUARED * variance) - variance;
             let (share, weight) = (self.own_share(common) + excess / growth, (growth / variance).powi(2));
-            self.weight = MEMORY * self.weight + weight;
+            self.weight = CLOCK_MEMORY * self.weight + weight;
             self.unexplained += (share - self.unexplained) * weight / self.weight;
             self.gap += (gap.abs() - self.gap) / 8.0;
         }
@@ -79,7 +76,7 @@ impl LinkClock {
         let likelihood =
             student(offset - self.alone.offset, self.alone.offset_variance + self.measured.jitter_variance);
         let advantage = (likelihood / student(error, variance)).ln();
-        self.lead = MEMORY * self.lead + if advantage.is_finite() { advantage } else { 0.0 };
+        self.lead = CLOCK_MEMORY * self.lead + if advantage.is_finite() { advantage } else { 0.0 };
         self.alone.update_robustly(offset, self.measured.jitter_variance);
     }
 }

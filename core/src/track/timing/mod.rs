@@ -20,13 +20,7 @@ use series::OffsetSeries;
 
 use super::sighting::Sighting;
 use crate::time::Time;
-
-/// The standard deviation of a link's rate against the receiver's, before any is measured.
-const UNKNOWN_RATE: f64 = 300e-6;
-/// A variance that falls by this factor was never right.
-const FAR_STEADIER: f64 = 50.0;
-/// An anchor further out than this many standard deviations casts doubt on the timeline.
-pub(super) const SURPRISING_SIGMAS: f64 = 6.0;
+use crate::track::tuning::{FAR_STEADIER, UNKNOWN_RATE};
 
 /// A link's grid of anchors while it stands alone, before it is trusted to inform the others.
 pub(super) struct TimingFit {
@@ -49,7 +43,7 @@ impl TimingFit {
         self
     }
 
-    /// Numbers the sightings outwards from the guess's seed, as far as they keep to its period.
+    /// Numbers the sightings outwards from the estimate's seed, as far as they keep to its period.
     pub fn replay(estimate: &PeriodEstimate, sightings: &mut [Sighting]) -> Self {
         let seed = sightings[estimate.seed].likely_anchor();
         let start = AnchorGrid::through(0, seed, estimate.period, estimate.rate_variance, estimate.noise);

@@ -1,9 +1,13 @@
-//! The period of which the gaps between sightings are whole multiples.
+//! The period of which the gaps between sightings are whole multiples: an approximate greatest common divisor.
 //!
-//! This is the paper's greatest common divisor, made to bear a wrong clock, late packets and strays.
-//! The shortest gaps are divided by each small number. Each quotient is refined on ever longer gaps,
-//! and scored by how much likelier it makes them than chance. Half the true period fits as well,
-//! but allows twice as many gaps, and so loses a factor of two on each.
+//! ```text
+//! gap = n · period + noise        odds = Π (period · density(gap − n · period) + strays)
+//! ```
+//!
+//! The shortest gaps are divided by each small number. Each quotient is refined on ever longer gaps by a scalar Kalman
+//! filter, and scored by how much likelier it makes them than chance. Half the true period fits as well, but allows
+//! twice as many gaps, and so loses a factor of two on each. It assumes that gaps are independent, and bears a wrong
+//! clock, late packets and strays, which the paper's exact divisor does not.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -13,29 +17,11 @@ use crate::ble::Channel;
 use crate::ble::control::{FINE_INTERVAL_UNITS, FINE_UNIT, INTERVAL_UNITS, UNIT};
 use crate::clock::ClockNoise;
 use crate::track::sighting::Sighting;
-
-const MIN_GAPS: usize = 4;
-const MAX_GAPS: usize = 24;
-/// The most events that one of the shortest gaps is taken to span.
-const MAX_DIVISOR: u32 = 72;
-const SHORTEST_PERIOD_S: f64 = 370e-6;
-/// Kinds of clock, each with the log of its prior.
-const CLOCKS: [(ClockNoise, f64); 3] =
-    [(ClockNoise::STEADY, 1.0), (ClockNoise::WANDERING, 0.37), (ClockNoise::ERRATIC, 0.05)];
-/// The share of gaps between true anchors, with a late packet at one end, and with a stray at one end.
-const EXACT: f64 = 0.8;
-const LATE: f64 = 0.15;
-const STRAY: f64 = 0.05;
-/// How late: after short packets, and after long ones.
-const LATE_VARIANCES: [f64; 2] = [300e-6 * 300e-6, 1.5e-3 * 1.5e-3];
-/// Scores, in nats: to give a quotient up, to accept the best, and its lead over any other.
-const HOPELESS: f64 = 1e-3;
-const CONVINCING: f64 = 7.0;
-const LEAD: f64 = 1.8;
-/// No link sends more than this share of its events on one channel.
-const MOST_HEARD: f64 = 0.55;
-/// Strays in a row after which a period no longer holds.
-const PATIENCE: usize = 3;
+use crate::track::tuning::{
+    ANY_CLOCK_ERROR, CLOCK_KINDS, EXACT_GAPS, GOOD_CLOCK_ERROR, HOPELESS_ODDS, LATE_GAPS, LATE_VARIANCE, MAX_DIVISOR,
+    MAX_GAPS, MIN_GAPS, MOST_ON_ONE_CHANNEL, NEARLY_ALL_CYCLES, PERIOD_ACCEPTED, PERIOD_LEAD, SHORTEST_PERIOD_S,
+    SOME_CYCLES, STRAY_GAPS, STRAYS_IN_A_ROW,
+};
 
 /// A period to try.
 #[derive(Clone, Copy, Debug)]
@@ -80,7 +66,7 @@ pub(in crate::track) fn find(sightings: &[Sighting], skew: f64) -> Option<Period
 pub(in crate::track) fn readings(sightings: &[Sighting], skew: f64) -> impl Iterator<Item = PeriodEstimate> + use<> {
     let found = common_divisor(sightings, skew);
     let cycle = found.filter(|&(estimate, share_heard)| is_csa1_cycle(estimate, sightings, share_heard, skew));
-    let whole = found.filter(|&(_, share_heard)| cycle.is_none() || share_heard <= MOST_HEARD);
+    let whole = found.filter(|&(_, share_heard)| cycle.is_none() || share_heard <= MOST_ON_ONE_CHANNEL);
     cycle
         .map(|(estimate, _)| estimate.divided(Channel::DATA_COUNT as u32))
         .into_iter()
@@ -106,7 +92,7 @@ fn common_divisor(sightings: &[Sighting], skew: f64) -> Option<(PeriodEstimate, 
     let lead = best.score - rivals.map(|trial| trial.score).fold(0.0, f64::max);
     let estimate = PeriodEstimate { probability: 1.0 / (1.0 + (-lead).exp()), ..best.estimate };
     let share_heard = gaps.len() as f64 / best.events;
-    (best.score > CONVINCING && lead > LEAD).then_some((estimate, share_heard))
+    (best.score > PERIOD_ACCEPTED && lead > PERIOD_LEAD).then_some((estimate, share_heard))
 }
 
 fn trials(gaps: &[SightingGap], skew: f64) -> Vec<PeriodTrial> {
@@ -117,7 +103,9 @@ fn trials(gaps: &[SightingGap], skew: f64) -> Vec<PeriodTrial> {
     for reference in references {
         let most = ((gaps[reference].seconds / SHORTEST_PERIOD_S) as u32).min(MAX_DIVISOR);
         for divisor in 1..=most {
-            trials.extend(CLOCKS.iter().filter_map(|&clock| try_period(gaps, reference, divisor.into(), clock, skew)));
+            trials.extend(
+                CLOCK_KINDS.iter().filter_map(|&clock| try_period(gaps, reference, divisor.into(), clock, skew)),
+            );
         }
     }
     trials
@@ -139,14 +127,14 @@ fn try_period(
         let count = (gap.seconds / period).round().max(1.0);
         let error = gap.seconds - count * period;
         let spread = count * count * variance + gap_variance(gap.seconds);
-        let exact = EXACT * normal_nearby(error, spread);
-        let late = LATE / 2.0 * LATE_VARIANCES.iter().map(|variance| normal_nearby(error, spread + variance)).sum::<f64>();
-        odds *= period * (exact + late) + STRAY;
-        if odds < HOPELESS {
+        let exact = EXACT_GAPS * normal_nearby(error, spread);
+        let late = LATE_GAPS * normal_nearby(error, spread + LATE_VARIANCE);
+        odds *= period * (exact + late) + STRAY_GAPS;
+        if odds < HOPELESS_ODDS {
             return None;
         }
         events += count;
-        if exact > late + STRAY / period {
+        if exact > late + STRAY_GAPS / period {
             let gain = count * variance / spread;
             period += gain * error;
             variance *= 1.0 - gain * count;
@@ -155,18 +143,13 @@ fn try_period(
     }
     let rate_variance = variance / (period * period) + 3.0 * noise.rate_wander_variance;
     let score = (odds * NominalInterval::of(period, rate_variance, skew).plausibility / divisor).ln();
-    let estimate = PeriodEstimate { period, rate_variance, noise, seed, patience: PATIENCE, probability: 0.0 };
+    let estimate = PeriodEstimate { period, rate_variance, noise, seed, patience: STRAYS_IN_A_ROW, probability: 0.0 };
     Some(PeriodTrial { estimate, score, events })
 }
 
 /// Whether the period is CSA#1's cycle of 37 events, one of which is heard. No link sends most of its
 /// events on one channel; where fewer are heard, the interval must also fit closely.
 fn is_csa1_cycle(estimate: PeriodEstimate, sightings: &[Sighting], share_heard: f64, skew: f64) -> bool {
-    const NEARLY_ALL: f64 = 0.7;
-    const SOME: f64 = 0.15;
-    const ANY_CLOCK: f64 = 0.01;
-    const GOOD_CLOCK: f64 = 700e-6;
-
     let recent = &sightings[sightings.len().saturating_sub(MAX_GAPS)..];
     let on_channel = recent.iter().filter(|sighting| sighting.channel == sightings[estimate.seed].channel).count();
     let interval = estimate.period / (1.0 + skew) / Channel::DATA_COUNT as f64;
@@ -175,7 +158,7 @@ fn is_csa1_cycle(estimate: PeriodEstimate, sightings: &[Sighting], share_heard: 
         counts.contains(&(units.round() as u32)) && (units / units.round() - 1.0).abs() < tolerance
     };
     on_channel * 5 >= recent.len() * 4
-        && (share_heard > MOST_HEARD && fits(UNIT, INTERVAL_UNITS, ANY_CLOCK)
-            || share_heard > SOME && fits(UNIT, INTERVAL_UNITS, GOOD_CLOCK)
-            || share_heard > NEARLY_ALL && fits(FINE_UNIT, FINE_INTERVAL_UNITS, GOOD_CLOCK))
+        && (share_heard > MOST_ON_ONE_CHANNEL && fits(UNIT, INTERVAL_UNITS, ANY_CLOCK_ERROR)
+            || share_heard > SOME_CYCLES && fits(UNIT, INTERVAL_UNITS, GOOD_CLOCK_ERROR)
+            || share_heard > NEARLY_ALL_CYCLES && fits(FINE_UNIT, FINE_INTERVAL_UNITS, GOOD_CLOCK_ERROR))
 }

@@ -6,20 +6,9 @@
 
 use crate::clock::{ClockNoise, ClockState, Innovation};
 use crate::time::Time;
-
-/// The standard deviation of a step in the rate. Measured on real links, which step by up to 220 ppm.
-pub(super) const RATE_STEP: f64 = 130e-6;
-/// The innovation, in standard deviations, that may be the start of a step. Tuned on simulated and real steps.
-const STEP_SIGMAS: f64 = 4.0;
-/// Anchors after a step from which its size is known. Judged.
-const STEP_MEASURED_BY: u8 = 6;
-/// The time in which a link's steps are taken to have happened, at least, in seconds. Judged.
-const LEAST_WATCHED_S: f64 = 10.0;
-/// How fast the mean normalised innovation squared (NIS) follows, per anchor, and the most that one counts. Judged.
-const NIS_LEARNING_RATE: f64 = 0.1;
-const MOST_NIS: f64 = 50.0;
-/// A mean NIS that chance does not give. Derived: three standard deviations above 1 at that rate.
-const INCONSISTENT_NIS: f64 = 2.0;
+use crate::track::tuning::{
+    INCONSISTENT_NIS, LEAST_WATCHED_S, MOST_NIS, NIS_LEARNING_RATE, RATE_STEP, STEP_MEASURED_BY, STEP_SIGMAS,
+};
 
 fn is_large(Innovation { error, variance }: Innovation) -> bool {
     error * error > STEP_SIGMAS * STEP_SIGMAS * variance

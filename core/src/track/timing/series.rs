@@ -1,35 +1,23 @@
-//! How noisy a link's time is, learned from its own anchors by maximum likelihood.
+//! How noisy a link's time is: the maximum-likelihood estimate of the [clock model](crate::clock)'s three variances.
+//!
+//! It is the prediction-error method. A Kalman filter runs over past anchors, and a coordinate search minimises
+//!
+//! ```text
+//! Σ (ln var e + e² / var e) / 2        e: the innovations, with less weight beyond three sigmas
+//! ```
+//!
+//! It assumes that the variances do not change. Steps in the rate and late packets are set aside.
 
-use super::{SURPRISING_SIGMAS, rate_steps};
+use super::rate_steps;
 use crate::clock::ClockNoise;
 use crate::clock::Innovation;
 use crate::clock::{ClockState, OUTLIER_SQUARED};
 use crate::time::Time;
-
-const SAMPLES_KEPT: usize = 192;
-const MIN_SAMPLES: usize = 5;
-/// The noise is fitted each time the samples have doubled, and at least this often.
-const MAX_SAMPLES_BETWEEN_FITS: usize = 256;
-/// Variances that say nothing of the rate, and nothing of the offset.
-const FREE_RATE: f64 = 1e-5;
-const FREE_OFFSET: f64 = 1e-4;
-/// The factors by which the search moves a variance, coarse to fine.
-const SEARCH_STEPS: [f64; 3] = [30.0, 4.0, 1.5];
-/// Good crystals and good time stamps. Short series would otherwise be taken for perfect.
-const LEAST: [f64; 3] = [0.25e-6 * 0.25e-6, 0.05e-6 * 0.05e-6, 0.02e-6 * 0.02e-6];
-const MOST: [f64; 3] = [1e-3 * 1e-3, 3e-3 * 3e-3, 3e-3 * 3e-3];
-/// The cost of an e-fold in each variance. Sparse anchors on a wandering clock say little of jitter,
-/// and a needless jitter would keep links from helping each other.
-const VARIANCE_PENALTY: [f64; 3] = [0.3, 0.1, 0.1];
-
-/// No packet follows another sooner than this, less a margin.
-const LEAST_LATE_S: f64 = 150e-6;
-const MAX_LATE_IN_A_ROW: usize = 4;
-/// Per second of error: the density of late samples, 5 % over 2.5 ms, and of those that restart the filter.
-const LATE_DENSITY: f64 = 20.0;
-const ASTRAY_DENSITY: f64 = 1.0;
-/// The prior odds against a step at any one sample, in nats. Judged.
-const STEP_COST: f64 = 6.0;
+use crate::track::tuning::{
+    ASTRAY_DENSITY, FREE_OFFSET, FREE_RATE, LATE_DENSITY, LEAST_LATE_S, LEAST_NOISE, MAX_LATE_IN_A_ROW,
+    MAX_OFFSETS_BETWEEN_FITS, MIN_OFFSETS, MOST_NOISE, OFFSETS_KEPT, SEARCH_STEPS, STEP_COST, SURPRISING_SIGMAS,
+    VARIANCE_PENALTY,
+};
 
 impl ClockNoise {
     /// A sample clock or a sniffer's crystal.
@@ -48,7 +36,7 @@ impl ClockNoise {
     /// With each variance multiplied by a factor, within its bounds.
     fn scaled(self, factors: [f64; 3]) -> Self {
         let [jitter, wander, rate_wander] =
-            std::array::from_fn(|i| (self.to_array()[i] * factors[i]).clamp(LEAST[i], MOST[i]));
+            std::array::from_fn(|i| (self.to_array()[i] * factors[i]).clamp(LEAST_NOISE[i], MOST_NOISE[i]));
         Self { jitter_variance: jitter, wander_variance: wander, rate_wander_variance: rate_wander }
     }
 }
@@ -76,8 +64,8 @@ impl OffsetSeries {
     }
 
     pub fn push(&mut self, time: Time, offset: f64) {
-        if self.samples.len() == SAMPLES_KEPT {
-            let newer = self.samples.split_off(SAMPLES_KEPT / 2);
+        if self.samples.len() == OFFSETS_KEPT {
+            let newer = self.samples.split_off(OFFSETS_KEPT / 2);
             let merge = |pair: &[OffsetSample]| OffsetSample {
                 is_restart: pair[0].is_restart || pair[1].is_restart,
                 ..pair[1]
@@ -94,13 +82,13 @@ impl OffsetSeries {
 
     /// Whether enough is new for another fit. A surprise brings it forward.
     pub fn is_due(&self, is_surprising: bool) -> bool {
-        let usual = self.fitted.min(MAX_SAMPLES_BETWEEN_FITS);
-        self.len() >= MIN_SAMPLES && self.unfitted >= if is_surprising { usual / 16 } else { usual }
+        let usual = self.fitted.min(MAX_OFFSETS_BETWEEN_FITS);
+        self.len() >= MIN_OFFSETS && self.unfitted >= if is_surprising { usual / 16 } else { usual }
     }
 
     /// The likeliest noise, searched for from `start` and from the usual kinds of clock.
     pub fn fit(&mut self, start: ClockNoise) -> ClockNoise {
-        if self.len() < MIN_SAMPLES {
+        if self.len() < MIN_OFFSETS {
             return start;
         }
         self.fitted += std::mem::take(&mut self.unfitted);

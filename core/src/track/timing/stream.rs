@@ -8,15 +8,10 @@ use crate::ble::control::{INTERVAL_UNITS, UNIT};
 use crate::clock::ClockNoise;
 use crate::time::Time;
 use crate::track::sighting::Sighting;
-use crate::track::subevents::MAX_SUBEVENTS;
+use crate::track::tuning::{
+    MAX_SUBEVENTS, MIN_CHAIN, SHORTEST_STREAM_UNITS, STREAM_INTERVALS_TRIED, STREAM_JITTER_S, STREAM_RATE_ERROR,
+};
 
-const SHORTEST_UNITS: usize = 4;
-/// How many intervals are looked into.
-const INTERVALS: usize = 3;
-const MIN_CHAIN: usize = 5;
-/// How far a gap may be from a whole number of units: at least, and for each second of it.
-const JITTER_S: f64 = 8e-6;
-const RATE: f64 = 100e-6;
 /// The longest gap, in units, that such a rate still lets be counted.
 const LONGEST_UNITS: usize = *INTERVAL_UNITS.end() as usize;
 
@@ -36,7 +31,7 @@ pub(in crate::track) fn estimates(sightings: &[Sighting], skew: f64) -> Vec<Peri
 fn whole_periods(earlier: Time, later: Time, period: f64) -> Option<usize> {
     let gap = later.seconds_since(earlier);
     let count = (gap / period).round();
-    (count >= 1.0 && (gap - count * period).abs() < JITTER_S + RATE * gap).then_some(count as usize)
+    (count >= 1.0 && (gap - count * period).abs() < STREAM_JITTER_S + STREAM_RATE_ERROR * gap).then_some(count as usize)
 }
 
 /// The intervals, in units, that divide the gaps most surprisingly often.
@@ -54,9 +49,9 @@ fn likely_intervals(anchors: &[Time], unit: f64) -> Vec<usize> {
         let divided = f64::from(gaps.iter().step_by(units).sum::<u32>());
         (divided >= MIN_CHAIN as f64).then(|| (divided * (divided * units as f64 / total).ln(), units))
     };
-    let mut scored: Vec<_> = (SHORTEST_UNITS..=LONGEST_UNITS).filter_map(surprise).collect();
+    let mut scored: Vec<_> = (SHORTEST_STREAM_UNITS..=LONGEST_UNITS).filter_map(surprise).collect();
     scored.sort_by(|a, b| b.0.total_cmp(&a.0));
-    scored.into_iter().take(INTERVALS).map(|(_, units)| units).collect()
+    scored.into_iter().take(STREAM_INTERVALS_TRIED).map(|(_, units)| units).collect()
 }
 
 /// The chains with this period, those first that follow the longest pause within it.

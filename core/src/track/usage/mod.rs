@@ -10,43 +10,18 @@ mod subrating;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use profile::{ForecastOutcome, MAX_PERIOD, UsageProfile};
+use profile::{ForecastOutcome, UsageProfile};
 pub(super) use subrating::Subrating;
 
-use super::cusum::{Cusum, MISSES_IF_CHANGED};
+use super::cusum::Cusum;
 use super::sighting::Sighting;
 use crate::statistics::mean;
 use crate::time::Time;
-
-/// How many outcomes are kept. Judged: twelve of each phase of the longest period.
-const OUTCOMES_KEPT: usize = 384;
-/// The share of events that a receiver is allowed to miss altogether: in any case, for each share that it hears
-/// only in part, and where no answers show that. Judged from the real captures, which miss up to 11 % of events
-/// where up to 27 % lack their first packet.
-const LEAST_LOSS: f64 = 0.03;
-const LOSS_PER_PARTLY_HEARD: f64 = 1.5;
-const UNSEEN_LOSS: f64 = 0.12;
-/// How fast the shares of events that are answered, and heard only in part, are learned, per event. Judged.
-const LOSS_LEARNING_RATE: f64 = 0.01;
-/// A share of skipped events that is too small for a profile. Judged.
-const NEGLIGIBLE_SKIPS: f64 = 0.03;
-/// A profile is fitted again after so many outcomes, and after one that it gave less than this probability. Judged.
-const REFIT_AFTER: usize = 16;
-const REFIT_BELOW: f64 = 0.15;
-/// The odds on a change from which the outcomes before it are dropped. Judged.
-const SURE_CHANGE_ODDS: f64 = 1e4;
-/// How many events after each subrated event are scored, where the factor is too large to score all. Judged.
-const SCORED_CONTINUATIONS: i64 = 8;
-/// The probability that the rule for continuation events is broken, as by a packet that was not heard. Judged.
-const CONTINUATION_ERROR: f64 = 0.03;
-
-/// The share of events that is taken to be used after a change that is yet to come, and the fewest events that a
-/// link's changes are taken to have been spread over. Judged.
-const USAGE_AFTER_CHANGE: f64 = 0.4;
-const LEAST_WATCHED_EVENTS: f64 = 1000.0;
-
-/// How many outcomes pass, on average, before a change in usage shows. Tuned on NimBLE's subrating.
-const UNNOTICED_OUTCOMES: f64 = 5.0;
+use crate::track::tuning::{
+    CONTINUATION_ERROR, LEAST_LOSS, LEAST_WATCHED_EVENTS, LOSS_LEARNING_RATE, LOSS_PER_PARTLY_HEARD, MAX_PERIOD,
+    MISSES_IF_CHANGED, NEGLIGIBLE_SKIPS, OUTCOMES_KEPT, REFIT_AFTER, REFIT_BELOW, SCORED_CONTINUATIONS,
+    SURE_CHANGE_ODDS, UNNOTICED_OUTCOMES, UNSEEN_LOSS, USAGE_AFTER_CHANGE,
+};
 
 /// The probability that each event is used.
 #[derive(Clone, Debug)]
@@ -65,7 +40,7 @@ pub(crate) struct UsageForecast {
 impl UsageForecast {
     /// Before any outcome is known.
     fn of(subrating: Subrating) -> Self {
-        let profile = subrating.factor().map(|_| Arc::new(UsageProfile::fit(&[], subrating, 1.0)));
+        let profile = subrating.factor().map(|_| Arc::new(UsageProfile::fit(&[], subrating)));
         Self {
             subrating,
             profile,
@@ -99,7 +74,7 @@ impl UsageForecast {
     }
 
     fn usual_probability(&self, event: i64) -> f64 {
-        self.profile.as_ref().map_or(1.0, |profile| (profile.forecast_share(event) / (1.0 - self.loss)).min(1.0))
+        self.profile.as_ref().map_or(1.0, |profile| (profile.heard_share(event) / (1.0 - self.loss)).min(1.0))
     }
 
     /// The continuation number: as announced, or else as many events after `subrated` as are used like the first.
@@ -256,7 +231,8 @@ impl EventUsage {
         let mut silence = self.silence;
         silent.filter(|&event| self.is_expected(event)).for_each(|_| silence.miss(Time::ZERO, false));
         // A link that has changed its usage may well do so again.
-        let prior_odds = UNNOTICED_OUTCOMES * f64::from(self.changes) / (f64::from(self.expected) + 4.0 * UNNOTICED_OUTCOMES);
+        let prior_odds =
+            UNNOTICED_OUTCOMES * f64::from(self.changes) / (f64::from(self.expected) + 4.0 * UNNOTICED_OUTCOMES);
         let changed = 1.0 - silence.probability_unchanged_at(prior_odds);
         let factor = self.subrating().factor().map_or(1.0, f64::from);
         1.0 - MISSES_IF_CHANGED.max(1.0 - 1.0 / factor) * changed
@@ -274,7 +250,7 @@ impl EventUsage {
     fn refit(&mut self) {
         let unpack = |&packed: &u32| ForecastOutcome { event: self.event_of(packed), was_heard: packed & 1 == 1 };
         let outcomes: Vec<_> = self.outcomes.iter().map(unpack).collect();
-        let profile = UsageProfile::fit(&outcomes, self.subrating(), 1.0 - self.long_run_misses);
+        let profile = UsageProfile::fit(&outcomes, self.subrating());
         if profile.change_odds > SURE_CHANGE_ODDS {
             self.drop_oldest(profile.start);
             self.is_subrating_refuted = self.contradicts_subrating(&outcomes[profile.start..]);

@@ -9,31 +9,10 @@
 //! of one phase that is always used. It assumes that the outcomes since the last change are exchangeable.
 
 use super::Subrating;
-
-/// The longest period tried, in events. Judged: it covers intervals whose ratio reduces to 32 or less.
-pub(super) const MAX_PERIOD: u16 = 32;
-/// `(a, b)` of a phase, in events. Judged: most phases are nearly always used, or nearly never.
-const ANY_PHASE: (f64, f64) = (0.3, 0.3);
-/// `(a, b)` of a phase that is used but for losses, and of one that subrating leaves out. Judged.
-const USED_PHASE: (f64, f64) = (8.0, 0.25);
-const UNUSED_PHASE: (f64, f64) = (0.01, 3.0);
-/// `(a, b)` of a phase that is used only if continuation events carry data in their turn. Judged.
-const CONTINUED_PHASE: (f64, f64) = (0.1, 1.5);
-/// The prior odds of a known subrating against all else. Judged.
-const SUBRATING_ODDS: f64 = 100.0;
-/// The probability of a change after any one outcome. Judged.
-const USAGE_HAZARD: f64 = 5e-4;
-/// Periods with less posterior probability are dropped. Judged.
-const LEAST_PERIOD_WEIGHT: f64 = 0.01;
-
-/// For subrating: the shares of events that count as always and as never used, and the unused ones that must have been
-/// scored. Tuned on a central whose links collide, which can look subrated for a while.
-const ALWAYS_USED: f64 = 0.85;
-const NEVER_USED: f64 = 0.02;
-const LEAST_UNUSED_OUTCOMES: f64 = 24.0;
-
-/// A few misses may yet turn out to be a new map's. That counts as so many outcomes like those of the long run. Tuned.
-const UNEXPLAINED_OUTCOMES: f64 = 3.0;
+use crate::track::tuning::{
+    ALWAYS_USED, ANY_PHASE, CONTINUED_PHASE, LEAST_PERIOD_WEIGHT, LEAST_UNUSED_OUTCOMES, MAX_PERIOD, NEVER_USED,
+    SUBRATING_ODDS, UNUSED_PHASE, USAGE_HAZARD, USED_PHASE,
+};
 
 /// An event that was foretold on a channel listened to.
 #[derive(Clone, Copy, Debug)]
@@ -86,15 +65,11 @@ pub(super) struct UsageProfile {
     /// The odds that the usage has changed, and the index of an outcome that the change was probably not before.
     pub start: usize,
     pub change_odds: f64,
-    /// The weight of the account that the misses have another cause, which is yet to be found.
-    unexplained: f64,
-    usual_share: f64,
 }
 
 impl UsageProfile {
-    /// Of at most a few hundred `outcomes`, oldest first; more would underflow. In the long run, the link has been
-    /// heard in the `usual_share` of its events.
-    pub fn fit(outcomes: &[ForecastOutcome], subrating: Subrating, usual_share: f64) -> Self {
+    /// Of at most a few hundred `outcomes`, oldest first; more would underflow.
+    pub fn fit(outcomes: &[ForecastOutcome], subrating: Subrating) -> Self {
         // A change leaves nothing of the subrating, unless only its phases are scored.
         let is_long = subrating.factor() > Some(MAX_PERIOD);
         let (before, after) = (priors(subrating), priors(if is_long { subrating } else { Subrating::EVERY_EVENT }));
@@ -113,7 +88,7 @@ impl UsageProfile {
             [1.0, 3.0, 5.0].map(|sixths| 1 + cumulative.partition_point(|&sum| sum < change_odds * sixths / 6.0));
         let segments = starts.map(|start| (start, change_odds / 3.0)).into_iter().chain([(0, 1.0)]);
 
-        let (mut periods, mut unexplained) = (Vec::new(), 0.0);
+        let mut periods = Vec::new();
         for (start, weight) in segments.map(|(start, odds)| (start, odds / (1.0 + change_odds))) {
             if weight < LEAST_PERIOD_WEIGHT {
                 continue;
@@ -124,30 +99,22 @@ impl UsageProfile {
                 period.weight *= weight / evidence;
                 periods.push(period);
             }
-            if start > 0 || subrating.factor().is_none() {
-                unexplained += weight * UNEXPLAINED_OUTCOMES / (UNEXPLAINED_OUTCOMES + (count - start) as f64);
-            }
         }
         periods.sort_by(|a, b| b.weight.total_cmp(&a.weight));
         let least = LEAST_PERIOD_WEIGHT * periods[0].weight;
         periods.retain(|period| period.weight >= least);
-        Self { periods: normalised(periods), start: starts[0], change_odds, unexplained, usual_share }
+        Self { periods: normalised(periods), start: starts[0], change_odds }
     }
 
     /// Of a link that is heard in this share of its events, whatever their phase.
     pub fn uniform(share: f64) -> Self {
         let periods = vec![PeriodicUsage { weight: 1.0, phases: vec![(share, 1.0 - share)] }];
-        Self { periods, start: 0, change_odds: 0.0, unexplained: 0.0, usual_share: share }
+        Self { periods, start: 0, change_odds: 0.0 }
     }
 
     /// The probability that this event is heard, if its channel is listened to.
     pub fn heard_share(&self, event: i64) -> f64 {
         self.periods.iter().map(|period| period.weight * period.share(event)).sum()
-    }
-
-    /// The same for a forecast, which does not lean on a few outcomes alone.
-    pub fn forecast_share(&self, event: i64) -> f64 {
-        (1.0 - self.unexplained) * self.heard_share(event) + self.unexplained * self.usual_share
     }
 
     /// The share heard of all events.
@@ -219,7 +186,7 @@ mod tests {
     fn fit(events: i64, is_used: impl Fn(i64) -> bool) -> UsageProfile {
         let scored = (0..events).filter(|event| (event * event + event / 7) % 3 == 0);
         let outcomes: Vec<_> = scored.map(|event| ForecastOutcome { event, was_heard: is_used(event) }).collect();
-        UsageProfile::fit(&outcomes, Subrating::EVERY_EVENT, 1.0)
+        UsageProfile::fit(&outcomes, Subrating::EVERY_EVENT)
     }
 
     #[test]

@@ -7,14 +7,7 @@
 use crate::ble::Channel;
 use crate::ble::control::MAX_SUBRATE_FACTOR;
 use crate::track::sighting::Sighting;
-
-/// How many of the latest sightings are weighed. Judged.
-const SUBRATING_WINDOW: usize = 48;
-/// The share of a subrated connection's events that are not continuation events. Judged.
-const SUBRATED_SHARE: f64 = 0.8;
-/// The test's bounds, in nats. A plain connection is tested at every event, and must not pass by chance. Tuned.
-const SUBRATING_ACCEPTED: f64 = 17.0;
-const SUBRATING_REJECTED: f64 = -8.0;
+use crate::track::tuning::{SUBRATED_SHARE, SUBRATING_ACCEPTED, SUBRATING_REJECTED, SUBRATING_WINDOW};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::track) struct Subrating {

@@ -8,13 +8,7 @@ use crate::track::hopping::CHANNELS;
 use crate::track::lock::{LinkView, Lock};
 use crate::track::sighting::Sighting;
 use crate::track::timing::period;
-
-/// How many sightings an audit looks at. Tuned.
-pub(super) const AUDITED: usize = 24;
-/// So many gaps in a row that skip the same cycles of CSA#1 are no accident. Fewer will do just after a step, which
-/// is how a new interval begins. Tuned.
-const SKIPPING_GAPS: usize = 10;
-const SKIPPING_GAPS_AFTER_STEP: usize = 4;
+use crate::track::tuning::{AUDITED, SKIPPING_GAPS, SKIPPING_GAPS_AFTER_STEP};
 
 #[derive(Default)]
 pub(super) struct Audit {

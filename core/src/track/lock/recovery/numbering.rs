@@ -4,14 +4,7 @@ use std::ops::RangeInclusive;
 
 use crate::ble::{Channel, ChannelSet};
 use crate::track::hopping::{CHANNELS, HopPredictor, log_sum};
-
-/// The share of sightings that are not on the channel foretold even so; and numberings that get more than one in so
-/// many wrong are not scored. Tuned. While the map is open, its remapped events may all be wrong.
-const WRONG_IF_SETTLED: (f64, usize) = (0.05, 5);
-const WRONG_IF_OPEN: (f64, usize) = (0.25, 2);
-/// In nats: the weight of "none of them", and by how much the best must beat all else together.
-const NONE: f64 = 2.0;
-const LEAD: f64 = 3.0;
+use crate::track::tuning::{NO_NUMBERING, NUMBERING_LEAD, WRONG_IF_OPEN, WRONG_IF_SETTLED};
 
 /// The one of the `offsets` that, added to the events `heard`, clearly puts them on their channels.
 /// `prior` gives the log of each offset's probability.
@@ -43,5 +36,5 @@ pub(super) fn find(
     let mut scored: Vec<(f64, i64)> = offsets.take(distinct).filter_map(score).collect();
     scored.sort_by(|a, b| a.0.total_cmp(&b.0));
     let (best, offset) = scored.pop()?;
-    (best > log_sum(scored.iter().map(|&(score, _)| score).chain([NONE])) + LEAD).then_some(offset)
+    (best > log_sum(scored.iter().map(|&(score, _)| score).chain([NO_NUMBERING])) + NUMBERING_LEAD).then_some(offset)
 }

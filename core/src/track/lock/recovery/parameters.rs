@@ -1,23 +1,14 @@
 //! New parameters: another interval, another map, or all of them found anew.
 
 use super::numbering;
-use super::step::{NEAR_EVENTS, STEP_WINDOW};
 use crate::ble::control::UNIT;
 use crate::track::acquisition::Acquisition;
 use crate::track::connection::ChangeKind;
 use crate::track::lock::{LinkView, Lock};
 use crate::track::timing::period::PeriodEstimate;
 use crate::track::timing::{AnchorTracker, TimingFit, period};
+use crate::track::tuning::{HALF_STEP_S, MAX_SKIPPED_FACTOR, NEAR_EVENTS, PROVEN_BY, SAME_PERIOD, STEP_WINDOW};
 use crate::track::usage::Subrating;
-
-/// Periods have the same interval if they differ by less than this share, or these seconds. Derived: a good clock's
-/// error, and half the finest step of an interval.
-const SAME_PERIOD: f64 = 2e-4;
-const HALF_STEP_S: f64 = 60e-6;
-/// A lock that fails before so many sightings have fitted it was never right. Tuned.
-const PROVEN_BY: u64 = 4;
-/// The most events in which a link that skips some is taken to use one. Judged.
-const MAX_SKIPPED_FACTOR: u32 = 4;
 
 impl Lock {
     /// Looks for a new period on which the old hopping runs on. If the link skips events, the period that its gaps

@@ -4,15 +4,13 @@
 //! kept from the first packet that surprises it, and a slip is tested against that.
 
 use super::numbering;
-use super::step::{STEP_WINDOW, step_prior};
+use super::step::step_prior;
 use crate::track::hopping::{CHANNELS, HopEstimator, MapChurn};
 use crate::track::lock::monitor::EventMark;
 use crate::track::lock::{LinkView, Lock};
 use crate::track::sighting::Sighting;
 use crate::track::steps::AnchorStep;
-
-/// The fewest sightings that show a slip. Derived: with two, one leak in twenty would pass for one.
-const LEAST_SLIP_SIGHTINGS: usize = 3;
+use crate::track::tuning::{LEAST_SLIP_SIGHTINGS, STEP_WINDOW};
 
 /// The lock as it was before a packet came on the wrong channel.
 pub(super) struct SuspectedSlip {

@@ -6,25 +6,13 @@ use crate::time::Time;
 use crate::track::connection::ChangeKind;
 use crate::track::lock::{LinkView, Lock};
 use crate::track::sighting::Sighting;
-use crate::track::steps::{AnchorStep, LEAST_NOTABLE_S, TimeStep};
+use crate::track::steps::{AnchorStep, TimeStep};
 use crate::track::subevents::Subevents;
 use crate::track::timing::AnchorGrid;
-
-/// How many sightings a step is judged by. Tuned.
-pub(super) const STEP_WINDOW: usize = 12;
-/// How far a gap may be from whole periods: in standard deviations, and in seconds at least a sleep clock's tick. Judged.
-const GAP_SIGMAS: f64 = 4.0;
-const TICK_S: f64 = 35e-6;
-/// Steps are looked for up to so many events, and over the whole counter once there are so many sightings. Tuned.
-pub(super) const NEAR_EVENTS: i64 = 2048;
-const ENOUGH_FOR_ANY_STEP: usize = 7;
-/// The log of the probability that a step happens to be a whole number of periods. Judged.
-const WHOLE_PERIODS: f64 = -5.0;
-/// The variance that a step leaves for the next anchor to remove, in s². Judged.
-const STEP_VARIANCE: f64 = 100e-6 * 100e-6;
-/// Until so many sightings have fitted a lock, its time may be off by this many seconds. Tuned.
-const CLOCK_KNOWN_BY: u64 = 12;
-const YOUNG_ERROR_S: f64 = 1.5e-3;
+use crate::track::tuning::{
+    CLOCK_KNOWN_BY, ENOUGH_FOR_ANY_STEP, GAP_SIGMAS, LEAST_NOTABLE_S, NEAR_EVENTS, STEP_VARIANCE, STEP_WINDOW, TICK_S,
+    YOUNG_ERROR_S,
+};
 
 /// The log of the probability that a step spans so many events. Short ones are the common ones.
 pub(super) fn step_prior(events: u64) -> f64 {
@@ -43,15 +31,11 @@ impl Lock {
                 return None;
             }
             let natural = grid.nearest_event(anchor);
-            let expected = grid.expect(natural);
-            let is_whole = anchor.seconds_since(expected.time).abs() < tolerance(expected.variance);
             let is_csa2 = self.hopping.predictor().is_csa2();
             let earliest =
                 (self.monitor.last_fit.event + 1 - heard[0].0).max(natural - if is_csa2 { NEAR_EVENTS } else { 1 });
             let latest = if heard.len() < ENOUGH_FOR_ANY_STEP { natural + NEAR_EVENTS } else { i64::MAX };
-            let prior = |event: i64| {
-                step_prior(event.abs_diff(natural)) + if is_whole && event != natural { WHOLE_PERIODS } else { 0.0 }
-            };
+            let prior = |event: i64| step_prior(event.abs_diff(natural));
             Some((anchor, numbering::find(self.hopping.predictor(), &heard, earliest..=latest, prior)?))
         })
     }

@@ -1,11 +1,11 @@
 //! Subevents, found among the sightings that lie off the grid.
 
-use super::audit::AUDITED;
 use crate::time::Time;
 use crate::track::lock::{LinkView, Lock};
 use crate::track::sighting::Sighting;
 use crate::track::subevents::Subevents;
 use crate::track::timing::AnchorGrid;
+use crate::track::tuning::AUDITED;
 
 impl Lock {
     pub(super) fn try_subevents(&mut self, link: &mut LinkView) -> bool {
