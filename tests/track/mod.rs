@@ -4,6 +4,8 @@ mod broadcasts;
 mod changes;
 mod links;
 mod real;
+mod reliability;
+mod replay;
 mod restless;
 mod scene;
 mod stacks;

@@ -1,26 +1,15 @@
 //! What the link layers of Zephyr and NimBLE sent, and cuts of real captures that once gave wrong forecasts.
 
-use std::path::Path;
 use std::time::Duration;
 
-use hopcast::{Capture, ChannelSet, LinkState, Observation, Packet, Time, Tracker, forecast};
+use hopcast::{Access, Capture, ChannelSet, LinkState, Packet, Tracker};
 
+use super::replay::{ReplayCut, SPAN, channels, is_of, packets, replay};
 use crate::common::{json, json_values, real_data};
 
-const STEP_S: f64 = 0.37;
-const SPAN: Duration = Duration::from_millis(200);
 /// How near a packet must begin to the access that foretold it, beyond three sigmas.
 const ON_TIME_S: f64 = 50e-6;
 
-fn packets(path: &Path) -> Vec<Packet> {
-    let packet = |observation: hopcast::Result<Observation>| match observation.unwrap() {
-        Observation::Packet(packet) => Some(packet).filter(|packet| packet.channel.index() < 37),
-        _ => None,
-    };
-    Capture::open(path).unwrap().filter_map(packet).collect()
-}
-
-/// Forecasts of the next 200 ms, made every 370 ms and held against all packets of the list.
 #[derive(Debug, Default)]
 struct StackOutcome {
     air_s: f64,
@@ -32,45 +21,25 @@ struct StackOutcome {
 }
 
 impl StackOutcome {
-    /// The tracker is shown the packets on the channels `heard`, and scored from `from_s` on.
     fn of(packets: &[Packet], heard: ChannelSet, from_s: f64) -> Self {
-        let (mut outcome, mut tracker, mut shown) = (Self::default(), Tracker::new(), 0);
-        let listed: ChannelSet = packets.iter().map(|packet| packet.channel).collect();
-        tracker.observe(&Observation::Listening(packets[0].time, heard));
-        let cuts = (0..).map(|cut| Time::from_secs_f64(from_s + STEP_S * f64::from(cut)));
-        for now in cuts.take_while(|&now| now + SPAN < packets[packets.len() - 1].time) {
-            let [past, end] = [now, now + SPAN].map(|time| packets.partition_point(|packet| packet.time < time));
-            let audible = packets[shown..past].iter().filter(|packet| heard.contains(packet.channel));
-            audible.for_each(|packet| tracker.observe(&Observation::Packet(packet.clone())));
-            shown = past;
-            let links = tracker.connections();
-            let accesses = forecast(&links, now, SPAN).filter(|access| listed.contains(access.channel));
-            outcome.add(&accesses.collect::<Vec<_>>(), &packets[past..end], now);
-        }
+        let mut outcome = Self::default();
+        replay(packets, heard, from_s).for_each(|cut| outcome.add(&cut));
         outcome
     }
 
-    fn add(&mut self, accesses: &[hopcast::Access], sent: &[Packet], now: Time) {
-        let is_of = |access: &hopcast::Access, packet: &Packet| {
-            (access.access_address, access.channel) == (packet.access_address, packet.channel)
-        };
-        for access in accesses.iter().filter(|access| access.probability >= 0.5) {
-            let errors =
-                sent.iter().filter(|packet| is_of(access, packet)).map(|packet| packet.time.seconds_since(access.time));
-            self.errors_s
-                .extend(errors.map(f64::abs).find(|&error| error < ON_TIME_S + 3.0 * access.sigma.as_secs_f64()));
+    fn add(&mut self, cut: &ReplayCut) {
+        for access in cut.accesses.iter().filter(|access| access.probability >= 0.5) {
+            self.errors_s.extend(cut.error_s(access, ON_TIME_S).map(f64::abs));
             (self.likely, self.claimed) = (self.likely + 1.0, self.claimed + access.probability);
         }
         // The event that was under way at the cut is not owed.
-        for packet in
-            sent.iter().filter(|packet| packet.time > now + SPAN / 4 && !packet.access_address.is_advertising())
-        {
-            let covers = |access: &hopcast::Access| {
+        for packet in cut.sent.iter().filter(|packet| packet.time > cut.now + SPAN / 4) {
+            let covers = |access: &Access| {
                 let guard = 3 * access.sigma + Duration::from_micros(2);
                 access.time - guard <= packet.time && packet.end() <= access.time + access.duration + guard
             };
             let is_covered =
-                accesses.iter().any(|access| is_of(access, packet) && access.probability >= 0.1 && covers(access));
+                cut.accesses.iter().any(|access| is_of(access, packet) && access.probability >= 0.1 && covers(access));
             self.air_s += packet.air_time().as_secs_f64();
             self.covered_s += if is_covered { packet.air_time().as_secs_f64() } else { 0.0 };
         }
@@ -83,10 +52,6 @@ impl StackOutcome {
     fn overclaim(&self) -> f64 {
         (self.claimed - self.errors_s.len() as f64) / self.likely
     }
-}
-
-fn channels(first: u8, last: u8) -> ChannelSet {
-    (first..=last).map(|index| hopcast::Channel::new(index).unwrap()).collect()
 }
 
 #[needs::test(real_data)]
@@ -102,7 +67,7 @@ fn the_stacks_links_are_found_and_their_air_time_is_foretold() {
             assert_eq!([&own["kind"], &own["interval_ms"]], [&link["kind"], &link["interval_ms"]], "{name}");
         }
         let packets = packets(&folder.join(file));
-        for (heard, least) in [(ChannelSet::DATA, 0.9), (channels(13, 22), 0.85)] {
+        for (heard, least) in [(channels(0, 39), 0.9), (channels(13, 22), 0.85)] {
             let outcome = StackOutcome::of(&packets, heard, 8.0);
             let (coverage, overclaim) = (outcome.coverage(), outcome.overclaim());
             // Only the packet before a chained one says where it goes.

@@ -31,8 +31,6 @@ mod timing;
 mod tuning;
 mod usage;
 
-use std::time::Duration;
-
 pub use connection::{Algorithm, Change, ChangeKind, Confidence, Connection, LinkKind, LinkState};
 use emitters::EmitterTracker;
 pub use emitters::{MOST_TRAINS, Network};

@@ -12,8 +12,6 @@ mod report;
 mod score;
 mod updates;
 
-use std::time::Duration;
-
 use maps::ReplacedMap;
 use monitor::{EventMark, LockMonitor};
 use recovery::Recovery;
@@ -30,7 +28,7 @@ use super::steps::AnchorStep;
 use super::subevents::Subevents;
 use super::timing::{AnchorGrid, AnchorTracker, Association, ClockBank, TimingFit};
 use super::usage::{EventUsage, Subrating};
-use crate::ble::{AccessAddress, ChannelSet};
+use crate::ble::AccessAddress;
 use crate::packet::Role;
 use crate::time::Time;
 use crate::track::tuning::{EVENT_GUARD, SIMULTANEOUS_S, SURELY_CENTRAL};

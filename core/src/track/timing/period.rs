@@ -88,7 +88,13 @@ fn common_divisor(sightings: &[Sighting], skew: f64) -> Option<(PeriodEstimate, 
 
     let trials = trials(&gaps, skew);
     let best = trials.iter().max_by(|a, b| a.score.total_cmp(&b.score))?;
-    let rivals = trials.iter().filter(|trial| trial.events != best.events);
+    // CSA#1's cycle and its interval lead to the same lock. With a few leaks, both fit about as well.
+    let is_same_link = |trial: &&PeriodTrial| {
+        let ratio = trial.estimate.period / best.estimate.period;
+        trial.events == best.events
+            || (ratio.max(1.0 / ratio) / Channel::DATA_COUNT as f64 - 1.0).abs() < GOOD_CLOCK_ERROR
+    };
+    let rivals = trials.iter().filter(|trial| !is_same_link(trial));
     let lead = best.score - rivals.map(|trial| trial.score).fold(0.0, f64::max);
     let estimate = PeriodEstimate { probability: 1.0 / (1.0 + (-lead).exp()), ..best.estimate };
     let share_heard = gaps.len() as f64 / best.events;

@@ -7,7 +7,7 @@
 use crate::ble::Channel;
 use crate::ble::control::MAX_SUBRATE_FACTOR;
 use crate::track::sighting::Sighting;
-use crate::track::tuning::{SUBRATED_SHARE, SUBRATING_ACCEPTED, SUBRATING_REJECTED, SUBRATING_WINDOW};
+use crate::track::tuning::{MAX_PERIOD, SUBRATED_SHARE, SUBRATING_ACCEPTED, SUBRATING_REJECTED, SUBRATING_WINDOW};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::track) struct Subrating {
@@ -54,7 +54,10 @@ impl Subrating {
         let events = sightings.iter().rev().take(SUBRATING_WINDOW).filter_map(Sighting::event);
         let events: &[i64] = &events.take_while(|&event| event > self.known_since).collect::<Vec<_>>();
         let [newest, earlier @ ..] = events else { return self };
-        let is_rejected = self.factor > 1 && self.running_scores(events).any(|score| score < SUBRATING_REJECTED);
+        // Continuation events can follow each other for long, so only the profile can tell that they have no end.
+        let is_testable = self.continuation.is_none_or(|events| events == 0) || self.factor > MAX_PERIOD.into();
+        let is_rejected =
+            self.factor > 1 && is_testable && self.running_scores(events).any(|score| score < SUBRATING_REJECTED);
         let kept = if is_rejected { Self::EVERY_EVENT.since(*newest) } else { self };
         // The event before may be a continuation event, and the one before that is then a subrated event.
         let divides_a_gap =

@@ -47,7 +47,8 @@ impl Lock {
         misfits: usize,
         link: &mut LinkView,
     ) -> Option<AnchorStep> {
-        let expected = self.timing.grid(&link.receiver.clocks).expect(event);
+        let grid = self.timing.grid(&link.receiver.clocks);
+        let expected = grid.expect(event);
         let step = TimeStep { time: link.sightings[misfits].time, seconds: anchor.seconds_since(expected.time) };
         let is_unique = self.hopping.predictor().is_csa2();
         let shift = AnchorStep { step, variance: expected.variance, after: self.monitor.last_fit.time, is_unique };
@@ -66,7 +67,11 @@ impl Lock {
             link.history.push(step.time, ChangeKind::TimeStep, false);
             self.announced.counter = None;
         }
-        Some(shift)
+        // A slip by whole intervals is the link's own doing, even if several links make it at once.
+        let slip = grid.expect(grid.nearest_event(anchor));
+        let is_slip = step.seconds.abs() > grid.period() / 2.0
+            && anchor.seconds_since(slip.time).abs() < tolerance(slip.variance);
+        (!is_slip).then_some(shift)
     }
 
     /// Takes a step of the receiver's time that other links have shown, unless this one is past it.
