@@ -1,7 +1,7 @@
 //! Signs that a link has taken a new channel map unannounced, and since when.
 //!
 //! One CUSUM weighs all forecasts: a packet on another channel and a remapped event that stays away speak for a
-//! change, and a remapped event heard where foretold against it. A change of one channel hardly moves that sum, so the
+//! change, and an event heard where foretold against it. A change of one channel hardly moves that sum, so the
 //! events that draw each unmapped channel also have a sum of their own. A channel that returns to the map shows
 //! there, as remapped events that stop coming. A third sum weighs silence alone, since channels that are
 //! dropped to avoid Wi-Fi may be most of those listened to. The sums only propose a time; the posterior decides.
@@ -9,8 +9,8 @@
 use super::sequence::{CHANNELS, index};
 use crate::ble::Channel;
 use crate::track::tuning::{
-    HIGHEST_CHANGE_SCORE, LEAST_MISS_PROBABILITY, MISSES_IF_DROPPED, REMAPPED_HIT_SCORE, REMAPPED_MOVED,
-    SURPRISE_SCORE, TRIAL_MARGIN,
+    DIRECT_HIT_SCORE, HIGHEST_CHANGE_SCORE, LEAST_MISS_PROBABILITY, MISSES_IF_DROPPED, REMAPPED_HIT_SCORE,
+    REMAPPED_MOVED, SURPRISE_SCORE, TRIAL_MARGIN,
 };
 
 #[derive(Clone)]
@@ -54,7 +54,7 @@ impl MapChangeDetector {
 
     pub fn note_hit(&mut self, unmapped: Channel, is_remapped: bool) {
         self.silences[index(unmapped)].0 = 0.0;
-        self.score = (self.score - f64::from(is_remapped) * REMAPPED_HIT_SCORE).max(0.0);
+        self.score = (self.score - if is_remapped { REMAPPED_HIT_SCORE } else { DIRECT_HIT_SCORE }).max(0.0);
         self.onset = self.onset.filter(|_| self.score > 0.0);
         self.silence_score = (self.silence_score + (1.0 - MISSES_IF_DROPPED).ln()).max(0.0);
         self.silence_onset = self.silence_onset.filter(|_| self.silence_score > 0.0);

@@ -126,6 +126,8 @@ pub const MAX_ONSETS: usize = 3;
 /// after a change 12 % of packets surprise, against 0.4 % leaks, and 70 % of remapped events move.
 pub const SURPRISE_SCORE: f64 = 3.5;
 pub const REMAPPED_HIT_SCORE: f64 = 1.1;
+/// The same for an event that is not remapped. Derived: a change moves a tenth of those.
+pub const DIRECT_HIT_SCORE: f64 = 0.1;
 /// The share of the events heard that stop coming when a run of channels is dropped. Judged.
 pub const MISSES_IF_DROPPED: f64 = 0.6;
 /// No receiver is trusted to miss a smaller share of events. Judged.

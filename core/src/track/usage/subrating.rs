@@ -54,10 +54,7 @@ impl Subrating {
         let events = sightings.iter().rev().take(SUBRATING_WINDOW).filter_map(Sighting::event);
         let events: &[i64] = &events.take_while(|&event| event > self.known_since).collect::<Vec<_>>();
         let [newest, earlier @ ..] = events else { return self };
-        // Continuation events can follow each other for long, so only the profile can tell that they have no end.
-        let is_testable = self.continuation.is_none_or(|events| events == 0) || self.factor > MAX_PERIOD.into();
-        let is_rejected =
-            self.factor > 1 && is_testable && self.running_scores(events).any(|score| score < SUBRATING_REJECTED);
+        let is_rejected = self.factor > 1 && self.running_scores(events).any(|score| score < SUBRATING_REJECTED);
         let kept = if is_rejected { Self::EVERY_EVENT.since(*newest) } else { self };
         // The event before may be a continuation event, and the one before that is then a subrated event.
         let divides_a_gap =
@@ -82,8 +79,12 @@ impl Subrating {
         let factor = self.factor as f64;
         let other = if self.factor > 1 { ((1.0 - SUBRATED_SHARE) * factor / (factor - 1.0)).ln() } else { 0.0 };
         let subrated = if self.factor > 1 { (SUBRATED_SHARE * factor).ln() } else { 0.0 };
-        // An announced continuation event is no evidence against the factor, however many a transfer makes.
-        let continuation = i64::from(self.continuation.unwrap_or(0));
+        // An announced continuation event is no evidence against the factor. They can follow each other for long, so
+        // where there is a profile of all phases, it is left to tell that they have no end.
+        let continuation = match self.continuation.unwrap_or(0) {
+            1.. if self.factor <= MAX_PERIOD.into() => self.factor,
+            events => events.into(),
+        };
         events.iter().scan(0.0, move |score, &event| {
             *score += match self.phase(event) {
                 0 => subrated,
