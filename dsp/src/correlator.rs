@@ -10,6 +10,7 @@
 
 use num_complex::Complex32;
 
+use crate::angle::angle;
 use crate::baseband::Signal;
 use crate::filter::{self, LowPass};
 use crate::planar::{Planar, PlanarSlices};
@@ -18,9 +19,11 @@ use crate::simd::*;
 /// Keeps 0.6 of the symbol rate on each side: the signal, and room for an offset.
 const PREFILTER: LowPass = LowPass { cutoff: 0.3, taps: 7, beta: 2.0 };
 
-/// Bursts come at unit power. Turns much weaker than theirs are noise beside them, however well they match.
+/// Bursts come at unit power. Turns much weaker than theirs are noise beside them, however well they match. By
+/// judgement.
 const LEAST_TURN_POWER: f32 = 0.25;
 
+/// As many sums as AVX2 has registers for.
 const POSITIONS_TOGETHER: usize = 2 * LANES;
 
 /// Symbols prepared for correlation.
@@ -50,7 +53,7 @@ pub struct CorrelationPeak {
 
 /// Reusable buffers for searching one stretch of a [`Signal`].
 pub struct Correlator {
-    prefilter: Vec<f32>,
+    prefilter: [f32; PREFILTER.taps],
     first: isize,
     positions: usize,
     /// The turn over the symbol that starts at each sample.
@@ -60,14 +63,13 @@ pub struct Correlator {
     energies: Vec<f32>,
     energy_symbols: usize,
     scores: Vec<f32>,
-    ones: Vec<f32>,
     scratch: [Planar; 2],
 }
 
 impl Default for Correlator {
     fn default() -> Self {
         Self {
-            prefilter: PREFILTER.symmetric(),
+            prefilter: filter::fixed(PREFILTER.symmetric()),
             first: 0,
             positions: 0,
             turns: Planar::default(),
@@ -75,7 +77,6 @@ impl Default for Correlator {
             energies: Vec::new(),
             energy_symbols: 0,
             scores: Vec::new(),
-            ones: Vec::new(),
             scratch: Default::default(),
         }
     }
@@ -128,18 +129,15 @@ impl Correlator {
     /// Of the scores that reach `threshold` in size, the earliest that is within a tenth of the largest. An alternation
     /// peaks at every symbol as it slides into the window, and this is where it first fills it.
     pub fn first_full_peak(&self, threshold: f32) -> Option<CorrelationPeak> {
-        // Sizes order as their bits do.
-        let largest = f32::from_bits(self.scores.iter().map(|score| score.abs().to_bits()).max()?);
-        let least = threshold.max(0.9 * largest);
-        let index = self.scores.iter().position(|score| score.abs() >= least)?;
+        let index = vectorized!(first_near_largest(&self.scores, threshold, 0.9))?;
         Some(CorrelationPeak { position: (self.first + index as isize) as f64, score: self.scores[index] })
     }
 
     /// The carrier offset, in turns per sample, of `symbols` alternating symbols at `position`.
     pub fn offset_of_alternation(&self, position: f64, symbols: usize) -> f64 {
         let first = (position.round() as isize - self.first) as usize;
-        let sum: Complex32 = (0..symbols).map(|symbol| self.turns.get(first + 2 * symbol)).sum();
-        f64::from(sum.arg()) / (2.0 * std::f64::consts::TAU)
+        let sum = self.turns.parts().from(first).sum_every(2, symbols);
+        f64::from(angle(sum)) / (2.0 * std::f64::consts::TAU)
     }
 
     /// Where a symbol starts near `position`, within a run of `symbols` alternating ones. The turns swing as a sine
@@ -147,19 +145,20 @@ impl Correlator {
     pub fn timing_of_alternation(&self, position: f64, symbols: usize) -> f64 {
         // The outer symbols may have a neighbour that does not alternate.
         let first = (position.round() as isize - self.first) as usize + 2;
-        let sum = |phase: usize| (1..symbols / 2).map(|pair| self.turns.get(first + phase + 4 * (pair - 1))).sum();
-        let [a, b, c, d]: [Complex32; 4] = [0, 1, 2, 3].map(sum);
-        position.round() + f64::from(((b * d.conj()).arg() / (a * c.conj()).arg()).atan() * std::f32::consts::FRAC_2_PI)
+        let [a, b, c, d] =
+            [0, 1, 2, 3].map(|phase| self.turns.parts().from(first + phase).sum_every(4, symbols / 2 - 1));
+        let (cosine, sine) = (angle(a * c.conj()), angle(b * d.conj()));
+        // The swing may have either sign.
+        position.round()
+            + f64::from(angle(Complex32::new(cosine, sine) * cosine.signum()) * std::f32::consts::FRAC_2_PI)
     }
 
     fn sum_energies(&mut self, symbols: usize) {
         if self.energy_symbols != symbols {
             self.energy_symbols = symbols;
-            self.ones.resize(symbols, 1.0);
             self.energies.resize(self.positions, 0.0);
             self.scores.resize(self.positions, 0.0);
-            filter::apply([&self.turn_powers], &self.ones, 2, [&mut self.energies]);
-            self.energies.iter_mut().for_each(|energy| *energy = energy.max(LEAST_TURN_POWER * symbols as f32));
+            vectorized!(sum_energies(&self.turn_powers, symbols, &mut self.energies));
         }
     }
 }
@@ -171,6 +170,34 @@ fn turns<S: Simd>(simd: S, input: PlanarSlices<'_>, turns: &mut Planar, powers: 
         turns.store(at, turn);
         store(turn.power(), powers, at);
     }
+}
+
+#[simd]
+fn sum_energies<S: Simd>(simd: S, powers: &[f32], symbols: usize, energies: &mut [f32]) {
+    for at in (0..energies.len()).step_by(LANES) {
+        let mut sum = splat(simd, 0.0);
+        for symbol in 0..symbols {
+            sum += load(simd, powers, at + 2 * symbol);
+        }
+        store(sum.max(LEAST_TURN_POWER * symbols as f32), energies, at);
+    }
+}
+
+/// The place of the first score whose size reaches both `least` and `share` of the largest.
+#[simd]
+fn first_near_largest<S: Simd>(simd: S, scores: &[f32], least: f32, share: f32) -> Option<usize> {
+    let mut largest = splat(simd, 0.0);
+    for at in (0..scores.len()).step_by(LANES) {
+        largest = largest.max(load(simd, scores, at).abs());
+    }
+    let least = least.max(share * largest.reduce_max());
+    for at in (0..scores.len()).step_by(LANES) {
+        let lanes = load(simd, scores, at).abs().simd_ge(least).to_bitmask();
+        if lanes != 0 {
+            return Some(at + lanes.trailing_zeros() as usize);
+        }
+    }
+    None
 }
 
 #[simd]

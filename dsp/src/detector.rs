@@ -190,6 +190,7 @@ fn coarsen<S: Simd>(simd: S, fine: &[f32], channels: usize, coarse: &mut Vec<f32
             if rows.len() >= (COARSENESS - 1) * channels + LANES {
                 let mut sum = splat(simd, 0.0);
                 for row in 0..COARSENESS {
+                    prefetch_beyond(&rows[row * channels]);
                     sum += load(simd, rows, row * channels);
                 }
                 store(sum * (1.0 / COARSENESS as f32), coarse, at);

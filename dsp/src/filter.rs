@@ -35,6 +35,11 @@ pub(crate) fn unit_gain(taps: impl Iterator<Item = f64>) -> Vec<f32> {
     taps.iter().map(|tap| (tap / gain) as f32).collect()
 }
 
+/// Taps whose number the compiler knows, so that it unrolls their loop.
+pub(crate) fn fixed<const TAPS: usize>(taps: Vec<f32>) -> [f32; TAPS] {
+    taps.try_into().expect("the filter was designed at this length")
+}
+
 fn sinc(x: f64) -> f64 {
     if x == 0.0 { 1.0 } else { (PI * x).sin() / (PI * x) }
 }
@@ -49,29 +54,28 @@ pub(crate) fn root_raised_cosine(time: f64, roll_off: f64) -> f64 {
     (1.0 - roll_off) * sinc((1.0 - roll_off) * time) + roll_off * (side(1.0) + side(-1.0))
 }
 
-/// `output[i] = Σ taps[j] · input[i + j · spacing]` for each input, for a whole number of vectors.
-pub(crate) fn apply<const N: usize>(inputs: [&[f32]; N], taps: &[f32], spacing: usize, outputs: [&mut [f32]; N]) {
-    vectorized!(apply_kernel(inputs, taps, spacing, outputs));
+/// `output[i] = Σ taps[j] · input[i + j]` for both parts, for a whole number of vectors.
+pub(crate) fn apply<const TAPS: usize>(inputs: [&[f32]; 2], taps: &[f32; TAPS], outputs: [&mut [f32]; 2]) {
+    vectorized!(apply_kernel(inputs, taps, outputs));
 }
 
 #[simd]
-fn apply_kernel<S: Simd, const N: usize>(
+fn apply_kernel<S: Simd, const TAPS: usize>(
     simd: S,
-    inputs: [&[f32]; N],
-    taps: &[f32],
-    spacing: usize,
-    mut outputs: [&mut [f32]; N],
+    inputs: [&[f32]; 2],
+    taps: &[f32; TAPS],
+    outputs: [&mut [f32]; 2],
 ) {
-    for at in (0..outputs[0].len()).step_by(LANES) {
-        let mut sums = [splat(simd, 0.0); N];
+    let ([re_out, im_out], taps) = (outputs, *taps);
+    for (at, (re_out, im_out)) in
+        (0..).step_by(LANES).zip(re_out.as_chunks_mut().0.iter_mut().zip(im_out.as_chunks_mut().0))
+    {
+        let (re, im) = (&inputs[0][at..][..LANES + TAPS - 1], &inputs[1][at..][..LANES + TAPS - 1]);
+        let mut sum = Phasors::zero(simd);
         for (index, &tap) in taps.iter().enumerate() {
-            for (sum, input) in sums.iter_mut().zip(inputs) {
-                *sum = load(simd, input, at + index * spacing).mul_add(tap, *sum);
-            }
+            sum = Phasors { re: load(simd, re, index), im: load(simd, im, index) }.scaled_plus(tap, sum);
         }
-        for (sum, output) in sums.into_iter().zip(&mut outputs) {
-            store(sum, output, at);
-        }
+        (*re_out, *im_out) = (sum.re.to_array(), sum.im.to_array());
     }
 }
 
@@ -85,10 +89,10 @@ mod tests {
         let input: Vec<f32> = noise(1, 100).iter().map(|sample| sample.re).collect();
         let taps = [0.5, -1.0, 2.0, 0.25, 3.0];
         on_every_level(|| {
-            let mut output = [0.0; 48];
-            apply([&input], &taps, 2, [&mut output]);
-            for (i, output) in output.iter().enumerate() {
-                let plain: f32 = taps.iter().enumerate().map(|(j, tap)| tap * input[i + 2 * j]).sum();
+            let (mut re, mut im) = ([0.0; 48], [0.0; 48]);
+            apply([&input, &input[48..]], &taps, [&mut re, &mut im]);
+            for (i, output) in re.iter().chain(&im).enumerate() {
+                let plain: f32 = taps.iter().enumerate().map(|(j, tap)| tap * input[i + j]).sum();
                 assert!((output - plain).abs() < 1e-5);
             }
         });

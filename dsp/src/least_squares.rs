@@ -37,21 +37,11 @@ impl LeastSquares {
 #[simd]
 fn solve<S: Simd>(simd: S, columns: &[f32], rows: usize, ridge: f32) -> Option<([f32; MOST_COLUMNS], f32)> {
     let (unknowns, mut normal) = (columns.len() / rows - 1, [[0.0; MOST_COLUMNS]; MOST_COLUMNS]);
-    let column = |index: usize| columns[index.min(unknowns) * rows..][..rows].as_chunks::<LANES>().0;
-    for (row, sums_out) in normal.iter_mut().enumerate().take(unknowns + 1) {
-        // Four side by side, so that no multiplication waits for the one before.
-        for first in (row / 4 * 4..=unknowns).step_by(4) {
-            let (others, mut sums) = ([0, 1, 2, 3].map(|next| column(first + next)), [splat(simd, 0.0); 4]);
-            for (at, own) in column(row).iter().enumerate() {
-                let own = Vector::load_array_ref(simd, own);
-                for (sum, other) in sums.iter_mut().zip(others) {
-                    *sum = own.mul_add(Vector::load_array_ref(simd, &other[at]), *sum);
-                }
-            }
-            for (sum_out, sum) in sums_out[first..].iter_mut().zip(sums) {
-                *sum_out = sum.reduce_sum();
-            }
-        }
+    // As many rows of the normal matrix at a time as there are registers for.
+    if S::f32s::LEN >= LANES {
+        sum_products::<S, 4>(simd, columns, rows, &mut normal);
+    } else {
+        sum_products::<S, 1>(simd, columns, rows, &mut normal);
     }
     let ridge = ridge * normal[0][0];
     (0..unknowns).for_each(|row| normal[row][row] += ridge);
@@ -69,6 +59,37 @@ fn solve<S: Simd>(simd: S, columns: &[f32], rows: usize, ridge: f32) -> Option<(
         solution[row] = (normal[row][unknowns] - explained) / normal[row][row];
     }
     Some((solution, normal[unknowns][unknowns])).filter(|(_, residual)| residual.is_finite())
+}
+
+/// Fills the upper triangle with the columns' products, many side by side so that no multiplication waits for another.
+#[inline(always)]
+fn sum_products<S: Simd, const TOGETHER: usize>(
+    simd: S,
+    columns: &[f32],
+    rows: usize,
+    normal: &mut [[f32; MOST_COLUMNS]; MOST_COLUMNS],
+) {
+    let (last, vectors) = (columns.len() / rows - 1, rows / LANES);
+    let column = |index: usize| &columns[index.min(last) * rows..].as_chunks::<LANES>().0[..vectors];
+    for row in (0..=last).step_by(TOGETHER) {
+        let owns: [_; TOGETHER] = std::array::from_fn(|next| column(row + next));
+        for first in (row / 4 * 4..=last).step_by(4) {
+            let (others, mut sums) = ([0, 1, 2, 3].map(|next| column(first + next)), [[splat(simd, 0.0); 4]; TOGETHER]);
+            for at in 0..vectors {
+                for (sums, own) in sums.iter_mut().zip(owns) {
+                    let own = Vector::load_array_ref(simd, &own[at]);
+                    for (sum, other) in sums.iter_mut().zip(others) {
+                        *sum = own.mul_add(Vector::load_array_ref(simd, &other[at]), *sum);
+                    }
+                }
+            }
+            for (sums_out, [a, b, c, d]) in normal[row..].iter_mut().zip(sums) {
+                let (low, high) = add_pairs(add_pairs(a, b), add_pairs(c, d)).split();
+                let (low, high) = (low + high).split();
+                (low + high).store_slice(&mut sums_out[first..][..4]);
+            }
+        }
+    }
 }
 
 #[cfg(test)]

@@ -9,6 +9,7 @@
 //!
 //! Positions are in samples, with every filter's delay taken out.
 
+mod angle;
 mod baseband;
 mod buffer;
 mod channelizer;

@@ -14,17 +14,20 @@ pub struct Planar {
 }
 
 impl Planar {
+    #[inline]
     pub(crate) fn len(&self) -> usize {
         self.re.len()
     }
 
     /// New samples are left over from earlier use.
+    #[inline]
     pub(crate) fn set_len(&mut self, len: usize) {
         self.re.set_len(len);
         self.im.set_len(len);
     }
 
     /// Appends zeros until there are `len` samples.
+    #[inline]
     pub(crate) fn pad_to(&mut self, len: usize) {
         let missing = len - self.len();
         if missing > 0 {
@@ -33,10 +36,12 @@ impl Planar {
         }
     }
 
+    #[inline]
     pub(crate) fn get(&self, index: usize) -> Complex32 {
         Complex32::new(self.re[index], self.im[index])
     }
 
+    #[inline]
     pub(crate) fn parts(&self) -> PlanarSlices<'_> {
         PlanarSlices { re: &self.re, im: &self.im }
     }
@@ -63,9 +68,9 @@ impl Planar {
     }
 
     /// Becomes `len` outputs, a whole number of vectors, of [`filter::apply`] on both parts of `input`.
-    pub(crate) fn filter_from(&mut self, input: &Self, taps: &[f32], len: usize) {
+    pub(crate) fn filter_from<const TAPS: usize>(&mut self, input: &Self, taps: &[f32; TAPS], len: usize) {
         self.set_len(len);
-        filter::apply([&input.re, &input.im], taps, 1, [&mut self.re, &mut self.im]);
+        filter::apply([&input.re, &input.im], taps, [&mut self.re, &mut self.im]);
     }
 }
 
@@ -81,6 +86,12 @@ impl PlanarSlices<'_> {
     #[inline(always)]
     pub fn from(self, first: usize) -> Self {
         Self { re: &self.re[first..], im: &self.im[first..] }
+    }
+
+    /// The sum of `count` samples that are `step` apart.
+    #[inline]
+    pub fn sum_every(self, step: usize, count: usize) -> Complex32 {
+        (0..count).map(|index| Complex32::new(self.re[index * step], self.im[index * step])).sum()
     }
 
     #[inline(always)]

@@ -77,7 +77,7 @@ pub(crate) fn store<S: Simd>(vector: Vector<S>, values: &mut [f32], at: usize) {
     vector.store_slice(&mut values[at..at + LANES]);
 }
 
-/// Asks for the memory a page beyond `value`. Samples are read in bursts too short for the processor to guess it.
+/// Asks for the memory a page beyond `value`. Samples pass in bursts too short for the processor to guess it.
 #[inline(always)]
 pub(crate) fn prefetch_beyond<T>(value: &T) {
     let ahead = std::ptr::from_ref(value).cast::<i8>().wrapping_add(4096);

@@ -9,7 +9,7 @@ use num_complex::{Complex, Complex32};
 
 use crate::samples::Samples;
 
-/// Shorter runs are joined, so that a trickle of samples does not become a long list.
+/// Shorter runs are joined, so that a trickle of samples does not become a long list. By judgement.
 const SHORTEST_BLOCK: usize = 4096;
 
 struct SampleBlock {
@@ -27,6 +27,8 @@ impl SampleBlock {
 #[derive(Default)]
 pub(super) struct SharedSamples {
     blocks: Vec<Arc<SampleBlock>>,
+    /// Where each block ends, side by side for the search that every read makes.
+    ends: Vec<i64>,
     holds_integers: bool,
     pub range: Range<i64>,
 }
@@ -36,16 +38,16 @@ impl SharedSamples {
     fn gather<T: Copy>(
         &self,
         first: i64,
-        silence: T,
+        silence: impl FnOnce() -> T,
         output: &mut [T],
         copy: impl Fn(&Samples, Range<usize>, &mut [T]),
     ) {
         let end = first + output.len() as i64;
         let [from, to] = [self.range.start, self.range.end].map(|sample| sample.clamp(first, end));
         if (from, to) != (first, end) {
-            output.fill(silence);
+            output.fill(silence());
         }
-        let blocks = &self.blocks[self.blocks.partition_point(|block| block.end() <= from)..];
+        let blocks = &self.blocks[self.ends.partition_point(|&end| end <= from)..];
         for block in blocks.iter().take_while(|block| from < to && block.first < to) {
             let (from, to) = (from.max(block.first), to.min(block.end()));
             let input = (from - block.first) as usize..(to - block.first) as usize;
@@ -56,11 +58,16 @@ impl SharedSamples {
 
 impl SampleStore for SharedSamples {
     fn read(&self, first: i64, dc: Complex32, output: &mut [Complex32]) {
-        self.gather(first, Complex32::ZERO, output, |samples, input, output| match samples {
-            Samples::I8(samples) => i8::convert(&samples[input], dc, output),
-            Samples::I16(samples) => i16::convert(&samples[input], dc, output),
-            Samples::F32(samples) => f32::convert(&samples[input], dc, output),
-        });
+        self.gather(
+            first,
+            || Complex32::ZERO,
+            output,
+            |samples, input, output| match samples {
+                Samples::I8(samples) => i8::convert(&samples[input], dc, output),
+                Samples::I16(samples) => i16::convert(&samples[input], dc, output),
+                Samples::F32(samples) => f32::convert(&samples[input], dc, output),
+            },
+        );
     }
 
     fn holds_integers(&self) -> bool {
@@ -68,11 +75,16 @@ impl SampleStore for SharedSamples {
     }
 
     fn read_integers(&self, first: i64, dc: Complex32, output: &mut [Complex<i16>]) {
-        self.gather(first, dc_as_integers(dc), output, |samples, input, output| match samples {
-            Samples::I8(samples) => widen(&samples[input], output),
-            Samples::I16(samples) => output.copy_from_slice(&samples[input]),
-            Samples::F32(_) => unreachable!("it holds integers"),
-        });
+        self.gather(
+            first,
+            || dc_as_integers(dc),
+            output,
+            |samples, input, output| match samples {
+                Samples::I8(samples) => widen(&samples[input], output),
+                Samples::I16(samples) => output.copy_from_slice(&samples[input]),
+                Samples::F32(_) => unreachable!("it holds integers"),
+            },
+        );
     }
 }
 
@@ -111,7 +123,8 @@ impl SampleHistory {
         let range = range.start.max(0)..range.end.min(self.len);
         let blocks = self.blocks.iter().filter(|block| block.first < range.end && block.end() > range.start);
         let holds_integers = blocks.clone().all(|block| !matches!(block.samples, Samples::F32(_)));
-        SharedSamples { blocks: blocks.cloned().collect(), holds_integers, range }
+        let ends = blocks.clone().map(|block| block.end()).collect();
+        SharedSamples { blocks: blocks.cloned().collect(), ends, holds_integers, range }
     }
 
     pub fn forget_before(&mut self, sample: i64) {

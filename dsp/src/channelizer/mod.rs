@@ -146,6 +146,7 @@ fn envelopes<S: Simd>(
             amplitudes[index] = rough_sqrt(powers[index]);
         }
         for ([a, b, c, d], output) in [powers, amplitudes].into_iter().zip(&mut outputs) {
+            prefetch_beyond(&output[LANES * quad]);
             let means = add_pairs(add_pairs(a, b), add_pairs(c, d)) * (1.0 / FRAMES_PER_CELL as f32);
             for (cell, means) in means.to_array().as_chunks::<4>().0.iter().enumerate() {
                 output[cell * channels + 4 * quad..][..4].copy_from_slice(means);

@@ -65,6 +65,7 @@ impl DifferentialDetector {
     }
 
     /// The 57 or more symbols from number `first` on, the first lowest. Those not read yet mean nothing.
+    #[inline]
     pub fn word_at(&self, first: usize) -> u64 {
         let bytes = self.packed.get(first / 8..).and_then(<[u8]>::first_chunk);
         bytes.map_or(0, |&bytes| u64::from_le_bytes(bytes) >> (first % 8))
@@ -80,7 +81,12 @@ impl DifferentialDetector {
         least_snr: f32,
     ) -> Option<SyncEstimate> {
         self.symbols.clear();
-        self.symbols.extend(range.clone().map(|symbol| self.packed[symbol / 8] >> (symbol % 8) & 1));
+        for first in range.clone().step_by(8) {
+            // Each byte keeps one bit of its copy, and the addition carries that to its top.
+            let kept = ((self.word_at(first) & 0xFF) * 0x0101_0101_0101_0101) & 0x8040_2010_0804_0201;
+            self.symbols.extend(((kept + 0x7F7F_7F7F_7F7F_7F7F) >> 7 & 0x0101_0101_0101_0101).to_le_bytes());
+        }
+        self.symbols.truncate(range.len());
         let (estimate, delay) = self.fit_blocks(range.start, origin, least_snr)?;
         if delay.abs() < LONGEST_STEP {
             return Some(estimate);

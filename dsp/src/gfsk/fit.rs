@@ -15,6 +15,7 @@ use num_complex::Complex32;
 
 use super::uncertain::Uncertain;
 use super::waveform::ReferenceWaveform;
+use crate::angle::angle;
 use crate::planar::PlanarSlices;
 use crate::simd::*;
 
@@ -82,7 +83,7 @@ pub(super) fn fit(samples: PlanarSlices<'_>, reference: &ReferenceWaveform, gues
     let step = inverse.map(|row| dot(row, gradient));
     let noise_ratio = ((residual - dot(step, gradient)).max(residual / 4.0) / reference.len as f32).max(LEAST_NOISE);
     Some(BlockFit {
-        phase: gain.arg() + step[0] - step[1] * middle,
+        phase: angle(gain) + step[0] - step[1] * middle,
         frequency: guess.frequency + step[1] / TAU,
         index: Uncertain { value: guess.index + step[2], variance: noise_ratio * inverse[2][2] },
         delay: Uncertain { value: step[3], variance: noise_ratio * inverse[3][3] },

@@ -5,18 +5,20 @@
 use std::sync::LazyLock;
 
 use crate::baseband::Signal;
-use crate::filter::{root_raised_cosine, unit_gain};
+use crate::filter::{fixed, root_raised_cosine, unit_gain};
 use crate::planar::Planar;
 use crate::simd::*;
 
+/// The usual roll-off, and a length in samples that holds three symbols to each side. By judgement.
 const ROLL_OFF: f64 = 0.35;
 pub(super) const TAPS: usize = 12;
 /// Taps in front of the one nearest the centre.
 pub(super) const LEAD: usize = TAPS / 2 - 1;
+/// Positions between two samples that it has a filter for: 1 ns apart at 1 Msym/s.
 const PHASES: usize = 512;
 
-static BANK: LazyLock<Vec<Vec<f32>>> =
-    LazyLock::new(|| (0..=PHASES).map(|phase| taps(phase as f64 / PHASES as f64)).collect());
+static BANK: LazyLock<Vec<[f32; TAPS]>> =
+    LazyLock::new(|| (0..=PHASES).map(|phase| fixed(taps(phase as f64 / PHASES as f64))).collect());
 
 /// The filter whose centre lies `fraction` of a sample after tap [`LEAD`].
 pub(super) fn taps(fraction: f64) -> Vec<f32> {
@@ -52,12 +54,13 @@ impl MatchedFilter {
         len: usize,
         output: &mut Planar,
     ) {
-        let first = position.floor() - LEAD as f64;
+        let whole = position.floor();
+        let first = whole - LEAD as f64;
         signal.read(first as isize, len + TAPS, &mut self.input);
         self.input.pad_to(whole_vectors(len) + whole_vectors(TAPS));
-        let turns = (carrier.frequency * (first - carrier.origin)).fract();
-        vectorized!(derotate(&mut self.input, turns as f32, carrier.frequency as f32));
-        let taps = &BANK[((position - position.floor()) * PHASES as f64).round() as usize];
+        let turns = part_turn(carrier.frequency * (first - carrier.origin));
+        vectorized!(derotate(&mut self.input, turns, carrier.frequency as f32));
+        let taps = &BANK[((position - whole) * PHASES as f64 + 0.5) as usize];
         output.filter_from(&self.input, taps, whole_vectors(len));
     }
 }

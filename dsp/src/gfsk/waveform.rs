@@ -8,6 +8,7 @@ use num_complex::Complex64;
 use super::matched;
 use crate::simd::*;
 
+/// The Gaussian filter's BT product, and the middle of the allowed modulation indices (Core Vol 6 Part A 3.1).
 const BANDWIDTH_TIME: f64 = 0.5;
 const NOMINAL_INDEX: f64 = 0.5;
 
@@ -24,6 +25,23 @@ pub(super) struct WaveformPoint {
 /// The start and the middle of a symbol, for each context: bit 3 is the symbol two before, bit 0 the next.
 pub(super) static POINTS: LazyLock<[[WaveformPoint; 2]; 16]> =
     LazyLock::new(|| std::array::from_fn(|context| [0.0, 0.5].map(|time| point(context, time))));
+
+/// The same, laid out to be copied.
+struct SymbolShape {
+    amplitude: [f32; 2],
+    phase: [f32; 2],
+    slope: [f32; 2],
+    sign: f32,
+}
+
+static SHAPES: LazyLock<[SymbolShape; 16]> = LazyLock::new(|| {
+    std::array::from_fn(|context| SymbolShape {
+        amplitude: POINTS[context].map(|point| point.amplitude),
+        phase: POINTS[context].map(|point| point.phase),
+        slope: POINTS[context].map(|point| point.slope),
+        sign: (context & 2) as f32 - 1.0,
+    })
+});
 
 /// The start of a symbol, knowing only it and the one before.
 #[derive(Clone, Copy)]
@@ -117,18 +135,16 @@ impl ReferenceWaveform {
         // Whatever precedes a packet counts as more of its preamble.
         let two_before = symbols[if first >= 2 { first - 2 } else { first }];
         let mut context = usize::from(two_before << 2 | symbols[first - 1] << 1 | symbols[first]);
-        let (mut sum, points) = (sum_of(&symbols[range.start..first]), &*POINTS);
+        let (mut sum, shapes) = (sum_of(&symbols[range.start..first]) as f32, &*SHAPES);
         let at = 2 * (first - range.start);
         let [amplitudes, phases, slopes] =
             [&mut self.amplitude, &mut self.phase, &mut self.slope].map(|part| part[at..].as_chunks_mut().0);
         let nexts = symbols.get(first + 1..=end).unwrap_or_default();
         for (((&next, amplitude), phase), slope) in nexts.iter().zip(amplitudes).zip(phases).zip(slopes) {
             context = (context << 1 | usize::from(next)) & 0xF;
-            let [edge, middle] = points[context];
-            *amplitude = [edge.amplitude, middle.amplitude];
-            *phase = [sum as f32 + edge.phase, sum as f32 + middle.phase];
-            *slope = [edge.slope, middle.slope];
-            sum += (context & 2) as i32 - 1;
+            let shape = &shapes[context];
+            (*amplitude, *phase, *slope) = (shape.amplitude, [sum + shape.phase[0], sum + shape.phase[1]], shape.slope);
+            sum += shape.sign;
         }
     }
 
