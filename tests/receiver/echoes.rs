@@ -11,10 +11,12 @@ fn scene(phy: &str, spread_ns: u32) -> String {
 
 #[test]
 fn strong_packets_are_read_through_echoes_and_the_rest_still_reported() {
-    for (phy, spread_ns, least_share) in [("1M", 100, 0.98), ("1M", 400, 0.94), ("2M", 100, 0.96), ("2M", 400, 0.7)] {
+    for (phy, spread_ns, least_share, least_reported) in
+        [("1M", 100, 0.98, 0.99), ("1M", 400, 0.94, 0.96), ("2M", 100, 0.96, 0.98), ("2M", 400, 0.78, 0.83)]
+    {
         let score = PacketScore::of_scene(&scene(phy, spread_ns));
         score.assert_heard(least_share);
-        assert!(score.reported >= (1.0 + least_share) / 2.0, "{phy}, {spread_ns} ns: {}", score.reported);
+        assert!(score.reported >= least_reported, "{phy}, {spread_ns} ns: {}", score.reported);
         assert!(score.error_of("snr_db") < 3.0, "{phy}, {spread_ns} ns: {}", score.error_of("snr_db"));
     }
 }

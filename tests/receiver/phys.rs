@@ -33,7 +33,7 @@ fn works_at_any_rate() {
 
 #[test]
 fn meets_the_specifications_error_rate_near_the_noise() {
-    for (phy, level_db, count) in [("1M", 8, 200), ("2M", 11, 200), ("coded-s2", 3, 60), ("coded-s8", 0, 30)] {
+    for (phy, level_db, count) in [("1M", 8, 200), ("2M", 11, 200), ("coded-s2", 3, 60), ("coded-s8", -3, 40)] {
         let train = format!("count={count},phy={phy},payload=37,level={level_db},gap=2ms,{ANY_TRANSMITTER}");
         PacketScore::of_scene(&format!("{NARROW} --train {train}")).assert_heard(0.692);
     }

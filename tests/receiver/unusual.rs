@@ -75,6 +75,16 @@ fn packets_are_read_after_up_to_400_us_of_plain_carrier() {
 }
 
 #[test]
+fn a_packet_after_a_longer_carrier_is_missed_and_does_no_harm() {
+    let mut air = Air::default();
+    for (number, carrier_us) in (0..).zip([0, 0, 500, 0]) {
+        air.send(ADDRESS, 7, 16 + number, &[2, 1, number], carrier_us);
+    }
+    air.sent.remove(2);
+    air.assert_all_are_read();
+}
+
+#[test]
 fn periodic_advertising_is_read_with_any_length_of_tone() {
     let mut air = Air::default();
     for (number, tone_units) in (0..).zip([20, 20, 2, 5, 12]) {

@@ -39,9 +39,15 @@ const FAILURES_PER_SUCCESS: f32 = 3.0;
 const BALANCE: RangeInclusive<f32> = -0.5..=20.0;
 
 /// A token bucket for the equaliser. Collisions and other radios can look like echoes, and must not use up the time.
-#[derive(Default)]
 pub(in crate::receiver) struct EqualizerBudget {
     balance: f32,
+}
+
+impl Default for EqualizerBudget {
+    /// One failure at the start must not silence a room in which every packet needs the equaliser.
+    fn default() -> Self {
+        Self { balance: 1.0 }
+    }
 }
 
 impl EqualizerBudget {
@@ -173,5 +179,30 @@ impl DecodeAttempt<'_> {
         let (mut scratch, window, known_addresses) = (Planar::default(), self.window, self.known_addresses);
         let signal = &mut taps.apply(self.signal, &mut scratch);
         search(&mut DecodeAttempt { signal, window, known_addresses, tools: self.tools, readings })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The attempts that are allowed in ten seconds, of one each millisecond.
+    fn attempts(succeeds: impl Fn(usize) -> bool) -> usize {
+        let (mut budget, mut attempts) = (EqualizerBudget::default(), 0);
+        for _ in 0..10_000 {
+            budget.pass(1e-3);
+            if budget.allows() {
+                budget.count(succeeds(attempts));
+                attempts += 1;
+            }
+        }
+        attempts
+    }
+
+    #[test]
+    fn twenty_failures_a_second_are_allowed_and_three_for_each_success() {
+        assert!((200..=202).contains(&attempts(|_| false)));
+        assert_eq!(attempts(|attempt| attempt % 4 == 1), 10_000);
+        assert!(attempts(|attempt| attempt % 5 == 1) < 2000);
     }
 }
