@@ -11,6 +11,7 @@ mod score;
 mod sensitivity;
 mod speed;
 mod timing;
+mod waits;
 
 use std::path::PathBuf;
 
@@ -23,6 +24,7 @@ enum Topic {
     Sensitivity,
     Timing,
     Echoes,
+    Waits,
 }
 
 #[derive(Parser)]
@@ -58,5 +60,8 @@ fn main() {
     }
     if wants(Topic::Echoes) {
         echoes::run();
+    }
+    if wants(Topic::Waits) {
+        waits::run();
     }
 }

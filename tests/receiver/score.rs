@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::Path;
 
+use hopcast::{Complex, CrcStatus, Observation, Packet, Receiver, Tuning};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -27,6 +28,22 @@ pub fn truth(folder: &Path) -> Vec<Value> {
 
 pub fn time(packet: &Value) -> f64 {
     packet["time_s"].as_f64().unwrap()
+}
+
+/// Each good packet of a recording of 8 bits, and how many seconds of samples after its end it came out.
+pub fn waits(folder: &Path, mut receiver: Receiver, tuning: Tuning) -> Vec<(Packet, f64)> {
+    const RUN: usize = 500;
+    let samples: Vec<Complex<i8>> = bytemuck::pod_collect_to_vec(&fs::read(folder.join("air.sigmf-data")).unwrap());
+    let mut waits = Vec::new();
+    for (runs, run) in (1..).zip(samples.chunks(RUN)) {
+        for observation in receiver.push(run) {
+            if let Observation::Packet(packet @ Packet { crc: CrcStatus::Ok, .. }) = observation {
+                let wait_s = tuning.time_of(runs * RUN as u64).seconds_since(packet.end());
+                waits.push((packet, wait_s));
+            }
+        }
+    }
+    waits
 }
 
 pub struct PacketScore {

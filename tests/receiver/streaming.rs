@@ -4,7 +4,7 @@ use hopcast::{ChannelSet, Complex, CrcStatus, Observation, Packet, Receiver, Tim
 use proptest::prelude::*;
 
 use super::damage::Clip;
-use super::score::{PacketScore, simulate, truth};
+use super::score::{PacketScore, simulate, truth, waits};
 use crate::common::{hopcast, json_values, stdout};
 
 fn receiver() -> Receiver {
@@ -65,22 +65,15 @@ fn a_packet_is_found_wherever_it_meets_a_boundary() {
     }
 }
 
-/// Each good packet of a simulated recording, and how many seconds of samples after its end it came out.
-fn waits(scene: &str, rate_hz: f64) -> Vec<(Packet, f64)> {
-    let folder = simulate(&format!("--rate {rate_hz} --center 2440M {scene}"));
-    let samples: Vec<Complex<i8>> =
-        bytemuck::pod_collect_to_vec(&std::fs::read(folder.path().join("air.sigmf-data")).unwrap());
-    let (mut receiver, mut waits) = (Receiver::new(Tuning::new(rate_hz, 2440e6).unwrap()), Vec::new());
-    for (runs, run) in (1..).zip(samples.chunks(500)) {
-        let wait = |packet: &Packet| f64::from(500 * runs) / rate_hz - (packet.time + packet.air_time()).as_secs_f64();
-        waits.extend(good_packets(&receiver.push(run)).into_iter().map(|packet| (packet.clone(), wait(packet))));
-    }
-    waits
+fn waits_in(scene: &str, rate_hz: f64) -> Vec<(Packet, f64)> {
+    let tuning = Tuning::new(rate_hz, 2440e6).unwrap();
+    waits(simulate(&format!("--rate {rate_hz} --center 2440M {scene}")).path(), Receiver::new(tuning), tuning)
 }
 
 #[test]
 fn ninety_nine_packets_in_a_hundred_come_out_within_a_millisecond_of_samples() {
-    let waits = waits("--duration 400ms --connection count=20,interval=7.5ms,map=37 --advertisers 5 --wifi 200", 20e6);
+    let waits =
+        waits_in("--duration 400ms --connection count=20,interval=7.5ms,map=37 --advertisers 5 --wifi 200", 20e6);
     let late = waits.iter().filter(|(_, wait_s)| *wait_s > 1e-3).count();
     assert!(waits.len() > 300 && 100 * late <= waits.len(), "{late} of {}", waits.len());
 }
@@ -90,7 +83,7 @@ fn faint_coded_packets_are_waited_for_once_one_was_heard_and_keep_their_time() {
     let train = "--train count=40,phy=coded-s8,payload=6,level=-1,gap=3ms";
     let sent: Vec<f64> =
         truth(simulate(&format!("--rate 4M --center 2440M {train}")).path()).iter().map(super::score::time).collect();
-    let heard = waits(train, 4e6);
+    let heard = waits_in(train, 4e6);
     assert!(heard.len() >= 33, "{}", heard.len());
     assert!(
         heard.iter().all(|(packet, _)| sent.iter().any(|time_s| (packet.time.as_secs_f64() - time_s).abs() < 1e-6))
