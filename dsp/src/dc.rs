@@ -9,9 +9,10 @@ use crate::integer::FULL_SCALE;
 use crate::sample::SampleStore;
 use crate::simd::*;
 
+/// Short means in an estimate: an odd number, and enough that a packet spoils only a few. By judgement.
 const PROBES: usize = 31;
 
-/// The probes together read one sample in this many.
+/// The probes together read one sample in this many. By judgement.
 const SPARSENESS: usize = 8;
 
 /// Longer probes, above 100 MS/s, would add nothing that matters.

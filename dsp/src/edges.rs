@@ -11,7 +11,7 @@ use crate::simd::*;
 
 /// Cells averaged after an edge. At the fine scale they fit into the shortest packet.
 const AFTER: usize = 7;
-/// An edge must be the strongest within this many cells.
+/// An edge must be the strongest within this many cells, which is less than the shortest packet.
 const NEIGHBOURHOOD: usize = 5;
 /// Cells of history kept: the neighbourhood, what its cells look back on, and the cells still undecided.
 const HISTORY: usize = 2 * NEIGHBOURHOOD + 3 * AFTER + 2;
@@ -40,16 +40,17 @@ pub(crate) struct EdgeRule {
     pub lasting_over_floor: f32,
 }
 
-/// Noise does not rise this far beyond a rule's ratios, so the floor need not be known yet.
+/// Noise does not rise this far beyond a rule's ratios, so the floor need not be known yet. By judgement.
 const UNMISTAKABLE: f32 = 4.0;
 
-/// From this ratio to the cells before, an edge is clean.
+/// From this ratio of power to the cells before, 11 dB, an edge is clean. By judgement.
 const CLEAN: f32 = 12.0;
 
-/// From this ratio to the cells before, whatever was there does not matter to an equaliser.
+/// From this ratio of power to the cells before, 8 dB, whatever was there does not matter to an equaliser. By
+/// judgement.
 const ALONE: f32 = 6.0;
 
-/// A lasting burst starts from less than this ratio to the noise floor.
+/// A lasting burst starts from less than this ratio to the noise floor. By judgement.
 const QUIET: f32 = 1.3;
 /// In a lasting burst no cell has this many times the mean power. That is four standard deviations at the coarse scale.
 const UNEVEN: f32 = 1.7;

@@ -1,15 +1,16 @@
 //! Each channel's own noise level, so that there is no squelch to set: a running mean of the power, censored of what
 //! lies above it. It assumes that the channel is quiet for an eighth of the time, at least once in 20 ms.
 
-/// A span this much above the floor holds a signal.
+/// A span with this many times the floor's power holds a signal. That is 2.8 standard deviations of 32 samples of
+/// noise.
 const QUIET_RATIO: f32 = 1.5;
 /// So does a group of spans this much above it, which is two and a half standard deviations. Without that, packets
 /// below the noise would raise the floor and hide each other.
 const QUIET_GROUP_RATIO: f32 = 1.15;
 const GROUP: usize = 8;
-/// The mean of the noise is about this much above its quietest span in a batch.
+/// The mean of the noise is about this many times its quietest span in a batch, which lies two deviations below it.
 const MEAN_OVER_LEAST: f32 = 1.5;
-/// Spans that the running mean remembers.
+/// Spans that the running mean remembers: 20 ms, which gives the floor to under 1 %.
 const MEMORY: f32 = 512.0;
 /// The longest packet fills about 430 spans; what lasts longer is the new floor.
 const BUSY_SPANS_LIMIT: usize = 512;

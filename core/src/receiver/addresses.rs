@@ -11,17 +11,17 @@ use crate::eviction::evict;
 use crate::packet::{CrcStatus, Packet};
 use crate::time::Time;
 
-/// Beyond this, the links with the least to show make room.
+/// Beyond this, the links with the least to show make room. By judgement.
 const MOST_LINKS: usize = 4096;
 
-/// An address this near a confirmed one, with the same CRCInit, is that one with bit errors.
+/// An address this near a confirmed one, with the same CRCInit, is that one with bit errors. By judgement.
 pub(super) const MOST_ADDRESS_ERRORS: u32 = 4;
-/// The preamble runs on into the address, so a reading can be this many bits early or late.
+/// The preamble runs on into the address, so a reading can be this many bits early or late: all of LE 2M's preamble.
 const LARGEST_SLIP: u32 = 16;
-/// So many failed packets in a row that agree on another CRCInit show that the address was reused.
+/// So many failed packets in a row that agree on another CRCInit show that the address was reused. By judgement.
 const RELEARNING_PACKETS: u32 = 4;
 
-/// How often the choice of addresses to correlate with is made anew.
+/// How often the choice of addresses to correlate with is made anew. By judgement.
 const KNOWN_REFRESH: Duration = Duration::from_secs(1);
 /// A link silent for longer than any supervision timeout gives way first.
 const STALE: Duration = Duration::from_secs(300);

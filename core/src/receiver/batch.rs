@@ -15,7 +15,7 @@ use super::store::SharedSamples;
 use crate::observation::Observation;
 use crate::time::Time;
 
-/// Batches in circulation.
+/// Batches in circulation: one for each thread of the largest pipeline.
 pub(super) const IN_FLIGHT: usize = 16;
 
 /// Some tiles of a stretch: of samples with one tuning and no gap.

@@ -21,6 +21,7 @@ const LONGEST_PACKET_BITS: usize = LEAD_BITS + 8 * (3 + 255 + crc::LEN);
 /// Bits that are searched at a time.
 const PASS_BITS: usize = 8192;
 
+/// Wrong bits that a packet may have. This and the next are by judgement.
 const MOST_PREAMBLE_ERRORS: u32 = 2;
 /// With a good CRC. With a bad one, a wrong address bit counts as two of the preamble's.
 const MOST_ADDRESS_ERRORS: u32 = 3;

@@ -13,7 +13,7 @@ use crate::ble::ChannelSet;
 use crate::observation::Observation;
 use crate::samples::{Placement, Samples};
 
-/// Enough work to be worth waking a thread for.
+/// Enough work to be worth waking a thread for, and at low rates the most tiles, 10 ms. By judgement.
 const SPAN_SAMPLES: i64 = 1 << 19;
 const MOST_TILES: i64 = 4;
 

@@ -14,11 +14,11 @@ use crate::observation::Observation;
 use crate::packet::{CrcStatus, Packet};
 use crate::time::Time;
 
-/// How long a recording's packet waits for its address to be confirmed, and how many may wait with it.
+/// How long a recording's packet waits for its address to be confirmed, and how many may wait with it. By judgement.
 const LONGEST_HOLD: Duration = Duration::from_secs(60);
 const MOST_HELD: usize = 100_000;
 
-/// Two readings of one transmission are no further apart than this.
+/// Two readings of one transmission are no further apart than this: a few symbols, by judgement.
 const SIMULTANEOUS: Duration = Duration::from_micros(3);
 
 struct HeldObservation {

@@ -18,8 +18,9 @@ use super::waveform::{ReferenceWaveform, sum_of};
 use crate::baseband::Signal;
 use crate::planar::Planar;
 
-/// Coded signals may be below the noise, and need longer blocks.
+/// Coded signals may be below the noise, and need blocks twice as long.
 const CODED_BLOCK_SYMBOLS: usize = 96;
+/// Symbols: three for each of the fit's unknowns.
 const SHORTEST_FIT: usize = 12;
 
 /// A block with this many times the noise of the known symbols was hit by something, or is past the end.

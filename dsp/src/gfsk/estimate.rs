@@ -4,7 +4,7 @@ use super::fit::BlockFit;
 use super::matched::Derotation;
 use super::uncertain::Uncertain;
 
-/// The spread of symbol clocks, as samples of slip per symbol: 40 ppm.
+/// The spread of symbol clocks, as samples of slip per symbol: 40 ppm, where the specification allows 50.
 const SLIP_SIGMA: f64 = 2.0 * 40e-6;
 
 /// The weighted least-squares line through measurements of where symbols start: the time of arrival, and the

@@ -24,11 +24,12 @@ use crate::simd::*;
 
 /// Points in the search for the carrier; three or more for each known symbol.
 const SEARCH_POINTS: usize = 256;
+/// Gauss–Newton steps at most, and the changes of delay, in samples, and of index that need no further one. By
+/// judgement.
 const MOST_STEPS: usize = 4;
-/// A step smaller than this many samples needs no other.
 const SETTLED_DELAY: f32 = 0.1;
 const SETTLED_INDEX: f32 = 0.015;
-/// A step is not trusted further than this many samples.
+/// A step is not trusted further than this many samples. By judgement.
 const LONGEST_STEP: f32 = 0.7;
 
 /// Reusable buffers for acquiring locks.

@@ -23,7 +23,9 @@ use super::waveform::EDGE;
 use crate::planar::{Planar, PlanarSlices};
 use crate::simd::*;
 
+/// Those of LE Coded's code, of constraint length 4 (Core Vol 6 Part B 3.3.1). Their branches fill one vector.
 const STATES: usize = LANES / 2;
+/// The metric of a state that is ruled out.
 const IMPOSSIBLE: f32 = -1e9;
 /// Limits on one sample's phase error and on a loop's frequency, in radians, against bursts of interference. By
 /// judgement.

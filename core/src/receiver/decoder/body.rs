@@ -8,15 +8,15 @@ use super::{DecodeAttempt, Demodulated, list};
 use crate::ble::{AccessAddress, Header, Phy, coded, crc, frame, whitening};
 use crate::packet::{CrcStatus, Packet};
 
-/// Carrier loop bandwidths, tried in turn while the CRC fails: the usual, for a steady transmitter,
-/// and for a drifting one.
+/// Factors on the carrier loop's bandwidth, tried in turn while the CRC fails: the usual, for a steady transmitter, and
+/// for a drifting one. By judgement.
 const AGILITIES: [f32; 3] = [1.0, 0.55, 1.8];
 
 /// The specification's 0.45 to 0.55, and room for error. Bluetooth BR has 0.32.
 const INDICES: RangeInclusive<f32> = 0.38..=0.64;
 
 const SHORTEST_BODY_BITS: usize = 8 * (Header::MIN_LEN + crc::LEN);
-/// Bits read between looks at whether the signal is still there.
+/// Bits read between looks at whether the signal is still there. By judgement.
 const STRIDE_BITS: usize = 96;
 
 /// What is known of a packet before it is read.

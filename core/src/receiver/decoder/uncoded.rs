@@ -12,21 +12,22 @@ pub(super) const ADDRESS_BITS: usize = 32;
 /// With CTEInfo.
 pub(super) const HEADER_BITS: usize = 24;
 
-/// A clean preamble scores 0.47.
+/// Half the score of a clean preamble.
 const PREAMBLE_THRESHOLD: f32 = 0.24;
-/// Addresses often hold something like a preamble, so the first is not always the true one.
+/// Addresses often hold something like a preamble, so the first is not always the true one. By judgement.
 const MOST_PREAMBLES: usize = 3;
 /// A clean address scores 0.8, one at the limit of sensitivity 0.45, and noise 0.03.
 const ADDRESS_THRESHOLD: f32 = 0.25;
+/// Matches that are read, the best first. By judgement.
 const MOST_ADDRESS_PEAKS: usize = 2;
 /// Below this Eb/N0, 3 dB, an address has too many errors to be believed.
 const LEAST_SOUGHT_EB_N0: f32 = 2.0;
 
-/// Below this the symbols are not the ones that were sent, or nothing after them could be read.
+/// Below this SNR of a lock, 2 dB, the symbols are not the ones that were sent, or nothing after them could be read.
 const LEAST_SNR: f32 = 1.5;
 
-/// Wrong bits in a freely read address that are worth trying a known one for, and that are
-/// believed without a good CRC.
+/// Wrong bits in a freely read address that are worth trying a known one for, and that are believed without a good CRC.
+/// By judgement.
 pub(super) const MOST_ERRORS_TRIED: u32 = 5;
 const MOST_ERRORS_BELIEVED: u32 = 2;
 

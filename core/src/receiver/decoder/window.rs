@@ -29,7 +29,7 @@ pub(in crate::receiver) fn earliest_start_s(faint: bool) -> f64 {
 /// The specification's 150 kHz, its 50 kHz of drift, and a radio that is 20 ppm off.
 const LARGEST_OFFSET_HZ: f64 = 260e3;
 
-/// The time of a packet that starts on the first sample may be measured this much earlier.
+/// The time of a packet that starts on the first sample may be measured this much earlier: half a symbol.
 const TIMING_SLACK_S: f64 = 0.5e-6;
 
 #[derive(Clone, Copy)]
