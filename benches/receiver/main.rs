@@ -32,7 +32,7 @@ enum Topic {
 struct Args {
     /// What to measure [default: all]
     topics: Vec<Topic>,
-    /// An ice9-bluetooth binary to run on the same 80 MS/s file
+    /// An ice9-bluetooth binary to run on the same 80 MS/s files
     #[arg(long, value_name = "PATH")]
     peer: Option<PathBuf>,
     /// Cargo passes this to every benchmark.

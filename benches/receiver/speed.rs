@@ -35,11 +35,11 @@ fn beside_peer(folder: &Path, peer: &Path, own: &Cost) -> String {
     assert!(folder.join("peer.pcap").exists(), "the peer wrote nothing: {}", cost.messages);
     let ending = if cost.succeeded { "" } else { " (it did not end by itself)" };
     let ratio = cost.cpu_s / own.cpu_s;
-    format!("At 80 MS/s the peer took {:.1} s of CPU{ending}, {ratio:.1} times our {:.2} s.", cost.cpu_s, own.cpu_s)
+    format!("the peer took {:.1} s of CPU{ending}, {ratio:.1} times our {:.2} s.", cost.cpu_s, own.cpu_s)
 }
 
 pub fn run(peer: Option<&Path>) {
-    let (mut whole, mut by_stage, mut comparison) = (Vec::new(), Vec::new(), None);
+    let (mut whole, mut by_stage, mut comparisons) = (Vec::new(), Vec::new(), Vec::new());
     for (rate, duration_s, connections) in SCENES {
         let air = format!("--connections {connections} --advertisers {}", connections / 4);
         let recording = simulate(&format!("--rate {rate}M --duration {duration_s}s {air} {FRONT_END}"));
@@ -57,13 +57,13 @@ pub fn run(peer: Option<&Path>) {
             format!("{:.0}", two.peak_mb),
         ]);
         let throughputs = STAGES.map(|stage| format!("{:.0}", megasamples / two.stage_s(stage)));
-        by_stage.push([&[name], &throughputs[..]].concat());
-        if (rate, connections) == (80.0, USUAL_CONNECTIONS) {
-            comparison = peer.map(|peer| beside_peer(folder, peer, &two));
+        if let Some(peer) = peer.filter(|_| rate == 80.0) {
+            comparisons.push(format!("{name}: {}", beside_peer(folder, peer, &two)));
         }
+        by_stage.push([&[name], &throughputs[..]].concat());
     }
     let header = ["Scene", "Clear packets/s", "Exact", "MS per CPU s", "× real time, 1 core", "2 cores", "Peak MB"];
     print_table("Speed of `analyze`", &header, whole);
     print_table("Million samples per CPU second of each stage", &[&["Scene"], &STAGES[..]].concat(), by_stage);
-    comparison.inspect(|sentence| println!("\n{sentence}"));
+    comparisons.iter().for_each(|sentence| println!("\n{sentence}"));
 }
