@@ -8,7 +8,7 @@ use hopcast_dsp::{Envelopes, Onset};
 use num_complex::Complex32;
 
 use super::addresses::Reception;
-use super::decoder::EqualizerBudget;
+use super::equalizer_budget::EqualizerBudget;
 use super::known::KnownAddresses;
 use super::passband::Passband;
 use super::store::SharedSamples;

@@ -18,6 +18,7 @@ mod channelize;
 mod classic;
 mod decoder;
 mod detection;
+mod equalizer_budget;
 mod inline;
 mod known;
 mod passband;

@@ -3,8 +3,6 @@
 //! The taps start from nothing, from the constant envelope, or from a known address. Then they are trained on the
 //! symbols that are decided through them, which needs no address, until those explain the signal.
 
-use std::ops::RangeInclusive;
-
 use hopcast_dsp::gfsk::EqualizerTaps;
 use hopcast_dsp::{Planar, envelope_ripple};
 
@@ -31,38 +29,6 @@ const HOPELESS_MISFIT: f32 = 0.3;
 const PREAMBLE_THRESHOLD: f32 = 0.1;
 /// The standard deviation of an equalised packet's time. Measured with delay spreads of 100 to 400 ns.
 const TIME_SIGMA_S: f32 = 0.45e-6;
-
-/// Failures that a second of samples allows, those that each success allows, and the most that can be owed or saved.
-/// A failure costs about 0.5 ms, so hopeless bursts take 2 % of a core at most. By judgement.
-const FAILURES_PER_S: f32 = 20.0;
-const FAILURES_PER_SUCCESS: f32 = 3.0;
-const BALANCE: RangeInclusive<f32> = -0.5..=20.0;
-
-/// A token bucket for the equaliser. Collisions and other radios can look like echoes, and must not use up the time.
-pub(in crate::receiver) struct EqualizerBudget {
-    balance: f32,
-}
-
-impl Default for EqualizerBudget {
-    /// One failure at the start must not silence a room in which every packet needs the equaliser.
-    fn default() -> Self {
-        Self { balance: 1.0 }
-    }
-}
-
-impl EqualizerBudget {
-    pub(super) fn pass(&mut self, seconds: f64) {
-        self.balance = (self.balance + FAILURES_PER_S * seconds as f32).min(*BALANCE.end());
-    }
-
-    pub(super) fn allows(&self) -> bool {
-        self.balance > *BALANCE.start()
-    }
-
-    pub(super) fn count(&mut self, has_succeeded: bool) {
-        self.balance += if has_succeeded { FAILURES_PER_SUCCESS } else { -1.0 };
-    }
-}
 
 impl DecodeAttempt<'_> {
     /// Whether the burst's envelope varies from the start, though nothing else is near.
@@ -179,30 +145,5 @@ impl DecodeAttempt<'_> {
         let (mut scratch, window, known_addresses) = (Planar::default(), self.window, self.known_addresses);
         let signal = &mut taps.apply(self.signal, &mut scratch);
         search(&mut DecodeAttempt { signal, window, known_addresses, tools: self.tools, readings })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// The attempts that are allowed in ten seconds, of one each millisecond.
-    fn attempts(succeeds: impl Fn(usize) -> bool) -> usize {
-        let (mut budget, mut attempts) = (EqualizerBudget::default(), 0);
-        for _ in 0..10_000 {
-            budget.pass(1e-3);
-            if budget.allows() {
-                budget.count(succeeds(attempts));
-                attempts += 1;
-            }
-        }
-        attempts
-    }
-
-    #[test]
-    fn twenty_failures_a_second_are_allowed_and_three_for_each_success() {
-        assert!((200..=202).contains(&attempts(|_| false)));
-        assert_eq!(attempts(|attempt| attempt % 4 == 1), 10_000);
-        assert!(attempts(|attempt| attempt % 5 == 1) < 2000);
     }
 }

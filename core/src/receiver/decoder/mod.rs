@@ -19,12 +19,12 @@ mod window;
 use hopcast_dsp::gfsk::SyncEstimate;
 use hopcast_dsp::{Baseband, Signal, SymbolRate, carrier_len, envelope_ripple};
 
-pub(super) use self::echoes::EqualizerBudget;
 use self::tools::DecodeTools;
 pub(super) use self::window::earliest_start_s;
 use self::window::{BurstWindow, FAINT_START_S, PROMPT_START_S, START_S};
 use super::addresses::Reception;
 use super::batch::{DetectedBurst, SampleSpan, StageBatch};
+use super::equalizer_budget::EqualizerBudget;
 use super::known::KnownAddresses;
 use crate::ble::Phy;
 use crate::packet::{CrcStatus, Packet};
