@@ -6,6 +6,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::{Complex, Complex32};
 
 use crate::integer::FULL_SCALE;
+use crate::quantile::quantile_in_place;
 use crate::sample::SampleStore;
 use crate::simd::*;
 
@@ -34,7 +35,7 @@ pub fn estimate_dc(store: &dyn SampleStore, range: Range<i64>, scratch: &mut Vec
         store.read(first, Complex32::ZERO, scratch);
         vectorized!(sum(cast_slice(scratch))) / len as f32
     });
-    let median = |mut parts: [f32; PROBES]| *parts.select_nth_unstable_by(PROBES / 2, f32::total_cmp).1;
+    let median = |mut parts: [f32; PROBES]| quantile_in_place(&mut parts, 0.5).unwrap_or(0.0);
     Complex32::new(median(means.map(|mean| mean.re)), median(means.map(|mean| mean.im)))
 }
 
