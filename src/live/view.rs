@@ -135,7 +135,8 @@ impl LiveView {
             }
             Self::Screen(Screen { snapshots, worker, .. }) => {
                 drop(snapshots);
-                worker.join()?;
+                // When the terminal is closed, crossterm reads its end for ever.
+                worker.join_or_leave()?;
                 end.plain().map_or(Ok(()), |text| print(&format!("{text}\n")))
             }
             Self::Nothing => Ok(()),

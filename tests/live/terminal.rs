@@ -64,3 +64,14 @@ fn the_dashboard_foretells_beacons_and_has_a_survey() {
     let screen = terminal.showing("wifi-2");
     assert!(["Quietest channels", "102.", "802.15.4-load"].iter().all(|words| screen.contains(words)), "{screen}");
 }
+
+#[needs::test(tmux)]
+fn closing_the_terminal_ends_the_program() {
+    let folder = simulated("-o air.jsonl --duration 5min --no-truth --connection interval=100ms");
+    let terminal = Terminal::open(folder.path(), r#"echo $$ > pid; exec "$HOPCAST" live air.jsonl"#);
+    terminal.showing("1 of 1 locked");
+    let pid = std::fs::read_to_string(folder.path().join("pid")).unwrap();
+    drop(terminal);
+    let is_gone = || std::fs::read(format!("/proc/{}/cmdline", pid.trim())).unwrap_or_default().is_empty();
+    wait_for("the program to end", || is_gone().then_some(()));
+}
