@@ -6,10 +6,11 @@ use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::tuning::MAX_LINKS;
+use super::tuning::{MAX_LINKS, MAX_WAITING_SETUPS};
 use super::*;
-use crate::ble::Phy;
+use crate::ble::control::Window;
 use crate::ble::hopping::Csa2;
+use crate::ble::{CrcInit, Phy};
 use crate::packet::CrcStatus;
 
 const INTERVAL_S: f64 = 0.01;
@@ -132,6 +133,48 @@ fn a_flood_of_addresses_neither_grows_without_end_nor_keeps_links_from_locking()
     let mut locked: Vec<_> = locked.map(|link| link.access_address).collect();
     locked.sort_by_key(|address| ADDRESSES.iter().position(|own| own == address));
     assert_eq!(locked, ADDRESSES);
+}
+
+/// A request at `time`, for a link whose first event is then.
+fn request(address: AccessAddress, time: Time) -> Announcement {
+    let setup = Setup {
+        address,
+        crc_init: CrcInit::ADVERTISING,
+        window: Window { offset: Duration::ZERO, size: Duration::ZERO },
+        counter: 0,
+        interval: Duration::from_secs(1),
+        map: BAND,
+        hop_increment: None,
+        allows_csa2: true,
+        kind: SetupKind::Connection,
+        subevents: None,
+        responses: None,
+    };
+    Announcement { time, setup }
+}
+
+fn numbered(number: usize) -> (AccessAddress, Time) {
+    (AccessAddress::new((number as u32).wrapping_mul(0x9e37_79b1)), Time::from_nanos(1000 * number as i64))
+}
+
+#[test]
+fn beyond_the_limit_the_older_setups_are_forgotten() {
+    let mut setups = PendingSetups::default();
+    (0..=MAX_WAITING_SETUPS).map(numbered).for_each(|(address, time)| setups.insert(request(address, time)));
+    let held = (0..=MAX_WAITING_SETUPS).filter(|&number| setups.take(numbered(number).0).is_some());
+    assert!(held.eq(MAX_WAITING_SETUPS / 2..=MAX_WAITING_SETUPS));
+}
+
+#[test]
+fn beyond_the_limit_the_longest_silent_of_the_locked_links_are_shed() {
+    let (mut tracker, last) = (listening(), MAX_LINKS + 100);
+    for (address, time) in (1..=last).map(numbered) {
+        tracker.announce(request(address, time));
+        hear(&mut tracker, [Packet::new(time, Csa2::new(address).channel(0, BAND), address)]);
+    }
+    let locked = tracker.links.iter().filter(|link| link.lock().is_some()).count();
+    assert!((MAX_LINKS / 2..=MAX_LINKS).contains(&locked), "{locked}");
+    assert_eq!([1, last].map(|number| tracker.links.get(numbered(number).0).is_some()), [false, true]);
 }
 
 #[test]

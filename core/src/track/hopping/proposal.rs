@@ -4,6 +4,8 @@
 //! those ties by their expected values. That leaves a [forward table](super::forward) for each size, from which maps
 //! are drawn.
 
+use std::sync::LazyLock;
+
 use rand::Rng;
 use rand::distr::Distribution;
 use rand::distr::weighted::WeightedIndex;
@@ -13,7 +15,13 @@ use super::likelihood::{MapLikelihood, RankLayout, RemappedHop};
 use super::prior::{self, NearMaps, log_sum};
 use super::sequence::{CHANNELS, index};
 use crate::ble::ChannelSet;
-use crate::track::tuning::{LAYOUT_DRAWS, SIZE_REACH};
+use crate::track::tuning::{LAYOUT_DRAWS, PROPOSAL_EDGE, SIZE_REACH, SIZE_TEMPERING};
+
+/// For each size, the log of the weight of all its maps. Dividing by it makes the sizes equally likely beforehand.
+static SIZE_WEIGHTS: LazyLock<[f64; CHANNELS]> = LazyLock::new(|| {
+    let free = ChannelScores { used: UsedScore::Anyhow(0.0), unused: 0.0 };
+    std::array::from_fn(|size| ForwardTable::new(size, PROPOSAL_EDGE, std::iter::repeat_n(free, CHANNELS)).total)
+});
 
 /// What each channel is expected to gain from being used, in a map of one size.
 struct ExpectedScores {
@@ -60,11 +68,12 @@ pub(super) fn layouts(
     near: Option<&NearMaps>,
     rng: &mut impl Rng,
 ) -> Vec<(RankLayout, f64)> {
-    let size_prior = |size: usize| if near.is_some() { 0.0 } else { prior::scattered(size) };
+    let edge = if near.is_some() { 1.0 } else { PROPOSAL_EDGE };
+    let size_prior = |size: usize| if near.is_some() { 0.0 } else { -SIZE_WEIGHTS[size] };
     let propose = |size: usize| {
         let scores = ExpectedScores::new(likelihood, size);
-        let table = ForwardTable::new(size, 1.0, scores.channels(likelihood.known, near));
-        (table.total + size_prior(size), table, scores)
+        let table = ForwardTable::new(size, edge, scores.channels(likelihood.known, near));
+        (SIZE_TEMPERING * (table.total + size_prior(size)), table, scores)
     };
     let sizes: Vec<_> = sizes_in_reach(likelihood).map(propose).collect();
     let total = log_sum(sizes.iter().map(|(score, ..)| *score));
@@ -74,12 +83,12 @@ pub(super) fn layouts(
 
     let mut found: Vec<(RankLayout, f64)> = Vec::new();
     for _ in 0..LAYOUT_DRAWS {
-        let (_, table, scores) = &sizes[choice.sample(rng)];
+        let (score, table, scores) = &sizes[choice.sample(rng)];
         let layout = likelihood.layout(table.draw(rng));
         if found.iter().all(|(other, _)| *other != layout) {
             let channels = pin(scores.channels(likelihood.known, near), &layout, likelihood.known);
-            let pinned = ForwardTable::new(layout.size, 1.0, channels);
-            let chance = (pinned.total + size_prior(layout.size) - total).exp().min(1.0);
+            let pinned = ForwardTable::new(layout.size, edge, channels);
+            let chance = (pinned.total - table.total + score - total).exp().min(1.0);
             found.push((layout, (-(f64::from(LAYOUT_DRAWS) * (-chance).ln_1p()).exp_m1()).ln()));
         }
     }

@@ -69,8 +69,9 @@ fn the_posterior_agrees_with_a_sum_over_all_maps() {
             scores.iter().filter(|(map, _)| is_meant(*map)).map(|(_, score)| (score - total).exp()).sum()
         };
         // The sum is over the layouts that were drawn, so it is an estimate.
-        assert!((posterior.score - total).abs() < 0.5, "{seed}: {} against {total}", posterior.score);
-        assert!((posterior.certainty - mass(&|map| map == posterior.likeliest())).abs() < 0.05, "{seed}");
+        assert!((posterior.score - total).abs() < 0.1, "{seed}: {} against {total}", posterior.score);
+        let exact = mass(&|map| map == posterior.likeliest());
+        assert!((posterior.certainty / exact).ln().abs() < 0.1, "{seed}: {} against {exact}", posterior.certainty);
         for (channel, marginal) in ChannelSet::DATA.iter().zip(posterior.marginals()) {
             let exact = mass(&|map| map.contains(channel));
             // Sixty-four draws have a standard error of up to 0.06.

@@ -92,6 +92,12 @@ pub const ASSUMED_DETECTION: (f64, f64) = (4.0, 1.0);
 
 /// How many layouts are drawn. Tuned for cost.
 pub const LAYOUT_DRAWS: i32 = 32;
+/// The weight of an edge between a used and an unused channel in those draws, so that both scattered maps and maps
+/// of runs are drawn. Derived: the geometric mean of the two priors' weights.
+pub const PROPOSAL_EDGE: f64 = 0.37;
+/// The power that the sizes' approximate probabilities are raised to in those draws, lest an underrated one be missed.
+/// Tuned against the exact posterior of small cases.
+pub const SIZE_TEMPERING: f64 = 0.6;
 /// A size of map is dropped if it leaves this many more nats unexplained than the best. Derived: more than the prior
 /// can make up.
 pub const SIZE_REACH: f64 = 40.0;

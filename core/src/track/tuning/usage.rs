@@ -49,6 +49,8 @@ pub const USED_PHASE: (f64, f64) = (8.0, 0.25);
 pub const UNUSED_PHASE: (f64, f64) = (0.01, 3.0);
 /// `(a, b)` of a phase that is used only if continuation events carry data in their turn. Judged.
 pub const CONTINUED_PHASE: (f64, f64) = (0.1, 1.5);
+/// How many continuation events usually follow each other. Judged.
+pub const CONTINUATION_RUN: f64 = 4.0;
 /// The prior odds of a known subrating against all else. Judged.
 pub const SUBRATING_ODDS: f64 = 100.0;
 /// The probability of a change after any one outcome. Judged.

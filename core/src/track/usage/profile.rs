@@ -10,8 +10,8 @@
 
 use super::Subrating;
 use crate::track::tuning::{
-    ALWAYS_USED, ANY_PHASE, CONTINUED_PHASE, LEAST_PERIOD_WEIGHT, LEAST_UNUSED_OUTCOMES, MAX_PERIOD, NEVER_USED,
-    SUBRATING_ODDS, UNUSED_PHASE, USAGE_HAZARD, USED_PHASE,
+    ALWAYS_USED, ANY_PHASE, CONTINUATION_RUN, CONTINUED_PHASE, LEAST_PERIOD_WEIGHT, LEAST_UNUSED_OUTCOMES, MAX_PERIOD,
+    NEVER_USED, SUBRATING_ODDS, UNUSED_PHASE, USAGE_HAZARD, USED_PHASE,
 };
 
 /// An event that was foretold on a channel listened to.
@@ -75,7 +75,9 @@ impl UsageProfile {
         let (before, after) = (priors(subrating), priors(if is_long { subrating } else { Subrating::EVERY_EVENT }));
         let (older, newer) = (evidence(&before, outcomes.iter()), evidence(&after, outcomes.iter().rev()));
         let count = outcomes.len();
-        let odds = |start: usize| USAGE_HAZARD * older[start] * newer[count - start] / older[count];
+        // Continuation events come in runs, each of which says no more than one outcome.
+        let power = if subrating.continuation > Some(0) { 1.0 / CONTINUATION_RUN } else { 1.0 };
+        let odds = |start: usize| USAGE_HAZARD * (older[start] * newer[count - start] / older[count]).powf(power);
         let cumulative: Vec<f64> = (1..count)
             .scan(0.0, |sum, start| {
                 *sum += odds(start);
