@@ -198,9 +198,11 @@ impl HopEstimator {
             self.fresh = Some((heard.event, None));
         }
         let is_explained = !is_surprise || certainty.is_some() && self.allows(heard.event, heard.channel);
+        // The few maps that stand for an open posterior are surprised by much that one map still explains in full.
+        let is_absorbed = self.unreviewed == 0 && self.predictor.posterior().is_some_and(|new| new.explained == 1.0);
         match self.predictor.unmapped_channel(heard.event) {
             Some(unmapped) if !is_surprise => self.change.note_hit(unmapped, unmapped != heard.channel),
-            Some(_) if !heard.is_damaged => self.change.note_surprise(heard.event),
+            Some(_) if !heard.is_damaged && !is_absorbed => self.change.note_surprise(heard.event),
             _ => {}
         }
         let onsets = self.change.take_onsets(change.map_or(f64::INFINITY, |change| change.lead));

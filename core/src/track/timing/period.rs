@@ -88,13 +88,7 @@ fn common_divisor(sightings: &[Sighting], skew: f64) -> Option<(PeriodEstimate, 
 
     let trials = trials(&gaps, skew);
     let best = trials.iter().max_by(|a, b| a.score.total_cmp(&b.score))?;
-    // CSA#1's cycle and its interval lead to the same lock. With a few leaks, both fit about as well.
-    let is_same_link = |trial: &&PeriodTrial| {
-        let ratio = trial.estimate.period / best.estimate.period;
-        trial.events == best.events
-            || (ratio.max(1.0 / ratio) / Channel::DATA_COUNT as f64 - 1.0).abs() < GOOD_CLOCK_ERROR
-    };
-    let rivals = trials.iter().filter(|trial| !is_same_link(trial));
+    let rivals = trials.iter().filter(|trial| trial.events != best.events);
     let lead = best.score - rivals.map(|trial| trial.score).fold(0.0, f64::max);
     let estimate = PeriodEstimate { probability: 1.0 / (1.0 + (-lead).exp()), ..best.estimate };
     let share_heard = gaps.len() as f64 / best.events;
@@ -129,7 +123,8 @@ fn try_period(
     let first = gaps[reference];
     let (mut period, mut variance) = (first.seconds / divisor, gap_variance(first.seconds) / (divisor * divisor));
     let (mut odds, mut events, mut seed) = (prior, divisor, first.end);
-    for gap in gaps.iter().filter(|gap| gap.end != first.end) {
+    // The shorter gaps come last, since they may be strays that would end the trial early.
+    for gap in gaps[reference + 1..].iter().chain(&gaps[..reference]) {
         let count = (gap.seconds / period).round().max(1.0);
         let error = gap.seconds - count * period;
         let spread = count * count * variance + gap_variance(gap.seconds);
