@@ -61,7 +61,7 @@ impl FreeWindow {
 /// for window in search.windows(&tracker.connections(), tracker.now(), Duration::from_secs(1)) {
 ///     println!("clear from {} to {}", window.time, window.end());
 /// }
-/// # Ok::<(), hopcast::Error>(())
+/// # Ok::<(), hopcast_core::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct FreeSearch {

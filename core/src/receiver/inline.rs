@@ -108,7 +108,7 @@ sample_part!(f32, F32);
 /// let mut observations = receiver.push(&[Complex::new(0_i8, 0); 4000]);
 /// observations.extend(receiver.finish());
 /// assert_eq!(observations.last(), Some(&Observation::Elapsed(Time::from_nanos(1_000_000))));
-/// # Ok::<(), hopcast::Error>(())
+/// # Ok::<(), hopcast_core::Error>(())
 /// ```
 pub struct Receiver {
     stages: InlineStages,
