@@ -29,9 +29,12 @@ print(json.dumps([[int(a['time_ns']), int(a['channel'])] for a in f['accesses'][
     let text = python(&folder, lines);
     let nanos = |row: &Value| (seconds(row) * 1e9).round() as i64;
     let table = |rows: &[Value], row: &dyn Fn(&Value) -> Value| rows.iter().map(row).collect::<Value>();
+    let names =
+        "accesses bursts channels classic_accesses connections emitters listening packets piconets slots windows";
+    let names: Vec<_> = names.split(' ').collect();
     let expected = [
-        json!([1, ["a.jsonl"], ["accesses", "connections", "listening", "packets", "windows"]]),
-        vec![true; 5].into(),
+        json!([1, ["a.jsonl"], names]),
+        vec![true; names.len()].into(),
         table(&folder.json("a.jsonl"), &|p| json!([nanos(p), p["channel"], p["pdu"], p["crc"]])),
         table(&folder.true_connections("a"), &|c| json!([c["access_address"], c["interval_ms"], c["channel_map"]])),
         table(&accesses, &|access| json!([nanos(access), access["channel"]])),

@@ -148,7 +148,11 @@ fn the_longest_horizon_is_served_and_a_longer_one_refused() {
     let folder = Folder::new();
     folder.simulate("-o a.jsonl --duration 20s --connection csa=2,interval=50ms");
     let run = Finished::of(&mut capped(&folder, "", "predict a.jsonl --horizon 1h --json"));
-    assert!(run.stdout.lines().count().abs_diff(3600 * 20) < 100);
+    let mut times: Vec<_> = run.stdout.lines().map(|line| line.split_once(',').unwrap().0).collect();
+    // Far ahead the map may have changed, and then an event has a line for each channel that it could move to.
+    assert!(times[..10 * 20].windows(2).all(|pair| pair[0] != pair[1]));
+    times.dedup();
+    assert!(times.len().abs_diff(3600 * 20) < 100, "{}", times.len());
     assert!(common::failure(&mut folder.command("predict a.jsonl --horizon 61min"), 2).contains("1h at most"));
 }
 

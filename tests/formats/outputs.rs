@@ -80,7 +80,8 @@ fn csv_has_the_rows_and_values_of_the_json() {
             for (title, cell) in titles.iter().zip(&row.unwrap()) {
                 match object.pointer(&format!("/{}", title.replace('.', "/"))).unwrap_or(&Value::Null) {
                     Value::String(text) => assert_eq!(cell.trim_start_matches("0x"), text, "{title}"),
-                    value => assert_eq!(cell.parse().ok(), value.as_f64(), "{title}"),
+                    // By the same parser, since serde_json's may be off in the last bit.
+                    value => assert_eq!(serde_json::from_str::<f64>(cell).ok(), value.as_f64(), "{title}"),
                 }
             }
             let is_column = |key: &String| titles.iter().any(|title| title.starts_with(key)) || key == "history";
