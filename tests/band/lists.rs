@@ -102,3 +102,16 @@ fn slots_and_surveys_keep_every_stored_field_and_column() {
         assert!(stream.iter().any(|now| now["type"] == then["type"] && holds(now, &then)), "{then}");
     }
 }
+
+#[test]
+fn one_burst_stamped_far_too_late_is_named_and_left_out() {
+    let (folder, mut bursts) = (tempdir().unwrap(), lines(&fixtures(), "bursts.jsonl"));
+    let mut wild = bursts[20].clone();
+    wild["time_s"] = 701.into();
+    bursts.insert(20, wild);
+    let list: String = bursts.iter().map(|burst| format!("{burst}\n")).collect();
+    fs::write(folder.path().join("bursts.jsonl"), list).unwrap();
+    let survey = "survey bursts.jsonl --channels 19-20";
+    assert!(failure(&mut hopcast(folder.path(), survey), 0).contains("burst 21 is stamped 700 s after"));
+    assert_eq!(json(folder.path(), survey), json(&fixtures(), survey));
+}

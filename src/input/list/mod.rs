@@ -34,11 +34,26 @@ use wild_stamps::WildStampFilter;
 
 const MAX_MARKS: usize = 1_000_000;
 
+#[derive(Default)]
+struct Sorters {
+    packets: Sorter<Packet>,
+    bursts: Sorter<Burst>,
+}
+
+impl Sorters {
+    fn push(&mut self, row: Observation) -> Result<()> {
+        match row {
+            Observation::Packet(packet) => self.packets.push(packet),
+            Observation::Burst(burst) => self.bursts.push(burst),
+            _ => unreachable!("marks are kept apart"),
+        }
+    }
+}
+
 /// Takes the contents of a file in any order.
 #[derive(Default)]
 pub(super) struct Collector {
-    sorter: Sorter<Packet>,
-    bursts: Sorter<Burst>,
+    rows: Sorters,
     burst_channels: BurstChannels,
     wild_stamps: WildStampFilter,
     crc_inits: CrcInitVotes,
@@ -50,12 +65,12 @@ impl Collector {
     pub fn push(&mut self, packet: Packet) -> Result<()> {
         self.channels.insert(packet.channel);
         self.crc_inits.count(&packet);
-        self.wild_stamps.push(packet, |packet| self.sorter.push(packet))
+        self.wild_stamps.push(Observation::Packet(packet), |row| self.rows.push(row))
     }
 
     pub fn push_burst(&mut self, burst: Burst) -> Result<()> {
         self.burst_channels.add(&burst);
-        self.bursts.push(burst)
+        self.wild_stamps.push(Observation::Burst(burst), |row| self.rows.push(row))
     }
 
     /// Adds an observation other than a packet or a burst.
@@ -68,13 +83,14 @@ impl Collector {
     }
 
     pub fn finish(self) -> Result<PacketList> {
-        let Self { mut sorter, bursts, burst_channels, wild_stamps, crc_inits, channels, mut marks } = self;
+        let Self { mut rows, burst_channels, wild_stamps, crc_inits, channels, mut marks } = self;
         let (held_back, warnings) = wild_stamps.finish();
-        held_back.into_iter().try_for_each(|packet| sorter.push(packet))?;
+        held_back.into_iter().try_for_each(|row| rows.push(row))?;
+        let Sorters { packets, bursts } = rows;
         marks.sort_by_key(Observation::time);
-        let count = sorter.count();
+        let count = packets.count();
         let (channels, burst_count, bursts) = (burst_channels.with(channels), bursts.count(), bursts.finish()?);
-        let list = PacketList { packets: sorter.finish()?, bursts, burst_count, channels, marks, count, warnings };
+        let list = PacketList { packets: packets.finish()?, bursts, burst_count, channels, marks, count, warnings };
         let crc_inits = crc_inits.agreed();
         Ok(list.amend(move |packet| crc_inits.check(packet)))
     }
