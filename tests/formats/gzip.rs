@@ -56,6 +56,26 @@ fn a_cut_is_a_warning_and_damage_an_error() {
         .assert_refused(&format!("analyze a.ci8.gz {TUNING}"), &["a.ci8.gz", "gzip data is damaged"]);
 }
 
+#[test]
+fn padding_is_read_and_other_trailing_bytes_are_a_warning_but_a_damaged_member_an_error() {
+    let (packed, input) = (gzip(&CLIP.ci8), format!("a.ci8.gz {TUNING}"));
+    let followed_by = |tail: &[u8]| Folder::with("a.ci8.gz", [&packed, tail].concat());
+    for zeros in [1, 512, 100_000] {
+        assert_packets(&followed_by(&vec![0; zeros]).packets(&input), &CLIP.packets);
+    }
+    for (tail, words) in [(&b"\n"[..], "other bytes"), (b"\0\0\0\0signed", "other bytes"), (b"\x1f", "cut short")] {
+        assert_packets(&followed_by(tail).packets_with_warning(&input, words), &CLIP.packets);
+    }
+    let with_bad_byte = |place: usize| {
+        let mut member = packed.clone();
+        member[place] ^= 1;
+        member
+    };
+    for tail in [0, 1, 2, packed.len() - 8].map(with_bad_byte).into_iter().chain([[&[0; 20], &packed[..]].concat()]) {
+        followed_by(&tail).assert_refused(&format!("analyze {input}"), &["a.ci8.gz", "gzip data is damaged"]);
+    }
+}
+
 /// Each of these unpacks to more than the cap on memory.
 #[test]
 fn a_small_file_that_unpacks_to_a_huge_one_stays_within_the_limits() {
