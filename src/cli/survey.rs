@@ -55,14 +55,18 @@ pub(super) fn run(args: SurveyArgs) -> Result<()> {
 
 /// Inputs that share no traffic, such as the quarters of the band recorded one after the other.
 fn side_by_side(inputs: &[PathBuf], settings: &InputArgs) -> Result<Survey> {
-    let mut survey = Survey::default();
+    let mut surveys = Vec::new();
     for path in inputs {
         let mut tracker = Tracker::new();
         for observation in settings.open(path)? {
             tracker.observe(&observation?);
         }
         let connections = tracker.connections();
-        survey.join(Survey::new(&tracker, &connections));
+        surveys.push(Survey::new(&tracker, &connections));
     }
+    // Packets come last, so that their share is added to the busiest reading of the other radios.
+    surveys.sort_by_key(|survey| !survey.hears_all_radios());
+    let mut survey = Survey::default();
+    surveys.into_iter().for_each(|other| survey.join(other));
     Ok(survey)
 }

@@ -118,3 +118,22 @@ fn sensors_make_one_survey_whether_or_not_their_clocks_can_be_aligned() {
         assert!((wifi(&joined) - wifi(&whole)).abs() < 0.005, "{joined}");
     }
 }
+
+#[test]
+fn a_list_of_packets_adds_its_share_to_the_busiest_list_of_bursts() {
+    let folder = listed(&format!("{OFFICE} --duration 2s"));
+    simulate(folder.path(), "-o quiet.jsonl --access-point --duration 2s");
+    let channel = |inputs: &str| {
+        let found = survey(folder.path(), &format!("{inputs} --channels all"));
+        rows(&found, "channels").iter().find(|row| row["band"] == "wifi:6").unwrap().clone()
+    };
+    let (ble, others) = (number(&channel("air.jsonl")["causes"], "ble"), number(&channel("air.bursts.jsonl"), "busy"));
+    assert!(ble > 0.002 && others > 0.02, "{ble}, {others}");
+    for inputs in
+        ["air.jsonl air.bursts.jsonl", "air.bursts.jsonl air.jsonl", "air.jsonl quiet.bursts.jsonl air.bursts.jsonl"]
+    {
+        let joined = channel(inputs);
+        assert_eq!(joined["causes"]["ble"], ble, "{inputs}");
+        assert!((number(&joined, "busy") - (ble + others - ble * others)).abs() < 1e-5, "{inputs}: {joined}");
+    }
+}

@@ -1,6 +1,6 @@
 //! One survey from those of sensors whose clocks have nothing in common.
 
-use super::{Emitter, Survey, rank};
+use super::{ChannelUse, Emitter, Survey, rank};
 use crate::burst::{Extent, RadioKind};
 
 /// Two receivers' clocks, and so the periods that they measure, differ by less than this share.
@@ -14,8 +14,7 @@ impl Survey {
     pub fn join(&mut self, other: Self) {
         for row in other.channels {
             match self.channels.iter_mut().find(|own| (own.network, own.channel) == (row.network, row.channel)) {
-                Some(own) if row.busy > own.busy => *own = row,
-                Some(_) => {}
+                Some(own) => own.join(row),
                 None => self.channels.push(row),
             }
         }
@@ -37,6 +36,23 @@ impl Survey {
             }
         }
         self.emitters.sort_by(|a, b| b.share.total_cmp(&a.share));
+    }
+}
+
+impl ChannelUse {
+    fn ble_share(&self) -> Option<f64> {
+        self.causes.get(&RadioKind::Ble).copied()
+    }
+
+    fn join(&mut self, mut other: Self) {
+        if (other.busy, other.ble_share()) > (self.busy, self.ble_share()) {
+            std::mem::swap(self, &mut other);
+        }
+        // A list of packets knows what a list of bursts lacks. With no common clock, they overlap as by chance.
+        if let (None, Some(ble), None) = (other.busy, other.ble_share(), self.ble_share()) {
+            self.causes.insert(RadioKind::Ble, ble);
+            self.busy = self.busy.map(|busy| 1.0 - (1.0 - busy) * (1.0 - ble));
+        }
     }
 }
 
