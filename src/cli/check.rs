@@ -82,18 +82,20 @@ impl CheckArgs {
 }
 
 pub(super) fn run(args: CheckArgs, version: &str) -> Result<()> {
-    let file = args
-        .output
-        .as_ref()
-        .map(|path| OutputFile::create(path, Mode::Atomic, args.recording.as_slice()))
-        .transpose()?;
+    let stop = Stop::on_signals()?;
+    let source = args.source(args.radio.swap_iq)?;
+    let inputs = match &source {
+        LiveSource::Recording { input, .. } => input.description.files.as_slice(),
+        LiveSource::Radio(_) => &[],
+    };
+    let file = args.output.as_ref().map(|path| OutputFile::create(path, Mode::Atomic, inputs)).transpose()?;
     let program =
         format!("hopcast {}, {} {}", version.replace('\n', ", "), std::env::consts::OS, std::env::consts::ARCH);
     let plan = CheckPlan { duration: args.duration, buffer: args.radio.buffer, swap_iq: args.radio.swap_iq, program };
     if args.recording.is_none() {
         log::info!("listening for {:?}", args.duration);
     }
-    let report = live::check(&|swap_iq| args.source(swap_iq), plan, &Stop::on_signals()?)?;
+    let report = live::check(source, &|swap_iq| args.source(swap_iq), plan, &stop)?;
     if let Some(mut file) = file {
         let is_json = args.output.is_some_and(|path| path.extension().is_some_and(|ending| ending == "json"));
         if is_json { file.put_json(&report) } else { file.put(&report.to_string()) }?;

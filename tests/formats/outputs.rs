@@ -206,3 +206,34 @@ fn a_closed_pipe_is_a_quiet_exit_that_costs_no_file() {
     }
     assert_eq!(fields(&folder.packets("out.csv"), &["time_s"]), fields(&folder.json("a.jsonl"), &["time_s"]));
 }
+
+#[test]
+fn no_command_writes_over_the_other_file_of_a_pair() {
+    let folder = Folder::new();
+    folder.simulate("-o a.sigmf-meta --rate 4M --center 2440M --duration 10ms");
+    let pair = || ["a.sigmf-meta", "a.sigmf-data"].map(|name| folder.read(name));
+    let before = pair();
+    for (input, partner) in [("a.sigmf-meta", "a.sigmf-data"), ("a.sigmf-data", "a.sigmf-meta"), ("a", "a.sigmf-meta")]
+    {
+        let assert_guarded = |arguments: String| {
+            let message = common::failure(&mut folder.command(&arguments), 2);
+            assert!(message.contains("also an input"), "{arguments}: {message}");
+        };
+        assert_guarded(format!("check {input} -o {partner}"));
+        // The others go by the ending, so it takes a link to reach the partner.
+        std::os::unix::fs::symlink(partner, folder.path("link.json")).unwrap();
+        for command in [
+            "check",
+            "survey",
+            "evaluate --free 17",
+            "predict --free 17 --slot 5ms",
+            "predict --classic",
+            "decode --bursts",
+            "live --speed max",
+        ] {
+            assert_guarded(format!("{command} {input} -o link.json"));
+        }
+        std::fs::remove_file(folder.path("link.json")).unwrap();
+    }
+    assert!(pair() == before);
+}

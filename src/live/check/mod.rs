@@ -43,9 +43,13 @@ pub(crate) struct CheckPlan {
     pub program: String,
 }
 
-/// `open` gives the source, with I and Q exchanged or not. If nothing decodes, it is opened once more the other way.
-pub(crate) fn check(open: &dyn Fn(bool) -> Result<LiveSource>, plan: CheckPlan, stop: &Stop) -> Result<CheckReport> {
-    let source = open(plan.swap_iq)?;
+/// `open` gives the source anew, with I and Q exchanged or not. If nothing decodes, it is tried the other way.
+pub(crate) fn check(
+    source: LiveSource,
+    open: &dyn Fn(bool) -> Result<LiveSource>,
+    plan: CheckPlan,
+    stop: &Stop,
+) -> Result<CheckReport> {
     let (kind, radio) = match &source {
         LiveSource::Radio(radio) => (radio.settings.model.clone(), Some(radio.settings.clone())),
         LiveSource::Recording { input, .. } => (input.description.format.clone(), None),
