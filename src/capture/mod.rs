@@ -47,7 +47,12 @@ impl Capture {
 
     pub(crate) fn new(Input { description, source, .. }: Input, options: &CaptureOptions) -> Self {
         let observations = match source {
-            Source::Samples(samples) => receiving::from_samples(samples, description.clone(), options.hearing),
+            Source::Samples(samples) => receiving::from_samples(
+                samples,
+                description.clone(),
+                options.hearing,
+                Harvest::new(options.bursts_suffice),
+            ),
             Source::Bits(blocks) => receiving::from_bits(blocks, description.name.clone()),
             Source::Packets(observations) if options.hearing == Hearing::Everything => observations,
             Source::Packets(observations) => Box::new(

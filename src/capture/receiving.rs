@@ -20,14 +20,21 @@ pub(super) fn from_samples(
     source: Box<dyn SampleSource>,
     description: Description,
     hearing: Hearing,
+    harvest: Harvest,
 ) -> Items<Observation> {
-    Box::new(std::iter::once_with(move || start(source, description, hearing)).flatten())
+    Box::new(std::iter::once_with(move || start(source, description, hearing, harvest)).flatten())
 }
 
-fn start(source: Box<dyn SampleSource>, description: Description, hearing: Hearing) -> Items<Observation> {
+fn start(
+    source: Box<dyn SampleSource>,
+    description: Description,
+    hearing: Hearing,
+    harvest: Harvest,
+) -> Items<Observation> {
     let (sender, batches) = bounded(WAITING_BATCHES);
-    let spawned =
-        thread::Builder::new().name("capture".to_owned()).spawn(move || run(source, &description, hearing, &sender));
+    let spawned = thread::Builder::new()
+        .name("capture".to_owned())
+        .spawn(move || run(source, &description, hearing, harvest, &sender));
     let outcome = std::iter::once_with(move || match spawned {
         Ok(worker) => worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).err(),
         Err(error) => Some(Error::new(ErrorKind::Io, format!("no thread could be started: {error}"), "free memory")),
@@ -39,9 +46,10 @@ fn run(
     mut source: Box<dyn SampleSource>,
     description: &Description,
     hearing: Hearing,
+    mut harvest: Harvest,
     sender: &Sender<Vec<Observation>>,
 ) -> Result<()> {
-    let (mut batch, mut harvest) = (Vec::new(), Harvest::default());
+    let mut batch = Vec::new();
     let send = |batch| {
         sender.send(batch).map_err(|_| Error::new(ErrorKind::OutputClosed, "the capture was dropped", "keep it"))
     };

@@ -75,8 +75,7 @@ impl CheckArgs {
         let Self { format, radio: RadioArgs { rate, center, .. }, .. } = *self;
         let variable = self.variable.clone();
         let options =
-            InputArgs { rate, center, format, channels: None, swap_iq, variable, ble_only: false, wants_bursts: true }
-                .options();
+            InputArgs { rate, center, format, swap_iq, variable, wants_bursts: true, ..InputArgs::default() }.options();
         Ok(LiveSource::Recording { input: capture::open_input(path, &options)?, speed: f64::INFINITY })
     }
 }

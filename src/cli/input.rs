@@ -27,7 +27,7 @@ pub(super) fn sensors_help() -> String {
     format!("{INPUT_HELP}. Several count as sensors of the same air, with results on the first one's clock")
 }
 
-#[derive(clap::Args, Clone)]
+#[derive(clap::Args, Clone, Default)]
 pub(super) struct InputArgs {
     /// Sample rate of IQ, like 20M
     #[arg(long, value_name = "HZ", value_parser = quantity::hertz, help_heading = HEADING)]
@@ -60,6 +60,10 @@ pub(super) struct InputArgs {
     /// Whether the command has a use for bursts.
     #[arg(skip)]
     pub wants_bursts: bool,
+
+    /// Whether it has a result from bursts alone.
+    #[arg(skip)]
+    pub bursts_suffice: bool,
 }
 
 impl InputArgs {
@@ -71,6 +75,7 @@ impl InputArgs {
             channels: self.channels,
             swap_iq: self.swap_iq,
             variable: self.variable.clone(),
+            bursts_suffice: self.bursts_suffice,
             ..CaptureOptions::default().bursts(self.wants_bursts && !self.ble_only)
         }
     }

@@ -129,8 +129,18 @@ impl LiveArgs {
         };
         let Self { format, channels, ble_only, radio: RadioArgs { rate, center, swap_iq, .. }, .. } = *self;
         let variable = self.variable.clone();
-        let options =
-            InputArgs { rate, center, format, channels, swap_iq, variable, ble_only, wants_bursts: true }.options();
+        let options = InputArgs {
+            rate,
+            center,
+            format,
+            channels,
+            swap_iq,
+            variable,
+            ble_only,
+            wants_bursts: true,
+            bursts_suffice: false,
+        }
+        .options();
         Ok(LiveSource::Recording { input: capture::open_input(path, &options)?, speed: self.speed.unwrap_or(1.0) })
     }
 }

@@ -33,7 +33,7 @@ pub(super) struct SurveyArgs {
 
 pub(super) fn run(args: SurveyArgs) -> Result<()> {
     args.results.check()?;
-    let settings = args.settings.wanting_bursts(true);
+    let settings = InputArgs { wants_bursts: true, bursts_suffice: true, ..args.settings };
     let (sources, observations) = settings.open_all(&args.inputs)?;
     let mut outputs = args.results.create(Subject::Survey, &sources)?;
     let survey = match results::track(observations, &sources, &mut outputs) {

@@ -18,6 +18,8 @@ pub struct CaptureOptions {
     pub(crate) swap_iq: bool,
     pub(crate) variable: Option<String>,
     pub(crate) hearing: Hearing,
+    /// Whether air without BLE gives a result, and so is no cause for a warning.
+    pub(crate) bursts_suffice: bool,
     pub(crate) progress: ProgressBar,
 }
 
@@ -31,6 +33,7 @@ impl Default for CaptureOptions {
             swap_iq: false,
             variable: None,
             hearing: Hearing::Packets,
+            bursts_suffice: false,
             progress: ProgressBar::hidden(),
         }
     }

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use super::score::{NARROW, simulate};
-use crate::common::{hopcast, json, real_data};
+use crate::common::{failure, hopcast, json, real_data};
 
 fn warnings(folder: &Path, arguments: &str) -> String {
     let output = hopcast(folder, &format!("decode {arguments}")).output().unwrap();
@@ -15,6 +15,19 @@ fn warnings(folder: &Path, arguments: &str) -> String {
 #[track_caller]
 fn assert_no_setting_is_advised(warning: &str, seen: &str) {
     assert!(warning.contains(seen) && !warning.contains("give --") && !warning.contains("check the"), "{warning}");
+}
+
+#[test]
+fn a_survey_of_air_without_ble_gets_no_warning_but_one_with_a_wrong_setting_does() {
+    let survey = |air: &str, options: &str| {
+        let folder = simulate(air);
+        failure(&mut hopcast(folder.path(), &format!("survey air.sigmf-meta {options}")), 0)
+    };
+    let wifi = "--duration 30ms --connections 0 --advertisers 0 --wifi 300";
+    assert_eq!(survey(wifi, ""), "");
+    assert!(failure(&mut hopcast(simulate(wifi).path(), "analyze air.sigmf-meta"), 0).contains("no packet was found"));
+    let warning = survey("--rate 4M --center 2440M --train count=12,level=25", "--swap-iq");
+    assert!(warning.contains("without --swap-iq"), "{warning}");
 }
 
 #[test]

@@ -31,16 +31,28 @@ const UNLESS_STATED: &str = "correct its header or sidecar, or if it has none";
 pub(crate) struct Harvest {
     packets: u64,
     good: u64,
+    has_bursts: bool,
     has_classic: bool,
+    bursts_suffice: bool,
 }
 
 impl Harvest {
+    pub fn new(bursts_suffice: bool) -> Self {
+        Self { bursts_suffice, ..Self::default() }
+    }
+
     pub fn count(&mut self, observation: &Observation) {
+        self.has_bursts |= matches!(observation, Observation::Burst(_));
         self.has_classic |= matches!(observation, Observation::Burst(burst) if burst.has_access_code());
         if let Observation::Packet(packet) = observation {
             self.packets += 1;
             self.good += u64::from(packet.crc == CrcStatus::Ok);
         }
+    }
+
+    /// Whether it has yielded something else, so that signals which are not BLE need no explaining.
+    fn has_other_radios(&self) -> bool {
+        self.has_classic || (self.bursts_suffice && self.has_bursts && self.packets == 0)
     }
 
     /// Warns, with the likely cause, if the recording seems to have been misread.
@@ -59,7 +71,7 @@ impl Harvest {
             {
                 log::warn!("{name}: packets were missed: {}", wrong_format(better, excerpt.format));
             }
-        } else if let Some(cause) = likely_cause(excerpt, tuning, self.has_classic) {
+        } else if let Some(cause) = likely_cause(excerpt, tuning, self.has_other_radios()) {
             match self.packets {
                 0 => log::warn!("{name}: no packet was found: {cause}"),
                 all => log::warn!("{name}: only {} of its {all} packets are good: {cause}", self.good),
@@ -72,7 +84,7 @@ fn wrong_format(better: SampleFormat, assumed: SampleFormat) -> String {
     format!("more packets decode as {better} than as {assumed}; {UNLESS_STATED} give --format {better}")
 }
 
-fn likely_cause(excerpt: &Excerpt, tuning: Tuning, has_classic: bool) -> Option<String> {
+fn likely_cause(excerpt: &Excerpt, tuning: Tuning, has_other_radios: bool) -> Option<String> {
     let (bytes, format) = (excerpt.bytes(usize::MAX)?, excerpt.format);
     let start = |len: usize| &bytes[..bytes.len().min(len)];
     let formats = likelier_format(start(FORMAT_BYTES), Some(format)).into_iter().chain(COMMON_FORMATS);
@@ -98,7 +110,7 @@ fn likely_cause(excerpt: &Excerpt, tuning: Tuning, has_classic: bool) -> Option<
         return Some(fault.to_string());
     }
     let seen = match clip {
-        _ if has_classic => return None,
+        _ if has_other_radios => return None,
         _ if !is_quiet => format!("bursts, {} narrow and {} wider than BLE,", clip.narrow, clip.wide),
         SplicedBursts { has_steady_signal: true, .. } => "a signal with hardly a pause,".to_owned(),
         _ => {
