@@ -1,20 +1,14 @@
 //! Bursts, slots and surveys in files.
 
 use std::fs;
-use std::path::{Path, PathBuf};
 
-use serde_json::Value;
 use tempfile::tempdir;
 
-use super::{lines, number, rows, simulate};
+use super::{fixtures, holds, lines, number, rows, simulate};
 use crate::common::{failure, hopcast, json, stdout};
 
 const ENDINGS: &[&str] =
     if cfg!(feature = "hdf5") { &["jsonl", "json", "csv", "h5"] } else { &["jsonl", "json", "csv"] };
-
-fn fixtures() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")
-}
 
 #[test]
 fn bursts_come_back_from_every_list_and_are_annotated() {
@@ -75,19 +69,14 @@ fn each_stored_list_of_bursts_opens() {
 }
 
 #[test]
-fn slots_and_surveys_keep_every_stored_field_and_column() {
-    fn holds(now: &Value, then: &Value) -> bool {
-        match then {
-            Value::Object(fields) => {
-                fields.iter().all(|(name, then)| now.get(name).is_some_and(|now| holds(now, then)))
-            }
-            Value::Array(rows) => rows.first().is_none_or(|then| holds(&now[0], then)),
-            _ => now.is_number() == then.is_number() || now.is_null() || then.is_null(),
-        }
-    }
+fn slots_windows_and_surveys_keep_every_stored_field_and_column() {
     let scratch = tempdir().unwrap();
     let table = scratch.path().join("out.csv");
-    for (command, stem, ending) in [("predict --free 20 --slot 5ms", "slots", "jsonl"), ("survey", "survey", "json")] {
+    for (command, stem, ending) in [
+        ("predict --free 20 --slot 5ms", "slots", "jsonl"),
+        ("predict --free 20 --horizon 50ms", "windows-overall", "jsonl"),
+        ("survey", "survey", "json"),
+    ] {
         let now =
             stdout(hopcast(&fixtures(), &format!("{command} bursts.jsonl --channels 19-20 --json -o")).arg(&table));
         let now = crate::common::json_values(&now).remove(0);
@@ -100,6 +89,16 @@ fn slots_and_surveys_keep_every_stored_field_and_column() {
     let stream = json(&fixtures(), "live bursts.jsonl --channels 19-20 --speed max --free 20 --horizon 10ms");
     for then in lines(&fixtures(), "live-stream-band-v1.jsonl") {
         assert!(stream.iter().any(|now| now["type"] == then["type"] && holds(now, &then)), "{then}");
+    }
+}
+
+#[test]
+fn the_score_of_slots_keeps_every_stored_field() {
+    let now = json(&fixtures(), "evaluate bursts.jsonl --channels 19-20 --free 20").remove(0);
+    let then = lines(&fixtures(), "evaluation-slots.json").remove(0);
+    assert!(holds(&now, &then), "{now}");
+    for part in ["/slots/field", "/slots/all/slots", "/slots/all/share_clear"] {
+        assert_eq!(now.pointer(part).unwrap(), then.pointer(part).unwrap(), "{part}");
     }
 }
 

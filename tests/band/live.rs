@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{HEARD, OFFICE, busy, lines, listed, number, rows, schedules, simulate, survey};
+use super::{HEARD, OFFICE, busy, fixtures, holds, lines, listed, number, rows, schedules, simulate, survey};
 use crate::common::json;
 use crate::process::Process;
 use crate::sensors::mosquitto::{FUSION_STATUS, Mosquitto};
@@ -66,8 +66,23 @@ fn fusion_publishes_one_survey_and_slots_from_its_sensors_bursts() {
     let is_taken = |slot: &&Value| {
         slot["overall_probability"].as_f64().is_some_and(|clear| clear < 0.2) && number(slot, "probability") > 0.9
     };
-    consumer.wait_for("slots/wifi:6", |list| rows(list, "slots").iter().filter(is_taken).count() >= 4);
+    let slots = consumer.wait_for("slots/wifi:6", |list| rows(list, "slots").iter().filter(is_taken).count() >= 4);
     let own = consumer.wait_for("sensors/high/survey", |survey| survey["sensor"] == "high");
     assert!(busy(&own, "wifi:11").is_some() && busy(&own, "wifi:6").is_none());
-    consumer.wait_for("sensors/low/slots/16", |list| rows(list, "slots").len() == 50);
+    let own_slots = consumer.wait_for("sensors/low/slots/16", |list| rows(list, "slots").len() == 50);
+
+    for (now, stem) in
+        [(joined, "fusion-survey"), (slots, "fusion-slots"), (own, "sensor-survey"), (own_slots, "sensor-slots")]
+    {
+        let mut then = lines(&fixtures(), &format!("{stem}-v1.json")).remove(0);
+        // Which causes are named depends on the air.
+        if let Some(Value::Object(causes)) = then.pointer_mut("/channels/0/causes") {
+            causes.clear();
+        }
+        // A replay that is sped up has no place in Unix time.
+        if let Some(Value::Object(clock)) = then.get_mut("clock") {
+            clock.retain(|field, _| field == "sensor" || field == "session");
+        }
+        assert!(now["version"] == then["version"] && holds(&now, &then), "{stem}: {now}");
+    }
 }

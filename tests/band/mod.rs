@@ -11,7 +11,7 @@ mod slots;
 mod survey;
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -34,6 +34,19 @@ fn listed(air: &str) -> TempDir {
     let [packets, bursts] = ["air.jsonl", "air.bursts.jsonl"].map(|name| fs::read(folder.path().join(name)).unwrap());
     fs::write(folder.path().join("all.jsonl"), [packets, bursts].concat()).unwrap();
     folder
+}
+
+fn fixtures() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")
+}
+
+/// Whether an output has every field of a stored one. Of a list, the first row is looked at.
+fn holds(now: &Value, then: &Value) -> bool {
+    match then {
+        Value::Object(fields) => fields.iter().all(|(name, then)| now.get(name).is_some_and(|now| holds(now, then))),
+        Value::Array(rows) => rows.first().is_none_or(|then| holds(&now[0], then)),
+        _ => now.is_number() == then.is_number() || now.is_null() || then.is_null(),
+    }
 }
 
 fn lines(folder: &Path, name: &str) -> Vec<Value> {

@@ -42,6 +42,13 @@ fn each_recording_opens() {
 }
 
 #[test]
+fn a_recording_behind_a_filter_opens_with_only_the_channels_that_pass() {
+    // Its 8 MS/s about 2441 MHz span channels 16 to 19, and its filter is 4 MHz wide.
+    let report = common::json(&folder(), "check filtered.sigmf-meta").remove(0);
+    assert_eq!(report["channels"], "0000060000");
+}
+
+#[test]
 fn each_format_of_other_programs_opens() {
     let packets = json_values(&text("recording.truth.jsonl"));
     // SciPy and NumPy wrote these.
