@@ -3,7 +3,7 @@
 use super::{AccessAddress, Channel, ChannelSet};
 
 /// `unmapped` if the map uses it, else the used channel of that `rank`. An empty map changes nothing.
-fn remap(unmapped: Channel, map: ChannelSet, rank: impl FnOnce() -> usize) -> Channel {
+pub(crate) fn remap(unmapped: Channel, map: ChannelSet, rank: impl FnOnce() -> usize) -> Channel {
     if map.contains(unmapped) || map.is_empty() { unmapped } else { map.iter().nth(rank()).unwrap_or(unmapped) }
 }
 

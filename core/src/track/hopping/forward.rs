@@ -58,6 +58,15 @@ impl ChannelScores<'_> {
         }
     }
 
+    /// Those of these ranks that it may be used at.
+    fn possible_ranks(&self, ranks: Range<usize>) -> Range<usize> {
+        match self.used {
+            UsedScore::Anyhow(f64::NEG_INFINITY) => 0..0,
+            UsedScore::OnlyAt(only, _) => ranks.start.max(only)..ranks.end.min(only + 1),
+            _ => ranks,
+        }
+    }
+
     /// The highest score at any of these ranks.
     fn top(&self, ranks: Range<usize>) -> f64 {
         let used = match self.used {
@@ -73,6 +82,9 @@ pub(super) fn highest(scores: &[f64], least: f64) -> f64 {
     scores.iter().fold(least, |best, &score| if score > best { score } else { best })
 }
 
+/// The log of the least `f64`, nearly. Below it, exp takes a slow path to zero.
+const UNDERFLOW: f64 = -700.0;
+
 /// Turns scores into weights. Most scores recur, and exp would be most of the cost.
 struct ScoreWeights {
     top: f64,
@@ -85,7 +97,7 @@ impl ScoreWeights {
     }
 
     fn of(&mut self, score: f64) -> f64 {
-        if score == f64::NEG_INFINITY {
+        if score - self.top < UNDERFLOW {
             return 0.0;
         }
         if score != self.last.0 {
@@ -111,25 +123,32 @@ impl ForwardTable {
         let mut table = Self { size, edge, cells: vec![[0.0; 2]; (size + 1) * (spare + 1)], total: 0.0 };
         // No edge is charged at the first channel.
         table.cells[0] = [1.0 / (1.0 + edge); 2];
+        // The numbers of used channels so far that a path can have. A pinned channel leaves only one.
+        let mut open = 0..1;
         for (channel, scores) in channels.enumerate() {
             let lowest = channel.saturating_sub(spare);
             let mut weights = ScoreWeights::below(scores.top(lowest..size.min(channel + 1)));
             let unused = weights.of(scores.unused);
             table.total += weights.top;
-            for used in lowest..=channel.min(size) {
-                let at = used * (spare + 1) + channel - used;
+            let at = |used: usize| used * spare + channel;
+            let if_unused =
+                open.start.max((channel + 1).saturating_sub(spare))..if unused > 0.0 { open.end } else { 0 };
+            for at in if_unused.clone().map(at) {
                 let [after_unused, after_used] = table.cells[at];
-                if after_unused + after_used == 0.0 {
-                    continue;
-                }
-                if channel - used < spare {
-                    table.cells[at + 1][0] = (after_unused + edge * after_used) * unused;
-                }
-                if used < size {
-                    table.cells[at + spare + 1][1] =
-                        (after_used + edge * after_unused) * weights.of(scores.used_at(used));
-                }
+                table.cells[at + 1][0] = (after_unused + edge * after_used) * unused;
             }
+            let if_used = scores.possible_ranks(open.start..open.end.min(size));
+            for used in if_used.clone() {
+                let [after_unused, after_used] = table.cells[at(used)];
+                table.cells[at(used) + spare + 1][1] =
+                    (after_used + edge * after_unused) * weights.of(scores.used_at(used));
+            }
+            open = match (if_unused.is_empty(), if_used.is_empty()) {
+                (false, false) => if_unused.start.min(if_used.start + 1)..if_unused.end.max(if_used.end + 1),
+                (false, true) => if_unused,
+                (true, false) => if_used.start + 1..if_used.end + 1,
+                (true, true) => 0..0,
+            };
         }
         table.total += table.cells[table.cells.len() - 1].iter().sum::<f64>().ln();
         table

@@ -21,6 +21,13 @@ impl HopPredictor {
     pub fn for_each_channel(&self, event: i64, hop: SubeventHop, mut see: impl FnMut(Channel, f64)) {
         match self {
             Self::Cycle(cycle) => cycle.channel(event).into_iter().for_each(|(channel, odds)| see(channel, odds)),
+            Self::Mapped(posterior) if hop == SubeventHop::Anchor => {
+                let draw = posterior.sequence.draw(event);
+                posterior
+                    .maps
+                    .iter()
+                    .for_each(|&(map, probability)| see(posterior.sequence.remap(draw, map), probability));
+            }
             Self::Mapped(posterior) => {
                 for &(map, probability) in &posterior.maps {
                     match posterior.sequence.subevent_channel(event, hop, map) {

@@ -1,6 +1,6 @@
 //! A channel selection algorithm, aligned with a link's event numbers.
 
-use crate::ble::hopping::{Csa2, csa1_remap, csa1_unmapped};
+use crate::ble::hopping::{Csa2, csa1_unmapped, remap};
 use crate::ble::{Channel, ChannelSet};
 
 /// The data channels, which is also the events in CSA#1's cycle.
@@ -54,11 +54,14 @@ impl HopSequence {
         }
     }
 
+    /// The channel that a draw ends on under this map.
+    #[inline]
+    pub(super) fn remap(self, draw: UnmappedHop, map: ChannelSet) -> Channel {
+        remap(draw.unmapped, map, || self.rank(draw, map.len()))
+    }
+
     pub(in crate::track) fn channel(self, event: i64, map: ChannelSet) -> Channel {
-        match self {
-            Self::Csa1 { .. } => csa1_remap(self.draw(event).unmapped, map),
-            Self::Csa2 { csa, first_counter } => csa.channel(first_counter.wrapping_add(event as u16), map),
-        }
+        self.remap(self.draw(event), map)
     }
 
     /// The channel of a subevent, if its rule gives one.

@@ -100,7 +100,7 @@ pub const PROPOSAL_EDGE: f64 = 0.37;
 pub const SIZE_TEMPERING: f64 = 0.6;
 /// A size of map is dropped if it leaves this many more nats unexplained than the best. Derived: more than the prior
 /// can make up.
-pub const SIZE_REACH: f64 = 40.0;
+pub const SIZE_REACH: f64 = 30.0;
 /// How many maps are drawn from the layouts. Tuned for cost.
 pub const MAP_DRAWS: usize = 64;
 /// A map with less probability is dropped. Judged.
