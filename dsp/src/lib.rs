@@ -1,4 +1,4 @@
-//! The signal processing behind hopcast. Slices in, slices out: no files, threads or link layer.
+//! The signal processing behind hopcast. It works on slices, and knows nothing of the link layer or of I/O.
 //!
 //! Every sample passes through a cheap path, and only bursts through a costly one:
 //!

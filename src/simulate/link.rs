@@ -28,7 +28,7 @@ pub(super) struct Epoch {
     pub continuation: u16,
     /// The event that subrating and latency count from.
     pub base_event: u64,
-    /// It begins at the instant of a connection update. That event and the one before are used whatever the subrating.
+    /// It begins at the instant of a connection update. Subrating skips neither that event nor the preceding one.
     pub is_update: bool,
     /// Whether the central's first packet has SN != NESN.
     pub is_flipped: bool,

@@ -1,4 +1,4 @@
-//! Links that behave as real ones were seen to: clocks step, anchors slip, maps never rest, events are skipped.
+//! The habits of real centrals: steps in the rate, slips, frequent new maps and skipped events.
 
 use super::scene::{ALL, BAND, TrackedScene, number};
 use crate::common::{hopcast, stdout};

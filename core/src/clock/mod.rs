@@ -1,4 +1,4 @@
-//! The two-state clock model and its Kalman filter, for all that keeps time or aligns two clocks.
+//! The two-state clock model and its Kalman filter. Tracking, comparison, fusion and the host mapping share them.
 //!
 //! The state is a clock's offset `x` from a reference, in seconds, and its rate `y`, in seconds per second.
 //! Over `t` seconds, and for a measured offset `z`:

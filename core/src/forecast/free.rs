@@ -16,9 +16,9 @@ use crate::time::Time;
 use crate::track::Connection;
 use crate::units::{as_seconds, six_decimals_or_null};
 
-/// Accesses this far outside the horizon are looked at too, since their guards may reach into it.
+/// Accesses this far outside the horizon are looked at too, since their guards may reach into it. Judged.
 const REACH: Duration = Duration::from_millis(20);
-/// An access whose probability is under this share of the risk is not looked at.
+/// An access whose probability is under this share of the risk is not looked at. Judged.
 const NEGLIGIBLE_SHARE: f64 = 0.01;
 /// A central that has kept its rate so far may still step it: by this share at most, and once in so many seconds.
 /// Measured on 52 real links, of which five stepped; the time is judged.

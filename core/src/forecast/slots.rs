@@ -18,11 +18,11 @@ use crate::track::emitters::Sender;
 use crate::track::{Connection, LinkState, Tracker};
 use crate::units::{as_seconds, six_decimals, six_decimals_or_null};
 
-/// What starts this far outside the slots is looked at too, since it may reach into them.
+/// What starts this far outside the slots is looked at too, since it may reach into them. Judged.
 const REACH: Duration = Duration::from_millis(100);
-/// A less probable BLE access is not looked at.
+/// A less probable BLE access is not looked at. Judged.
 const LEAST_PROBABILITY: f64 = 1e-4;
-/// Slots are worked out so many at a time.
+/// Slots are worked out so many at a time. Judged for memory.
 const SLOTS_AT_ONCE: u64 = 1 << 14;
 /// The receiver's channels cover this much of the band. Wi-Fi's channel 13 ends 1 MHz above the last of them.
 const AUDIBLE: Extent = Extent { low_hz: 2400e6, high_hz: 2482e6 };

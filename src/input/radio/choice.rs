@@ -14,7 +14,7 @@ const USUAL_RATE_HZ: f64 = 20e6;
 const AD936X_WIDEST_HZ: f64 = 56e6;
 /// What gigabit Ethernet carries, and a whole fraction of most USRPs' master clocks.
 const USRP_NETWORK_RATE_HZ: f64 = 25e6;
-/// A Pluto's USB link carries 5 to 7 MS/s without gaps. It would take 8 to hear more than these two channels.
+/// Beyond 5 to 7 MS/s, a Pluto drops samples on USB. It would take 8 to hear more than these two channels.
 const PLUTO_RATE_HZ: f64 = 4e6;
 
 const BAND_MHZ: std::ops::RangeInclusive<u16> = 2402..=2480;

@@ -1,4 +1,4 @@
-//! Who uses the band, how much, and which channels are best for another network.
+//! The occupancy of each channel with its causes, and the channels in order of merit.
 
 mod emitters;
 mod join;
@@ -26,7 +26,7 @@ const RESOLUTION: f64 = 0.002;
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Survey {
-    /// Each 802.15.4, BLE and Wi-Fi channel that was heard whole.
+    /// The channels of all three networks that lay entirely in view.
     pub channels: Vec<ChannelUse>,
     /// What was heard, the busiest first.
     pub emitters: Vec<Emitter>,

@@ -4,8 +4,8 @@
 //! 1. `differential`: a strong packet that opens its burst, by differential detection.
 //! 2. `uncoded` and `coded`: the Viterbi detector, first blind from the preamble, which costs the same however many
 //!    addresses are known, and then by correlation with the known ones.
-//! 3. The same again after a long plain carrier.
-//! 4. `echoes`: the same through an equaliser, if the envelope shows multipath.
+//! 3. `echoes`: the same through an equaliser, if the envelope shows multipath.
+//! 4. The same again after a long plain carrier.
 
 mod body;
 mod coded;

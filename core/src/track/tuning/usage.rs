@@ -81,7 +81,7 @@ pub const LENGTHS_KEPT: usize = 100;
 pub const OUTLASTING: f64 = 0.05;
 /// There are two states if the longest event is this many times a short one. Judged.
 pub const BURST_RATIO: f32 = 2.5;
-/// Values of `λ`, each with its prior. Measured on real links: in a transfer, 96 % of long events are followed by another.
+/// Values of `λ`, each with its prior. Judged around 0.96, which was measured on real transfers.
 pub const PERSISTENCES: [(f64, f64); 5] = [(0.0, 0.3), (0.5, 0.1), (0.85, 0.15), (0.96, 0.3), (0.99, 0.15)];
 
 // Subevents and response slots.
