@@ -137,7 +137,7 @@ impl AnchorTracker {
         let (error, variance) = (anchor.seconds_since(expected.time), expected.variance + extra_variance);
         self.series.push(anchor, offset);
         let follows_suspect = self.score.has_suspect();
-        if self.score.note(anchor, Innovation { error, variance }, grid.state.rate) {
+        if self.score.note(anchor, Innovation { error, variance }, &grid.state) {
             self.noise = self.series.fit(self.noise);
             let mut state = grid.state.at(anchor, grid.noise);
             rate_steps::open(&mut state, error);

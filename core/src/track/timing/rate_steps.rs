@@ -19,6 +19,11 @@ pub(super) fn is_step(first: Innovation, second: impl FnOnce() -> Option<Innovat
     is_large(first) && second().is_some_and(|second| is_large(second) && second.error * first.error > 0.0)
 }
 
+/// Whether a step would stand out from this estimate. An erratic clock's filter follows one unaided.
+pub(super) fn would_show(state: &ClockState) -> bool {
+    STEP_SIGMAS * STEP_SIGMAS * state.rate_variance < RATE_STEP * RATE_STEP
+}
+
 /// Makes room in `state` for a step that has so far led to this `error`, in seconds.
 pub(super) fn open(state: &mut ClockState, error: f64) {
     state.offset_variance += error * error;
@@ -42,11 +47,12 @@ impl TimingScore {
         Self { since, suspect: None, mean_nis: 1.0, last_anchor: since, unmeasured: None, squared_steps: 0.0 }
     }
 
-    /// Takes the innovation of an anchor, from a filter that stood at this `rate`. Says whether it confirms a step.
-    pub fn note(&mut self, anchor: Time, innovation: Innovation, rate: f64) -> bool {
+    /// Takes the innovation of an anchor, from a filter in this `state`. Says whether it confirms a step.
+    pub fn note(&mut self, anchor: Time, innovation: Innovation, state: &ClockState) -> bool {
+        let rate = state.rate;
         let gap = anchor.seconds_since(std::mem::replace(&mut self.last_anchor, anchor));
         let first = self.suspect.take();
-        if first.is_some_and(|(first, _)| is_step(first, || Some(innovation))) {
+        if would_show(state) && first.is_some_and(|(first, _)| is_step(first, || Some(innovation))) {
             (self.mean_nis, self.unmeasured) = (1.0, Some((rate, STEP_MEASURED_BY)));
             return true;
         }

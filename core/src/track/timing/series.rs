@@ -148,7 +148,7 @@ impl OffsetSeries {
                 let (error, variance) = (next.offset - state.offset, state.offset_variance + noise.jitter_variance);
                 (error.abs() < LEAST_LATE_S).then_some(Innovation { error, variance })
             };
-            if !is_far && rate_steps::is_step(Innovation { error, variance }, next) {
+            if !is_far && rate_steps::would_show(&state) && rate_steps::is_step(Innovation { error, variance }, next) {
                 rate_steps::open(&mut state, error);
                 see(STEP_COST + surprisal(error, state.offset_variance + noise.jitter_variance));
                 state.update(sample.offset, noise.jitter_variance);
