@@ -1,8 +1,8 @@
 //! From packets to connections.
 //!
-//! A [`link`] groups its packets into events and keeps a [`sighting`] of each. From those,
-//! [`acquisition`] finds the period ([`timing`]) and the [`hopping`]. A [`lock`] then follows the link,
-//! recovers when it changes, and hands the forecast a [`schedule`].
+//! A `link` groups its packets into events and keeps a `sighting` of each. From those,
+//! `acquisition` finds the period (`timing`) and the `hopping`. A `lock` then follows the link,
+//! recovers when it changes, and hands the forecast a `schedule`.
 
 mod acquisition;
 mod backoff;

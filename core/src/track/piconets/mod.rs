@@ -1,8 +1,8 @@
 //! From Bluetooth Classic packets to piconets.
 //!
-//! A [`follower`] puts the packets of one sync word on its [`slots`], less their [`aliases`]. Their [`headers`] leave a few
-//! keys, and the [`search`] turns those into [`rivals`], each a [`hypothesis`] of the clock with a posterior of the [`map`].
-//! [`hopping`] runs that under the [`guard`]. The [`reservations`] and the [`traffic`] say which slots are used.
+//! A `follower` puts the packets of one sync word on its `slots`, less their `aliases`. Their `headers` leave a few
+//! keys, and the `search` turns those into `rivals`, each a `hypothesis` of the clock with a posterior of the `map`.
+//! `hopping` runs that under the `guard`. The `reservations` and the `traffic` say which slots are used.
 //!
 //! The parts of an address that this needs stay in this module.
 
