@@ -221,8 +221,9 @@ impl EventUsage {
         }
     }
 
+    /// Continuation events follow the data, so however regular they have been, their absence is no sign of a change.
     fn is_expected(&self, event: i64) -> bool {
-        self.forecast.usual_probability(event) > 1.0 - REFIT_BELOW
+        self.subrating().uses(event) && self.forecast.usual_probability(event) > 1.0 - REFIT_BELOW
     }
 
     /// The share of the events that will still happen, given that these `silent` ones have been missed since the
