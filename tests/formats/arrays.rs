@@ -155,9 +155,8 @@ np.save('flat.npy', x); np.save('words.npy', ['a']); np.save('two.npy', np.stack
 #[test]
 fn a_numpy_header_past_a_limit_is_refused() {
     let huge = format!("{{'descr':'<c8','fortran_order':False,'shape':({0},{0})}}", 1_u64 << 40);
-    for (header, limit) in
-        [(" ".repeat(9000), "8 KiB"), ("[".repeat(500), "no plain array"), (huge, "no complex samples")]
-    {
+    let nested = ["[", "{", "("].map(|bracket| (bracket.repeat(500), "no plain array"));
+    for (header, limit) in [(" ".repeat(9000), "8 KiB"), (huge, "no complex samples")].into_iter().chain(nested) {
         let bytes = [&b"\x93NUMPY\x01\0"[..], &(header.len() as u16).to_le_bytes(), header.as_bytes()].concat();
         assert!(common::failure(&mut capped(&Folder::with("a.npy", bytes), "", "decode a.npy"), 1).contains(limit));
     }
@@ -197,6 +196,24 @@ fn samples_as_text_are_read_in_each_usual_spelling() {
     }
     let endless = "tr '\\0' 1 < /dev/zero 2> /dev/null |";
     assert_one_error(&mut capped(&Folder::new(), endless, "decode - --format iq-text"), &["more than 32 MiB"]);
+}
+
+#[test]
+fn i_and_q_may_lie_in_the_first_256_columns_of_text() {
+    let table = |before: usize| {
+        let (titles, cells) = ("x,".repeat(before), "0,".repeat(before));
+        let rows = part(0).into_iter().zip(part(1)).map(|(i, q)| format!("{cells}{i},{q}\n"));
+        Folder::with("a.csv", rows.fold(format!("{titles}I,Q\n"), |text, row| text + &row))
+    };
+    assert_packets(&table(254).packets(&format!("a.csv {TUNING} --format iq-text")), &CLIP.packets);
+    table(255).assert_refused(&format!("decode a.csv {TUNING} --format iq-text"), &["a.csv", "first 256"]);
+}
+
+#[test]
+fn eight_receivers_may_lie_side_by_side() {
+    let table = |rows: usize| mat(&[doubles("rx", [CLIP.ci8.len() / 2, rows], &[0, 1].map(|n| part(n).repeat(rows)))]);
+    assert_packets(&table(8).packets_with_warning(&format!("a.mat {TUNING}"), "first of the 8"), &CLIP.packets);
+    table(9).assert_refused(&format!("decode a.mat {TUNING}"), &["a.mat", "x9, complex"]);
 }
 
 #[needs::test(real_data)]

@@ -88,6 +88,10 @@ with h5py.File('narrow.h5', 'a') as f:
 h5py.File('real.h5', 'w')['x'] = np.zeros(100)
 h5py.File('hollow.h5', 'w').create_dataset('iq', (10**13,), 'c8', chunks=(4096,))
 h5py.File('chunk.h5', 'w').create_dataset('iq', (2**25 + 1,), 'c8', chunks=(2**25 + 1,), compression='gzip')
+h5py.File('rows.h5', 'w')['iq'] = np.ones((9, 200), 'c8')
+with h5py.File('runs.h5', 'w') as f:
+    f['iq'], f['fs'], f['fc'] = np.ones(200, 'c8'), 4e6, 2440e6
+    f.create_dataset('iq_index', (10**6 + 1, 2), 'u8', chunks=(4096, 2))
 with h5py.File('loop.h5', 'w') as f:
     f['a/b'] = f.create_group('a')"#;
     python(&folder, lines);
@@ -98,6 +102,8 @@ with h5py.File('loop.h5', 'w') as f:
         ("real.h5", "neither complex samples"),
         ("hollow.h5", "hardly any"),
         ("chunk.h5", "256 MiB"),
+        ("rows.h5", "order of time"),
+        ("runs.h5", "at most 1000000"),
         ("loop.h5", "groups and datasets"),
     ] {
         super::folder::assert_one_error(&mut capped(&folder, "", &format!("analyze {name}")), &[name, fault]);

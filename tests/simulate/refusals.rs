@@ -44,3 +44,16 @@ fn impossible_requests_name_their_cause_and_leave_no_file() {
     assert!(failure(&mut hopcast(folder.path(), "simulate -o missing/a.jsonl"), 1).contains("missing/a"));
     assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);
 }
+
+#[test]
+fn a_scene_holds_100000_transmitters_and_a_link_as_many_changes() {
+    let folder = tempdir().unwrap();
+    for (scene, limit) in [
+        ("--connection count=1 --advertisers 100000", "at most 100000 transmitters"),
+        ("--connection at=1s,every=1s,until=100001s,toggle=1", "at most 100000 times"),
+    ] {
+        let message = failure(&mut hopcast(folder.path(), &format!("simulate -o a.jsonl {scene}")), 1);
+        assert!(message.contains(limit), "{scene}: {message}");
+    }
+    assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);
+}

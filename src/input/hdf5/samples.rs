@@ -10,16 +10,14 @@ use hdf5_sys::h5p::H5P_DEFAULT;
 
 use super::{cause_of, check_storage, search, unreadable};
 use crate::error::{Error, ErrorKind, Result};
-use crate::input::iq::{IqSettings, SampleFormat, SampleLayout, Segment, raw};
+use crate::input::iq::{IqSettings, MAX_RECEIVERS, SampleFormat, SampleLayout, Segment, raw};
 use crate::input::stream::Stream;
 use crate::input::{CaptureOptions, Input, malformed};
 
 /// What I and Q are called, in lower case: by h5py, MATLAB and others.
 const PART_NAMES: [[&str; 2]; 5] = [["r", "i"], ["real", "imag"], ["re", "im"], ["i", "q"], ["real", "imaginary"]];
 
-/// More rows side by side are not receivers but pieces of unknown order.
-const MAX_RECEIVERS: usize = 8;
-
+/// The index is read whole, and each run becomes a segment: about 100 MB for this many.
 const MAX_RUNS: usize = 1_000_000;
 
 /// How a dataset holds samples.
@@ -77,7 +75,7 @@ impl SampleShape {
         shape.truncate(shape.len() - usize::from(self.has_axis_of_parts));
         let (axis, &len) = shape.iter().enumerate().max_by_key(|(_, len)| **len).expect("it has an axis");
         let receivers = shape.iter().fold(1, |all: usize, len| all.saturating_mul(*len)) / len.max(1);
-        if receivers > MAX_RECEIVERS {
+        if receivers as u64 > MAX_RECEIVERS {
             let cause = format!("{name:?} has the shape {shape:?}, in which the order of time is not clear");
             return Err(Error::new(ErrorKind::Unsupported, cause, "save the samples as one row"));
         } else if receivers > 1 {
@@ -137,8 +135,10 @@ pub(super) fn open(file: &File, path: &Path, options: &CaptureOptions) -> Result
 fn runs(file: &File, samples: &Dataset) -> Result<Vec<[u64; 2]>> {
     let Ok(index) = file.dataset(&format!("{}_index", samples.name())) else { return Ok(Vec::new()) };
     let broken = || malformed(format!("{:?} is no list of runs in order", index.name()), "mend or remove it");
-    if !matches!(index.shape()[..], [..=MAX_RUNS, 2]) {
-        return Err(broken());
+    let [count, 2] = index.shape()[..] else { return Err(broken()) };
+    if count > MAX_RUNS {
+        let cause = format!("{:?} lists {count} runs of samples, and at most {MAX_RUNS} are read", index.name());
+        return Err(Error::new(ErrorKind::Limit, cause, "split the recording"));
     }
     let numbers = index.read_raw::<u64>().map_err(unreadable)?;
     let pairs = numbers.as_chunks::<2>().0;

@@ -13,7 +13,7 @@ use crate::input::{CaptureOptions, Format, Input, malformed};
 /// Fewer samples hold no packet, so they are filter taps or the like. An empty packet at 2 MS/s has 160.
 const LEAST_SAMPLES: u64 = 128;
 /// More rows side by side are not receivers but pieces of unknown order.
-const MAX_RECEIVERS: u64 = 8;
+pub(in crate::input) const MAX_RECEIVERS: u64 = 8;
 /// So many names are listed in a message.
 const MOST_NAMED: usize = 12;
 /// What I and Q are called, alone or within a longer name, in lower case.

@@ -15,6 +15,8 @@ mod spool;
 pub(super) mod text;
 pub(super) mod wav;
 
+#[cfg(feature = "hdf5")]
+pub(super) use arrays::MAX_RECEIVERS;
 pub(crate) use excerpt::Excerpt;
 pub(crate) use format_guess::likelier_format;
 pub(super) use layout::IqSettings;

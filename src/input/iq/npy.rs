@@ -1,7 +1,7 @@
 //! NumPy's `.npy`: a short header, and then one array.
 //!
-//! The header is a Python literal that differs from JSON in a few characters, so `serde_json` reads it. The crates
-//! for this format bring a parser generator and a dozen more packages for that one line.
+//! The header is a Python literal that differs from JSON in a few characters, so `serde_json` reads it. The `npyz`
+//! crate would break our limits: in 0.9.1 its time triples with each nested `{`, so that a tiny file hangs it.
 
 use serde::Deserialize;
 

@@ -232,7 +232,8 @@ pub(in crate::input) fn open(stream: Stream, options: &CaptureOptions) -> Result
     }
     let len = file.spool.len();
     if parser.width.is_some_and(|width| width > 2 && len != width as u64) {
-        return Err(malformed("it has more than two columns", "put a header above them that names I and Q"));
+        let remedy = format!("put a header above them that names I and Q, within the first {MAX_COLUMNS}");
+        return Err(malformed("it has more than two columns", remedy));
     }
     // One column of real numbers is taken for I and Q in turns only when the user says so.
     let [real, imaginary] = [0, 1].map(|first| Strided { first, stride: 2 });
