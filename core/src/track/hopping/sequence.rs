@@ -66,15 +66,16 @@ impl HopSequence {
 
     /// The channel of a subevent, if its rule gives one.
     pub(in crate::track) fn subevent_channel(self, event: i64, hop: SubeventHop, map: ChannelSet) -> Option<Channel> {
-        let Self::Csa2 { csa, first_counter } = self else {
-            return (hop == SubeventHop::Anchor).then(|| self.channel(event, map));
-        };
-        let counter = first_counter.wrapping_add(event as u16);
-        match hop {
-            SubeventHop::Anchor => Some(csa.channel(counter, map)),
-            SubeventHop::Isochronous(index) => csa.subevent_channels(counter, map).nth(index),
-            SubeventHop::Pawr(index) => Some(csa.channel(counter ^ index as u16, map)),
-            SubeventHop::Free => None,
+        let counter = |first_counter: u16| first_counter.wrapping_add(event as u16);
+        match (hop, self) {
+            (SubeventHop::Anchor, _) => Some(self.channel(event, map)),
+            (SubeventHop::Isochronous(index), Self::Csa2 { csa, first_counter }) => {
+                csa.subevent_channels(counter(first_counter), map).nth(index)
+            }
+            (SubeventHop::Pawr(index), Self::Csa2 { csa, first_counter }) => {
+                Some(csa.channel(counter(first_counter) ^ index as u16, map))
+            }
+            (SubeventHop::Free, _) | (_, Self::Csa1 { .. }) => None,
         }
     }
 }

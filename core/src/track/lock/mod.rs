@@ -79,7 +79,7 @@ impl Lock {
     pub fn new(found: Acquired, sightings: &[Sighting], is_answered: bool, receiver: &mut ReceiverState) -> Self {
         let event = sightings.iter().rev().find_map(Sighting::event).unwrap_or(0);
         let (grid, mut lock) = (found.fit.grid, Self::at_event(event, found, sightings, receiver));
-        lock.score_past(sightings);
+        lock.start_usage(sightings);
         lock.find_subevents(sightings, &grid, is_answered);
         lock
     }

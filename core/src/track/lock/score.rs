@@ -19,32 +19,48 @@ impl Lock {
         scored.filter_map(move |event| Some((event, self.hopping.predictor().confident_channel(event, listened)?)))
     }
 
+    /// What was foretold after `before`, up to the event `heard`, and whether each came. A long silence gives none.
+    fn outcomes(
+        &self,
+        before: i64,
+        heard: (i64, Channel),
+        listened: ChannelSet,
+    ) -> impl Iterator<Item = (i64, Channel, bool)> {
+        let end = if heard.0 - before > self.longest_silence() { before } else { heard.0 };
+        self.foretold(before + 1..end + 1, listened).map(move |foretold| (foretold.0, foretold.1, foretold == heard))
+    }
+
     /// Scores the forecasts of the events after `before`, up to this one, which was heard on `channel`.
     pub(super) fn score(&mut self, before: i64, event: i64, channel: Channel, listened: ChannelSet) {
-        if event - before > self.longest_silence() {
-            return;
-        }
-        for (foretold, foretold_channel) in self.foretold(before + 1..event + 1, listened).collect::<Vec<_>>() {
+        let outcomes: Vec<_> = self.outcomes(before, (event, channel), listened).collect();
+        for (foretold, foretold_channel, was_heard) in outcomes {
             if foretold < event {
                 self.hopping.note_silence(foretold, foretold_channel, self.usage.usual_miss_probability(foretold));
             }
-            self.usage.score(foretold, foretold == event && foretold_channel == channel);
+            self.usage.score(foretold, was_heard);
         }
+    }
+
+    /// Starts the usage of a new lock from the sightings that it was found in.
+    pub(super) fn start_usage(&mut self, sightings: &[Sighting]) {
+        for sighting in scored_at_lock(sightings) {
+            if let Some(event) = sighting.event() {
+                self.usage.note_event(event, sighting.central_probability() >= 0.5);
+            }
+        }
+        self.score_past(sightings);
     }
 
     /// Scores a young lock on its own sightings, so that a link which skips events is never taken to use all.
     /// While the map is open few events are foretold, so this is done again as it clears.
-    pub(super) fn score_past(&mut self, sightings: &[Sighting]) {
+    fn score_past(&mut self, sightings: &[Sighting]) {
         let (mut before, mut listened, mut outcomes) = (None, ChannelSet::DATA, Vec::new());
-        for sighting in &sightings[sightings.len().saturating_sub(SCORED_AT_LOCK)..] {
+        for sighting in scored_at_lock(sightings) {
             listened = listened & sighting.listened;
             let Some(event) = sighting.event() else { continue };
-            if self.monitor.events == 0 {
-                self.usage.note_event(event, sighting.central_probability() >= 0.5);
-            }
-            if let Some(before) = before.replace(event).filter(|before| event - before <= self.longest_silence()) {
-                let was_heard = |foretold: (i64, Channel)| (foretold.0, foretold == (event, sighting.channel));
-                outcomes.extend(self.foretold(before + 1..event + 1, listened).map(was_heard));
+            if let Some(before) = before.replace(event) {
+                let since = self.outcomes(before, (event, sighting.channel), listened);
+                outcomes.extend(since.map(|(foretold, _, was_heard)| (foretold, was_heard)));
             }
             listened = ChannelSet::DATA;
         }
@@ -72,4 +88,8 @@ impl Lock {
             link.history.push_subrate(sighting.time, subrating.factor().is_none());
         }
     }
+}
+
+fn scored_at_lock(sightings: &[Sighting]) -> &[Sighting] {
+    &sightings[sightings.len().saturating_sub(SCORED_AT_LOCK)..]
 }
