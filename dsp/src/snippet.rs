@@ -8,6 +8,7 @@ use std::sync::Arc;
 use num_complex::Complex32;
 
 use crate::fft::{Fft, FftPlans};
+use crate::quantile::quantile_in_place;
 use crate::sample::SampleStore;
 
 /// Three symbols of 802.15.4. The length is the next power of two, so under the 96 µs of Wi-Fi's short preamble.
@@ -128,9 +129,8 @@ impl Snippet {
         let parts = ((band.end - band.start) / 1e6).round().max(1.0);
         let edge = |part: usize| band.start + (band.end - band.start) * part as f64 / parts;
         let powers: Vec<f32> = (0..parts as usize).map(|part| self.power(edge(part)..edge(part + 1))).collect();
-        let mut sorted = powers.clone();
-        sorted.sort_by(f32::total_cmp);
-        let median = sorted[sorted.len() / 2];
+        let mut ranked = powers.clone();
+        let [quartile, median] = [0.25, 0.5].map(|share| quantile_in_place(&mut ranked, share).unwrap_or(0.0));
         if median <= 0.0 {
             return 0.0;
         }
@@ -140,7 +140,7 @@ impl Snippet {
                 self.spectrum[place] *= (median / power).sqrt();
             }
         }
-        sorted[sorted.len() / 4] / median
+        quartile / median
     }
 
     /// Fills a signal with the samples of `band`, `delay_s` late.

@@ -46,3 +46,8 @@ pub enum Pace {
 
 /// Where observations go. An error ends the run.
 pub type ObservationSink<'a> = &'a mut dyn FnMut(Observation) -> Result<()>;
+
+/// A ratio of powers in dB, unless it is zero or beyond all measure.
+fn decibels(ratio: f32) -> Option<f32> {
+    Some(10.0 * ratio.log10()).filter(|decibels| decibels.is_finite())
+}

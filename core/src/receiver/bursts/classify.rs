@@ -9,6 +9,7 @@ use num_complex::Complex32;
 
 use crate::burst::{Burst, Extent, RadioKind, WifiModulation};
 use crate::receiver::batch::SampleSpan;
+use crate::receiver::decibels;
 use crate::receiver::passband::Passband;
 
 const MHZ: f64 = 1e6;
@@ -297,10 +298,6 @@ impl BurstClassifier {
             in_view.find(|&hertz| self.snippet.power(self.band(hertz, 0.25 * MHZ)) < least)
         })
     }
-}
-
-fn decibels(power: f32) -> Option<f32> {
-    (power > 0.0).then(|| 10.0 * power.log10())
 }
 
 fn nearest_wifi_channel_hz(frequency_hz: f64) -> f64 {

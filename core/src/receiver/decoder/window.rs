@@ -8,6 +8,7 @@ use hopcast_dsp::{Baseband, Signal, SymbolRate};
 use crate::ble::{AccessAddress, Channel, Header, LONGEST_TONE, Phy};
 use crate::packet::Packet;
 use crate::receiver::batch::{DetectedBurst, SampleSpan};
+use crate::receiver::decibels;
 
 /// Seconds from an onset to its packet's start, for a strong burst that opens with its preamble, for any other, and
 /// for a faint one. These and the next were chosen from the detector's errors on simulated packets, and from the real
@@ -164,7 +165,6 @@ impl<'a> BurstWindow<'a> {
         let time = self.span.time_of(self.origin).plus_seconds(lock.position(0) / self.sample_rate_hz);
         let power = lock.amplitude().powi(2) * onset.power;
         let noise_in_a_megahertz = onset.floor * (1e6 / self.span.band.channelizer.noise_bandwidth_hz()) as f32;
-        let decibels = |ratio: f32| Some(10.0 * ratio.log10()).filter(|decibels| decibels.is_finite());
         (time.seconds_since(first) > -TIMING_SLACK_S).then(|| Packet {
             phy,
             level_db: decibels(power),
