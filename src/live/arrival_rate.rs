@@ -7,8 +7,9 @@ use std::collections::VecDeque;
 
 use crate::input::arrival::HostInstant;
 
-/// Each stretch of this many seconds contributes its least lag.
+/// Each stretch of this many seconds contributes its least lag. Judged: it spans dozens of a driver's buffers.
 const STRETCH_S: f64 = 0.5;
+/// 20 s, so that a fault that has been mended soon stops showing. Judged.
 const STRETCHES_KEPT: usize = 40;
 /// A climb from one stretch to the next, in seconds, that is eight times what two crystals 500 ppm apart would make.
 const LEAST_CLIMB_S: f64 = 2e-3;

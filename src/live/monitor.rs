@@ -13,6 +13,7 @@ use crate::output::stream::{Losses, Status};
 use crate::time::Time;
 use crate::track::{Connection, LinkState};
 
+/// In the input's time, as the manual promises.
 const STATUS_EVERY: Duration = Duration::from_secs(1);
 /// More than any terminal has lines for.
 const MOST_SHOWN: usize = 100;

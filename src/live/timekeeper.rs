@@ -7,6 +7,7 @@ use super::intake::Delivery;
 use crate::input::arrival::{ClockMapping, HostClock};
 use crate::time::Time;
 
+/// Judged: clocks 100 ppm apart part by 25 µs in this time.
 const TELL_EVERY: Duration = Duration::from_millis(250);
 
 #[derive(Default)]

@@ -16,6 +16,7 @@ use crate::output::table;
 use crate::track::Connection;
 use crate::track::piconets::Piconet;
 
+/// Judged: ten frames a second look smooth, and cost little.
 const FRAME_S: f64 = 0.1;
 /// People are shown one status, and one survey, in so many.
 const PLAIN_STATUS_EVERY: u64 = 10;

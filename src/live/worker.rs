@@ -6,7 +6,9 @@ use std::time::{Duration, Instant};
 use super::Stop;
 use crate::error::{Result, io_error};
 
+/// Judged: too short for a person to notice.
 const POLL: Duration = Duration::from_millis(10);
+/// How long a worker that was told to stop is waited for. Judged.
 const GRACE: Duration = Duration::from_secs(2);
 
 /// A thread whose failure ends the run.

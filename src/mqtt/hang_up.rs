@@ -8,6 +8,7 @@ use super::failure;
 use crate::error::Error;
 
 const CLIENT_ID: &str = "hopcast";
+/// How long a trial connection waits for an answer. Judged: several round trips of a slow network.
 const PATIENCE: Duration = Duration::from_secs(2);
 
 /// What it would mean if the broker hung up again. The first time, it may only have been starting.

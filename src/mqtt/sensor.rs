@@ -18,7 +18,9 @@ use crate::observation::Observation;
 use crate::output::stream::{Line, Status};
 use crate::time::Time;
 
+/// Judged: 25 messages a second are little for a broker, and 40 ms little beside a network's delay.
 const BATCH_SPAN: Duration = Duration::from_millis(40);
+/// As often as `live` makes one.
 const STATUS_PERIOD: Duration = Duration::from_secs(1);
 /// For each share, about ten seconds of them.
 const OUTBOX_BATCHES: usize = 256;

@@ -7,6 +7,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
+/// The least time between two routine probes of one branch of topics. Judged.
 const PROBE_PERIOD: Duration = Duration::from_secs(1);
 /// Unanswered probes. Few, since the client library sends nothing more once the broker's Receive Maximum are out.
 pub(super) const MOST_PROBES: usize = 8;

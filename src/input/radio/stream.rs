@@ -17,6 +17,7 @@ use crate::input::arrival::{Feed, HostInstant, Reading, Run};
 use crate::samples::Samples;
 use crate::time::Time;
 
+/// Judged: many of a driver's buffers, and short enough that a silent radio does not hold up Ctrl-C.
 const READ_TIMEOUT: Duration = Duration::from_millis(100);
 /// Short reads are gathered into runs of this length, which cost less to hand on. It adds to the delay.
 const RUN_S: f64 = 0.25e-3;

@@ -11,6 +11,7 @@ use ratatui::crossterm::event::{self, Event, KeyCode, KeyEvent, KeyModifiers};
 use super::{Dashboard, Snapshot, screen};
 use crate::error::{Result, io_error};
 
+/// Judged: too short for a person to notice.
 const KEY_POLL: Duration = Duration::from_millis(50);
 /// So many of the latest warnings are repeated when the screen is given back.
 const WARNINGS_KEPT: usize = 20;

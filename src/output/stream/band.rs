@@ -12,6 +12,7 @@ use crate::forecast::{BandForecast, Slot};
 use crate::time::Time;
 use crate::track::{Connection, Tracker};
 
+/// As often as the status.
 const SURVEY_PERIOD: Duration = Duration::from_secs(1);
 /// Slots are renewed this often, or twice within a shorter horizon.
 const SLOTS_PERIOD: Duration = Duration::from_millis(100);

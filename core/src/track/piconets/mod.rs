@@ -42,8 +42,9 @@ use crate::observation::Observation;
 use crate::time::Time;
 
 /// Piconets followed at once. A lost one makes room; the packets of any more are left to the load model.
+/// Judged: more than one room holds.
 const MOST_PICONETS: usize = 16;
-/// Sync words remembered until they prove to be piconets.
+/// Sync words remembered until they prove to be piconets. Judged: four for each that can be followed.
 const MOST_UNCONFIRMED: usize = 64;
 
 /// What all searches together may do for each second of input, in look-ups. It is counted by the input's clock and
