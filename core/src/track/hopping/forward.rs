@@ -49,7 +49,7 @@ impl ChannelScores<'_> {
         self
     }
 
-    fn used_at(&self, rank: usize) -> f64 {
+    pub fn used_at(&self, rank: usize) -> f64 {
         match &self.used {
             UsedScore::Anyhow(score) => *score,
             UsedScore::OnlyAt(only, score) if *only == rank => *score,
@@ -173,6 +173,30 @@ impl ForwardTable {
     }
 }
 
+/// The [`ForwardTable::total`] of every size at once, for scores that are the same at each rank. Where a total is too
+/// small to be held beside the others, it gives more.
+pub(super) fn totals_by_size<'a>(edge: f64, channels: impl Iterator<Item = ChannelScores<'a>>) -> [f64; CHANNELS] {
+    // By used channels so far: the weight of the paths whose last step was unused, and used.
+    let (mut after_unused, mut after_used, mut scale) = ([0.0; CHANNELS], [0.0; CHANNELS], 0.0);
+    (after_unused[0], after_used[0]) = (1.0 / (1.0 + edge), 1.0 / (1.0 + edge));
+    for scores in channels {
+        let mut weights = ScoreWeights::below(scores.top(0..1));
+        let [unused, used] = [scores.unused, scores.used_at(0)].map(|score| weights.of(score));
+        scale += weights.top;
+        let (by_unused, by_used) = (after_unused, after_used);
+        after_used[0] = 0.0;
+        for count in 0..CHANNELS {
+            after_unused[count] = (by_unused[count] + edge * by_used[count]) * unused;
+        }
+        for count in 1..CHANNELS {
+            after_used[count] = (by_used[count - 1] + edge * by_unused[count - 1]) * used;
+        }
+    }
+    // Each of 2³⁷ paths may have lost a weight just short of the underflow.
+    let lost = UNDERFLOW.exp() * (1_u64 << CHANNELS) as f64;
+    std::array::from_fn(|size| scale + (after_unused[size] + after_used[size] + lost).ln())
+}
+
 #[cfg(test)]
 mod tests {
     use rand::SeedableRng;
@@ -194,6 +218,16 @@ mod tests {
     fn charges_for_each_edge() {
         let table = ForwardTable::new(36, 0.1, std::iter::repeat_n(free(), CHANNELS));
         assert!((table.total.exp() - (2.0 * 0.1 + 35.0 * 0.01)).abs() < 1e-12);
+    }
+
+    #[test]
+    fn all_sizes_at_once_agree_with_each_alone() {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+        let mut score = || rng.random_range(-8.0..8.0);
+        let channels = [(); CHANNELS].map(|()| ChannelScores { used: UsedScore::Anyhow(score()), unused: score() });
+        for (size, total) in totals_by_size(0.1, channels.into_iter()).into_iter().enumerate() {
+            assert!((total - ForwardTable::new(size, 0.1, channels.into_iter()).total).abs() < 1e-9, "{size}");
+        }
     }
 
     #[test]

@@ -4,6 +4,7 @@ mod change;
 mod churn;
 mod counter;
 mod cycle;
+mod family;
 mod forward;
 mod likelihood;
 mod observations;
@@ -13,6 +14,7 @@ mod prior;
 mod proposal;
 mod search;
 mod sequence;
+mod sizes;
 #[cfg(test)]
 mod tests;
 

@@ -10,11 +10,12 @@
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::forward::{ChannelScores, ForwardTable, UsedScore};
+use super::family::MapFamily;
+use super::forward::{ChannelScores, UsedScore};
 use super::likelihood::MapLikelihood;
 use super::prior::{self, MapPrior, NearMaps, PriorMap, log_sum};
-use super::proposal;
 use super::sequence::{CHANNELS, HopSequence, index};
+use super::{proposal, sizes};
 use crate::ble::ChannelSet;
 use crate::track::tuning::{MAP_DRAWS, NEAR_ODDS, NEGLIGIBLE_MAP};
 
@@ -83,19 +84,20 @@ impl MapPosterior {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
         let singles: Vec<_> =
             prior.singles().map(|PriorMap { map, odds }| (map, odds.ln() + likelihood.score(map))).collect();
-        let mut families = families(likelihood, None, &mut rng);
+        let of_singles = log_sum(singles.iter().map(|(_, score)| *score));
+        let mut families = families(likelihood, None, of_singles, &mut rng);
         if let Some(near) = &prior.near {
-            families.extend(self::families(likelihood, Some(near), &mut rng));
+            families.extend(self::families(likelihood, Some(near), of_singles, &mut rng));
         }
         let of_families = log_sum(families.iter().map(|(_, score)| *score));
-        let total = log_sum(singles.iter().map(|(_, score)| *score).chain([of_families]));
+        let total = log_sum([of_singles, of_families].into_iter());
 
         let mut maps: Vec<_> = singles.iter().map(|&(map, score)| (map, (score - total).exp())).collect();
         let (share, mut due) = ((of_families - total).exp(), 0.5);
-        for (table, score) in families.iter().filter(|_| share > NEGLIGIBLE_MAP) {
+        for (family, score) in families.iter().filter(|_| share > NEGLIGIBLE_MAP) {
             due += MAP_DRAWS as f64 * (score - of_families).exp();
             while due >= 1.0 {
-                maps.push((table.draw(&mut rng), share / MAP_DRAWS as f64));
+                maps.push((family.draw(&mut rng), share / MAP_DRAWS as f64));
                 due -= 1.0;
             }
         }
@@ -119,10 +121,12 @@ impl MapPosterior {
 fn families(
     likelihood: &MapLikelihood,
     near: Option<&NearMaps>,
+    of_singles: f64,
     rng: &mut Xoshiro256PlusPlus,
-) -> Vec<(ForwardTable, f64)> {
+) -> Vec<(MapFamily, f64)> {
     let mut families = Vec::new();
-    for (layout, chance) in proposal::layouts(likelihood, near, rng) {
+    let sizes = sizes::worth_a_look(likelihood, near, of_singles);
+    for (layout, chance) in proposal::layouts(likelihood, near, &sizes, rng) {
         let unused = likelihood.unused_scores(&layout);
         let scores = |channel| ChannelScores {
             used: UsedScore::Anyhow(likelihood.used_scores[index(channel)]),
@@ -132,10 +136,10 @@ fn families(
         let general = [(1.0, prior::scattered(layout.size)), (prior::EDGE, prior::in_runs())];
         let priors: &[(f64, f64)] = if near.is_some() { &[(1.0, NEAR_ODDS.ln())] } else { &general };
         for &(edge, prior) in priors {
-            let table = ForwardTable::new(layout.size, edge, proposal::pin(channels(), &layout, likelihood.known));
-            let score = table.total + prior - chance;
+            let family = MapFamily::new(&layout, likelihood.known, edge, channels());
+            let score = family.total() + prior - chance;
             if score.is_finite() {
-                families.push((table, score));
+                families.push((family, score));
             }
         }
     }

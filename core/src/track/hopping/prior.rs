@@ -1,5 +1,7 @@
 //! Which channel maps to expect before hearing anything. All results are logs of probabilities.
 
+use std::sync::LazyLock;
+
 use super::sequence::CHANNELS;
 use crate::ble::ChannelSet;
 use crate::track::tuning::{
@@ -7,13 +9,18 @@ use crate::track::tuning::{
 };
 
 pub(super) const MIN_SIZE: usize = 2;
-/// The weight of each such edge.
+/// In a map of runs, the weight of each edge between a used and an unused channel.
 pub(super) const EDGE: f64 = EDGE_PROBABILITY / (1.0 - EDGE_PROBABILITY);
 
 /// Of one scattered map of this size.
 pub(super) fn scattered(size: usize) -> f64 {
-    let maps: f64 = (0..size).map(|taken| (CHANNELS - taken) as f64 / (taken + 1) as f64).product();
-    (SCATTERED_MAPS / (CHANNELS - MIN_SIZE) as f64 / maps).ln()
+    static BY_SIZE: LazyLock<[f64; CHANNELS + 1]> = LazyLock::new(|| {
+        std::array::from_fn(|size| {
+            let maps: f64 = (0..size).map(|taken| (CHANNELS - taken) as f64 / (taken + 1) as f64).product();
+            (SCATTERED_MAPS / (CHANNELS - MIN_SIZE) as f64 / maps).ln()
+        })
+    });
+    BY_SIZE[size]
 }
 
 /// Of one map of runs, before its edges are charged.
@@ -21,10 +28,14 @@ pub(super) fn in_runs() -> f64 {
     (MAPS_OF_RUNS / 2.0 * (1.0 - EDGE_PROBABILITY).powi(CHANNELS as i32 - 1)).ln()
 }
 
+/// How many used channels lie beside unused ones.
+pub(super) fn edges(map: ChannelSet) -> f64 {
+    ((map.bits() ^ map.bits() >> 1) & ChannelSet::DATA.bits() >> 1).count_ones().into()
+}
+
 /// Of any map but the full one.
 fn partial(map: ChannelSet) -> f64 {
-    let edges = ((map.bits() ^ map.bits() >> 1) & ChannelSet::DATA.bits() >> 1).count_ones();
-    log_sum([scattered(map.len()), in_runs() + f64::from(edges) * EDGE.ln()].into_iter())
+    log_sum([scattered(map.len()), in_runs() + edges(map) * EDGE.ln()].into_iter())
 }
 
 /// The log of a sum, from the logs of its terms.

@@ -10,12 +10,13 @@ use rand::Rng;
 use rand::distr::Distribution;
 use rand::distr::weighted::WeightedIndex;
 
+use super::family::MapFamily;
 use super::forward::{ChannelScores, ForwardTable, UsedScore, highest};
 use super::likelihood::{MapLikelihood, RankLayout, RemappedHop};
-use super::prior::{self, NearMaps, log_sum};
+use super::prior::{NearMaps, log_sum};
 use super::sequence::{CHANNELS, index};
 use crate::ble::ChannelSet;
-use crate::track::tuning::{LAYOUT_DRAWS, PROPOSAL_EDGE, SIZE_REACH, SIZE_TEMPERING};
+use crate::track::tuning::{LAYOUT_DRAWS, PROPOSAL_EDGE, SIZE_TEMPERING};
 
 /// For each size, the log of the weight of all its maps. Dividing by it makes the sizes equally likely beforehand.
 static SIZE_WEIGHTS: LazyLock<[f64; CHANNELS]> = LazyLock::new(|| {
@@ -62,10 +63,12 @@ impl ExpectedScores {
     }
 }
 
-/// Layouts, each with the log of the probability that it would be found: among maps `near` an old one, or among all.
+/// Layouts of these sizes, each with the log of the probability that it would be found: among maps
+/// `near` an old one, or among all.
 pub(super) fn layouts(
     likelihood: &MapLikelihood,
     near: Option<&NearMaps>,
+    sizes: &[usize],
     rng: &mut impl Rng,
 ) -> Vec<(RankLayout, f64)> {
     let edge = if near.is_some() { 1.0 } else { PROPOSAL_EDGE };
@@ -75,7 +78,7 @@ pub(super) fn layouts(
         let table = ForwardTable::new(size, edge, scores.channels(likelihood.known, near));
         (SIZE_TEMPERING * (table.total + size_prior(size)), table, scores)
     };
-    let sizes: Vec<_> = sizes_in_reach(likelihood).map(propose).collect();
+    let sizes: Vec<_> = sizes.iter().copied().map(propose).collect();
     let total = log_sum(sizes.iter().map(|(score, ..)| *score));
     let Ok(choice) = WeightedIndex::new(sizes.iter().map(|(score, ..)| (score - total).exp())) else {
         return Vec::new();
@@ -86,9 +89,8 @@ pub(super) fn layouts(
         let (score, table, scores) = &sizes[choice.sample(rng)];
         let layout = likelihood.layout(table.draw(rng));
         if found.iter().all(|(other, _)| *other != layout) {
-            let channels = pin(scores.channels(likelihood.known, near), &layout, likelihood.known);
-            let pinned = ForwardTable::new(layout.size, edge, channels);
-            let chance = (pinned.total - table.total + score - total).exp().min(1.0);
+            let pinned = MapFamily::new(&layout, likelihood.known, edge, scores.channels(likelihood.known, near));
+            let chance = (pinned.total() - table.total + score - total).exp().min(1.0);
             found.push((layout, (-(f64::from(LAYOUT_DRAWS) * (-chance).ln_1p()).exp_m1()).ln()));
         }
     }
@@ -103,44 +105,16 @@ pub(super) fn with_prior<'a>(
     channels.enumerate().map(move |(channel, scores)| near.map_or(scores, |near| scores.with_prior(near.0[channel])))
 }
 
-/// The channels' scores, with each `known` one held to its place in the layout.
-pub(super) fn pin<'a>(
-    channels: impl Iterator<Item = ChannelScores<'a>>,
-    layout: &RankLayout,
-    known: ChannelSet,
-) -> impl Iterator<Item = ChannelScores<'a>> {
-    ChannelSet::DATA.iter().zip(channels).map(move |(channel, scores)| match known.contains(channel) {
-        true => scores.pinned(layout.ranks[index(channel)]),
-        false => scores,
-    })
-}
-
 /// For each channel that remapped events were heard on: those, and what it gains from them at each rank.
-fn rank_gains(likelihood: &MapLikelihood, size: usize) -> impl Iterator<Item = (&[RemappedHop], [f64; CHANNELS])> {
+pub(super) fn rank_gains(
+    likelihood: &MapLikelihood,
+    size: usize,
+) -> impl Iterator<Item = (&[RemappedHop], [f64; CHANNELS])> {
     likelihood.remapped.chunk_by(|a, b| a.channel == b.channel).map(move |events| {
         let mut gains = [0.0; CHANNELS];
         events.iter().for_each(|event| gains[likelihood.sequence.rank(event.draw, size)] += event.gain);
         (events, gains)
     })
-}
-
-/// The sizes that need not leave far more packets unexplained than the best. A size leaves out at least the remapped
-/// events that miss their channel's best rank, and the channels heard or proved unused that it has no room for.
-fn sizes_in_reach(likelihood: &MapLikelihood) -> impl Iterator<Item = usize> {
-    let (mut heard, mut unused) = (likelihood.direct, [0.0; CHANNELS]);
-    for event in &likelihood.remapped {
-        heard[index(event.channel)] += event.gain;
-        unused[index(event.draw.unmapped)] += event.gain;
-    }
-    [&mut heard, &mut unused].into_iter().for_each(|gains| gains.sort_by(f64::total_cmp));
-    let remapped: f64 = unused.iter().sum();
-    let loss = |size: usize| {
-        let ranked: f64 = rank_gains(likelihood, size).map(|(_, gains)| highest(&gains[..size], 0.0)).sum();
-        (remapped - ranked).max(heard[..CHANNELS - size].iter().sum()).max(unused[..size].iter().sum())
-    };
-    let losses: Vec<(usize, f64)> = (prior::MIN_SIZE..CHANNELS).map(|size| (size, loss(size))).collect();
-    let least = losses.iter().map(|&(_, loss)| loss).fold(f64::INFINITY, f64::min);
-    losses.into_iter().filter(move |&(_, loss)| loss < least + SIZE_REACH).map(|(size, _)| size)
 }
 
 /// For each rank, the score of the silent events that would be remapped to it.

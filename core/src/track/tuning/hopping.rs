@@ -101,6 +101,9 @@ pub const SIZE_TEMPERING: f64 = 0.6;
 /// A size of map is dropped if it leaves this many more nats unexplained than the best. Derived: more than the prior
 /// can make up.
 pub const SIZE_REACH: f64 = 30.0;
+/// It is also dropped if its maps cannot have this much probability together. Derived: all sizes so dropped come to less
+/// than a settled map leaves open.
+pub const NEGLIGIBLE_SIZE: f64 = 2e-5;
 /// How many maps are drawn from the layouts. Tuned for cost.
 pub const MAP_DRAWS: usize = 64;
 /// A map with less probability is dropped. Judged.
