@@ -1,4 +1,4 @@
-//! Packets and bursts that are stamped far beyond the end of their list. One of them would become the end of the
+//! Packets and bursts that are stamped far outside the rest of their list. A late one would become the end of the
 //! input: every link would be long lost by then, and the band would seem empty.
 
 use std::time::Duration;
@@ -12,13 +12,48 @@ const LEAP: Duration = Duration::from_secs(10);
 const MOST_SUSPECTS: usize = 16;
 /// A file is in order of time if no more than one row in this many steps back.
 const ORDERED_ONE_IN: u64 = 10;
+/// Fewer rows do not show where a list belongs in time. Chosen by judgement.
+const LEAST_ROWS: u64 = 20;
+
+/// The two earliest and the two latest stamps, each pair from the outside in.
+struct ListEnds {
+    earliest: [Time; 2],
+    latest: [Time; 2],
+}
+
+impl Default for ListEnds {
+    fn default() -> Self {
+        Self { earliest: [Time::MAX; 2], latest: [Time::MIN; 2] }
+    }
+}
+
+impl ListEnds {
+    fn add(&mut self, time: Time) {
+        let Self { earliest: [first, second], latest: [last, second_last] } = *self;
+        self.earliest = [first.min(time), second.min(first.max(time))];
+        self.latest = [last.max(time), second_last.max(last.min(time))];
+    }
+
+    /// Of an end that lies alone, further out than the rest lasts. A sparse list can do that, so the row is kept.
+    fn warnings(&self) -> impl Iterator<Item = String> {
+        let Self { earliest: [first, second], latest: [last, second_last] } = *self;
+        let least_s = second_last.seconds_since(second) + LEAP.as_secs_f64();
+        let ends = [(first, second.seconds_since(first), "before"), (last, last.seconds_since(second_last), "after")];
+        ends.into_iter().filter(move |&(_, apart_s, _)| apart_s > least_s).map(|(time, apart_s, side)| {
+            format!(
+                "the row stamped {time} s lies {apart_s:.0} s {side} all the others, so the list seems that much \
+                 longer; if its time is wrong, correct or remove it"
+            )
+        })
+    }
+}
 
 /// Holds back each row that lies far ahead of both its neighbours in the file, until the list's end is known.
 #[derive(Default)]
 pub(super) struct WildStampFilter {
-    /// The time of the last row but for suspects, and the latest of those times.
+    /// The time of the last row but for suspects, and the outermost of those times.
     previous: Option<Time>,
-    latest: Option<Time>,
+    ends: ListEnds,
     /// A row that leapt ahead, until the next one shows whether time stays there.
     pending: Option<Observation>,
     /// Each with its name, such as `burst 21`.
@@ -63,14 +98,15 @@ impl WildStampFilter {
 
     fn accept(&mut self, time: Time) {
         self.steps_back += u64::from(self.previous > Some(time));
-        (self.previous, self.latest) = (Some(time), self.latest.max(Some(time)));
+        self.previous = Some(time);
+        self.ends.add(time);
     }
 
-    /// The rows that were held back and belong to the list after all, and a warning for each of the others.
+    /// The rows that were held back and belong to the list after all, and a warning for each wild stamp.
     pub fn finish(mut self) -> (Vec<Observation>, Vec<String>) {
-        self.latest = self.latest.max(self.pending.as_ref().map(Observation::time));
-        let is_ordered = (self.steps_back + self.suspects.len() as u64) * ORDERED_ONE_IN <= self.packets + self.bursts;
-        let end = self.latest.unwrap_or_default();
+        self.pending.iter().for_each(|row| self.ends.add(row.time()));
+        let (rows, end) = (self.packets + self.bursts, self.ends.latest[0]);
+        let is_ordered = (self.steps_back + self.suspects.len() as u64) * ORDERED_ONE_IN <= rows;
         let (wild, kept): (Vec<_>, Vec<_>) =
             self.suspects.into_iter().partition(|(_, row)| is_ordered && row.time() > end + LEAP);
         let warning = |(name, row): (String, Observation)| {
@@ -79,7 +115,9 @@ impl WildStampFilter {
                 "{name} is stamped {late_s:.0} s after the end of the rest, so it is left out; correct its time to keep it"
             )
         };
-        (kept.into_iter().map(|(_, row)| row).chain(self.pending).collect(), wild.into_iter().map(warning).collect())
+        kept.iter().for_each(|(_, row)| self.ends.add(row.time()));
+        let warnings = wild.into_iter().map(warning).chain(self.ends.warnings().filter(|_| rows >= LEAST_ROWS));
+        (kept.into_iter().map(|(_, row)| row).chain(self.pending).collect(), warnings.collect())
     }
 }
 
@@ -113,9 +151,26 @@ mod tests {
             "{warnings:?}"
         );
         assert_eq!(filtered((0..20).chain([35]).chain(20..40)), (41, Vec::new()));
-        assert_eq!(filtered((0..20).chain([700])), (21, Vec::new()));
         assert_eq!(filtered((0..20).chain(700..720).chain(20..40)), (60, Vec::new()));
         assert_eq!(filtered([5, 700, 1, 3, 2].into_iter()), (5, Vec::new()));
+    }
+
+    #[test]
+    fn a_lone_stamp_that_its_place_does_not_refute_is_kept_and_named() {
+        for (place, stamp, words) in [
+            (0, 739, "700 s after"),
+            (40, 739, "700 s after"),
+            (0, -700, "700 s before"),
+            (20, -700, "700 s before"),
+            (40, -700, "700 s before"),
+        ] {
+            let (kept, warnings) = filtered((0..place).chain([stamp]).chain(place..40));
+            assert!(kept == 41 && warnings.len() == 1 && warnings[0].contains(words), "{place}: {warnings:?}");
+            assert!(warnings[0].contains(&format!("stamped {stamp}.0")), "{warnings:?}");
+        }
+        assert_eq!(filtered((0..40).chain([80])), (41, Vec::new()));
+        assert_eq!(filtered((0..40).chain([700, 701])), (42, Vec::new()));
+        assert_eq!(filtered(0..0), (0, Vec::new()));
     }
 
     #[test]
