@@ -6,7 +6,9 @@ use super::sighting::Sighting;
 use super::timing::interval::NominalInterval;
 use super::timing::period::{self, PeriodEstimate};
 use super::timing::{AnchorGrid, TimingFit, stream};
-use super::tuning::{CHAIN_WINDOW, MAX_CHAINS, MAX_FACTORS, PLAIN_LINK_FOUND_BY};
+use super::tuning::{
+    AUDITED, AUDITED_STRAYS, CHAIN_WINDOW, MAX_CHAINS, MAX_FACTORS, MOST_ON_ONE_CHANNEL, PLAIN_LINK_FOUND_BY,
+};
 use super::usage::Subrating;
 use crate::ble::control::{INTERVAL_UNITS, MAX_SUBRATE_FACTOR, UNIT};
 use crate::ble::{AccessAddress, ChannelSet};
@@ -60,13 +62,32 @@ impl Acquisition<'_> {
         subrated.or_else(|| regular.is_none().then(|| self.try_chains(sightings))?).ok_or(tentative)
     }
 
+    /// Takes a period at its word, if nearly all the latest sightings keep to it and no more of its events are heard
+    /// than one channel can have.
+    pub fn try_undivided(&self, estimate: &PeriodEstimate, sightings: &mut [Sighting]) -> Option<Acquired> {
+        let fit = TimingFit::replay(estimate, sightings);
+        let events: Vec<i64> = sightings.iter().filter_map(Sighting::event).collect();
+        let share_heard = events.len() as f64 / (events.last()? - events.first()? + 1) as f64;
+        let strays = sightings.iter().rev().take(AUDITED).filter(|sighting| sighting.event().is_none()).count();
+        (strays <= AUDITED_STRAYS && share_heard <= MOST_ON_ONE_CHANNEL)
+            .then(|| self.try_hopping(fit, Subrating::EVERY_EVENT, sightings).ok())?
+    }
+
     fn try_period(
         &self,
         estimate: &PeriodEstimate,
         subrating: Subrating,
         sightings: &mut [Sighting],
     ) -> Result<Acquired, AnchorGrid> {
-        let fit = TimingFit::replay(estimate, sightings);
+        self.try_hopping(TimingFit::replay(estimate, sightings), subrating, sightings)
+    }
+
+    fn try_hopping(
+        &self,
+        fit: TimingFit,
+        subrating: Subrating,
+        sightings: &[Sighting],
+    ) -> Result<Acquired, AnchorGrid> {
         let subrating = subrating.revised(sightings);
         let observations = HopObservations { sightings, listened: self.receiver.listening.usual(), subrating };
         match HopEstimator::find(self.address, &observations, self.prior) {

@@ -81,6 +81,16 @@ impl ChangeLog {
         self.changes.pop_if(|last| last.kind == ChangeKind::Locked && !last.announced).is_some()
     }
 
+    /// Notes an interval that is found `now` to have held `since` then, and takes back what was inferred meanwhile.
+    pub fn replace_since(&mut self, since: Time, now: Time) {
+        self.changes.retain(|change| change.announced || change.time < since);
+        if self.changes.last().is_none_or(|last| last.kind == ChangeKind::Lost) {
+            self.push(now, ChangeKind::Locked, false);
+        } else {
+            self.push(since, ChangeKind::Interval, false);
+        }
+    }
+
     /// Whether the last change still lacks a value that [`complete`](Self::complete) could give.
     pub fn lacks(&self, has_map: bool) -> bool {
         self.changes.last().is_some_and(|last| last.interval.is_none() || has_map && last.channel_map.is_none())

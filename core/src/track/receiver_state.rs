@@ -6,7 +6,7 @@ use super::listening::ListeningLog;
 use super::steps::ReceiverSteps;
 use super::timing::ClockBank;
 use super::tuning::RATES_KEPT;
-use crate::ble::ChannelSet;
+use crate::ble::{AccessAddress, ChannelSet};
 use crate::statistics::median;
 
 #[derive(Default)]
@@ -14,7 +14,7 @@ pub(super) struct ReceiverState {
     pub listening: ListeningLog,
     pub clocks: ClockBank,
     pub steps: ReceiverSteps,
-    rates: VecDeque<f64>,
+    rates: VecDeque<(AccessAddress, f64)>,
     skew: f64,
     /// The last change of map on any link, from and to. One central gives all its links the same maps.
     map_change: Option<(ChannelSet, ChannelSet)>,
@@ -36,11 +36,21 @@ impl ReceiverState {
     }
 
     /// Takes the share by which a link's measured interval exceeds its nominal one.
-    pub fn note_rate(&mut self, rate: f64) {
+    pub fn note_rate(&mut self, link: AccessAddress, rate: f64) {
         if self.rates.len() == RATES_KEPT {
             self.rates.pop_front();
         }
-        self.rates.push_back(rate);
-        self.skew = median(self.rates.iter().copied()).unwrap_or(rate);
+        self.rates.push_back((link, rate));
+        self.revise_skew();
+    }
+
+    /// Takes back the rate of a link whose interval was misread.
+    pub fn retract_rate(&mut self, link: AccessAddress) {
+        self.rates.retain(|&(own, _)| own != link);
+        self.revise_skew();
+    }
+
+    fn revise_skew(&mut self) {
+        self.skew = median(self.rates.iter().map(|&(_, rate)| rate)).unwrap_or(0.0);
     }
 }

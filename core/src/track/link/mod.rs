@@ -212,7 +212,7 @@ impl Link {
         match search.run(&mut self.sightings) {
             Ok(found) => {
                 let lock = Lock::new(found, &self.sightings, self.events.is_answered(), receiver);
-                lock.rate(receiver).into_iter().for_each(|rate| receiver.note_rate(rate));
+                lock.rate(receiver).into_iter().for_each(|rate| receiver.note_rate(self.address, rate));
                 self.take_lock(lock, sighting.time, false);
             }
             Err(found) => *tentative = found.map(Box::new),

@@ -18,9 +18,9 @@ use crate::ble::control::{FINE_INTERVAL_UNITS, FINE_UNIT, INTERVAL_UNITS, UNIT};
 use crate::clock::ClockNoise;
 use crate::track::sighting::Sighting;
 use crate::track::tuning::{
-    ANY_CLOCK_ERROR, CLOCK_KINDS, EXACT_GAPS, GOOD_CLOCK_ERROR, HOPELESS_ODDS, LATE_GAPS, LATE_VARIANCE, MAX_DIVISOR,
-    MAX_GAPS, MIN_GAPS, MOST_ON_ONE_CHANNEL, NEARLY_ALL_CYCLES, PERIOD_ACCEPTED, PERIOD_LEAD, SHORTEST_PERIOD_S,
-    SOME_CYCLES, STRAY_GAPS, STRAYS_IN_A_ROW,
+    ANY_CLOCK_ERROR, CLOCK_KINDS, EXACT_GAPS, FINE_CYCLES, GOOD_CLOCK_ERROR, HOPELESS_ODDS, LATE_GAPS, LATE_VARIANCE,
+    MAX_DIVISOR, MAX_GAPS, MIN_GAPS, MOST_ON_ONE_CHANNEL, NEARLY_ALL_CYCLES, PERIOD_ACCEPTED, PERIOD_LEAD,
+    SHORTEST_PERIOD_S, SOME_CYCLES, STRAY_GAPS, STRAYS_IN_A_ROW,
 };
 
 /// A period to try.
@@ -71,6 +71,11 @@ pub(in crate::track) fn readings(sightings: &[Sighting], skew: f64) -> impl Iter
         .map(|(estimate, _)| estimate.divided(Channel::DATA_COUNT as u32))
         .into_iter()
         .chain(whole.map(|(estimate, _)| estimate))
+}
+
+/// The period that the gaps keep to, without asking whether it is CSA#1's cycle.
+pub(in crate::track) fn undivided(sightings: &[Sighting], skew: f64) -> Option<PeriodEstimate> {
+    common_divisor(sightings, skew).map(|(estimate, _)| estimate)
 }
 
 /// The longest period that the gaps keep to, and the share of its events that were heard.
@@ -161,5 +166,7 @@ fn is_csa1_cycle(estimate: PeriodEstimate, sightings: &[Sighting], share_heard: 
     on_channel * 5 >= recent.len() * 4
         && (share_heard > MOST_ON_ONE_CHANNEL && fits(UNIT, INTERVAL_UNITS, ANY_CLOCK_ERROR)
             || share_heard > SOME_CYCLES && fits(UNIT, INTERVAL_UNITS, GOOD_CLOCK_ERROR)
-            || share_heard > NEARLY_ALL_CYCLES && fits(FINE_UNIT, FINE_INTERVAL_UNITS, GOOD_CLOCK_ERROR))
+            || share_heard > NEARLY_ALL_CYCLES
+                && recent.len() >= FINE_CYCLES
+                && fits(FINE_UNIT, FINE_INTERVAL_UNITS, GOOD_CLOCK_ERROR))
 }

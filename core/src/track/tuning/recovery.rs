@@ -59,6 +59,8 @@ pub const PROVEN_BY: u64 = 4;
 pub const MAX_SKIPPED_FACTOR: u32 = 4;
 /// How many sightings an audit looks at. Tuned.
 pub const AUDITED: usize = 24;
+/// How many of those may be strays under a period that is to replace the present one. Judged.
+pub const AUDITED_STRAYS: usize = 3;
 /// So many gaps in a row that skip the same cycles of CSA#1 are no accident. Fewer will do just after a step, which
 /// is how a new interval begins. Tuned.
 pub const SKIPPING_GAPS: usize = 10;

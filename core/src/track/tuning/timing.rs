@@ -32,6 +32,8 @@ pub const STRAYS_IN_A_ROW: usize = 3;
 /// The shares of CSA#1's cycles heard from which a fine interval, and any interval on a good clock, is believed. Tuned.
 pub const NEARLY_ALL_CYCLES: f64 = 0.7;
 pub const SOME_CYCLES: f64 = 0.15;
+/// The fewest sightings on which a fine interval is believed. Derived: a map of four channels can put ten in an even row.
+pub const FINE_CYCLES: usize = 12;
 /// The largest error of any clock, and of a good one, as shares. Measured: InSecTT's HackRF is 4,500 ppm slow.
 /// Specification: 500 ppm, with room for the receiver's.
 pub const ANY_CLOCK_ERROR: f64 = 0.01;

@@ -2,9 +2,10 @@
 //!
 //! The hypotheses that keep most of what is known need the fewest sightings, and are tried first: a [`slip`] by whole
 //! intervals, any other [`step`] in time, subevents among the [`strays`], and then new [`parameters`]. While
-//! nothing is failing, an [`audit`] looks for what raises no alarm.
+//! nothing is failing, an [`audit`] looks for what raises no alarm. Either way, the lock may be a [`false_cycle`].
 
 mod audit;
+mod false_cycle;
 mod numbering;
 mod parameters;
 mod slip;
@@ -27,6 +28,8 @@ use crate::track::timing::Association;
 #[derive(Default)]
 pub(super) struct Recovery {
     backoff: Backoff,
+    /// Not started anew when an alarm ends, since a false cycle ends each of them with a step.
+    cycle_backoff: Backoff,
     audit: Audit,
     slip: Option<Box<SuspectedSlip>>,
 }
@@ -34,6 +37,9 @@ pub(super) struct Recovery {
 impl Lock {
     /// Takes stock after a sighting, and gives the step in the anchors if that is what has happened.
     pub(super) fn watch(&mut self, link: &mut LinkView) -> Option<AnchorStep> {
+        if self.try_undivided_period(link) {
+            return None;
+        }
         if let Some(step) = self.try_slip(link) {
             return step;
         }

@@ -2,9 +2,10 @@
 
 use super::numbering;
 use crate::ble::control::UNIT;
-use crate::track::acquisition::Acquisition;
+use crate::track::acquisition::{Acquired, Acquisition};
 use crate::track::connection::ChangeKind;
 use crate::track::lock::{LinkView, Lock};
+use crate::track::sighting::Sighting;
 use crate::track::timing::period::PeriodEstimate;
 use crate::track::timing::{AnchorTracker, TimingFit, period};
 use crate::track::tuning::{HALF_STEP_S, MAX_SKIPPED_FACTOR, NEAR_EVENTS, PROVEN_BY, SAME_PERIOD, STEP_WINDOW};
@@ -76,18 +77,23 @@ impl Lock {
         } else {
             link.history.push(first.time, kind, false);
         }
+        self.start_anew(found, trial, link);
+        if kind == ChangeKind::ChannelMap {
+            self.churn.note(first.time, None);
+        }
+        true
+    }
+
+    /// Goes over to what was found in these sightings, which it has numbered.
+    pub(super) fn start_anew(&mut self, found: Acquired, sightings: Vec<Sighting>, link: &mut LinkView) {
         link.history.note_reacquisition();
-        link.sightings.replace(trial);
+        link.sightings.replace(sightings);
         let mut lock = Self::new(found, link.sightings, link.is_answered, link.receiver);
         lock.churn = self.churn.clone();
-        if kind == ChangeKind::ChannelMap {
-            lock.churn.note(first.time, None);
-        }
         std::mem::replace(self, lock).release(&mut link.receiver.clocks);
-        true
     }
 }
 
-fn is_same_period(new: f64, old: f64) -> bool {
+pub(super) fn is_same_period(new: f64, old: f64) -> bool {
     (new - old).abs() < HALF_STEP_S.max(SAME_PERIOD * old)
 }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::numbering;
+use crate::ble::control::UNIT;
 use crate::ble::hopping::Csa2;
 use crate::ble::{AccessAddress, Channel, ChannelSet};
 use crate::observation::Observation;
@@ -82,4 +83,35 @@ fn a_numbering_is_taken_only_when_it_clearly_leads() {
         (0..6).map(|event| (event, csa2().channel(event + 777, ChannelSet::DATA))).collect();
     let find = |heard: &[(i64, Channel)]| numbering::find(estimator.predictor(), heard, 0..=2000, |_| -(2000f64.ln()));
     assert_eq!((find(&heard), find(&heard[..2])), (Some(777), None));
+}
+
+/// Each map puts a row of evenly spaced events on channel 22, as a link with a far shorter interval would.
+#[test]
+fn a_small_map_on_one_channel_is_not_taken_for_a_cycle_for_long() {
+    let heard = Channel::data_modulo(22);
+    let (mut misread, mut false_changes) = (0, 0);
+    for others in [&[5][..], &[20, 27, 28, 32], &[3, 9, 30]] {
+        let map: ChannelSet = others.iter().map(|&index| Channel::data_modulo(index)).chain([heard]).collect();
+        for (hop_increment, units) in (5..=16).flat_map(|hop| [37, 74, 110, 111].map(|units| (hop, units))) {
+            let (sequence, interval) = (HopSequence::Csa1 { hop_increment, phase: 0 }, UNIT * units);
+            let mut tracker = Tracker::new();
+            tracker.observe(&Observation::Listening(Time::ZERO, ChannelSet::from_iter([heard])));
+            let mut was_misread = false;
+            for event in (0..12 * 37).filter(|&event| sequence.channel(event.into(), map) == heard) {
+                tracker.observe(&Observation::Packet(Packet::new(Time::ZERO + interval * event, heard, ADDRESS)));
+                let link = tracker.connections().pop().filter(|link| link.state == LinkState::Locked);
+                was_misread |= link.is_some_and(|link| link.interval.is_some_and(|own| own < interval / 2));
+            }
+            misread += u32::from(was_misread);
+            let link = tracker.connections().remove(0);
+            false_changes += changes(&link).len();
+            assert_eq!(
+                (link.state, link.interval),
+                (LinkState::Locked, Some(interval)),
+                "{map:?}, hop {hop_increment}"
+            );
+        }
+    }
+    // A search from nothing forgets the sightings before it, and so what was inferred from them stands.
+    assert!(misread >= 10 && false_changes <= 5, "{misread} began as a false cycle; {false_changes} false changes");
 }
