@@ -48,6 +48,9 @@ impl Acquisition<'_> {
                 }
             }
         }
+        if let Some(found) = self.try_most_exact(estimate, sightings) {
+            return Ok(found);
+        }
         let channels: ChannelSet = sightings.iter().map(|sighting| sighting.channel).collect();
         if !self.is_thorough
             || sightings.len() < if channels.len() > 1 { PLAIN_LINK_FOUND_BY.1 } else { PLAIN_LINK_FOUND_BY.0 }
@@ -62,14 +65,29 @@ impl Acquisition<'_> {
         subrated.or_else(|| regular.is_none().then(|| self.try_chains(sightings))?).ok_or(tentative)
     }
 
+    /// CSA#1 can make a multiple of the interval look best, or as good. Then the one `tried` has left many strays.
+    fn try_most_exact(&self, tried: Option<PeriodEstimate>, sightings: &mut [Sighting]) -> Option<Acquired> {
+        if sightings.len() < AUDITED || tried.is_some() && is_regular(sightings) {
+            return None;
+        }
+        let estimate = period::most_exact(sightings, self.receiver.skew())?;
+        let mut trial = sightings.to_vec();
+        let fit = TimingFit::replay(&estimate, &mut trial);
+        let found = is_regular(&trial).then(|| self.try_hopping(fit, Subrating::EVERY_EVENT, &trial).ok())??;
+        // A stream's subevents can keep to a finer grid too, but hop by CSA#2.
+        (!found.hopping.predictor().is_csa2()).then(|| {
+            sightings.copy_from_slice(&trial);
+            found
+        })
+    }
+
     /// Takes a period at its word, if nearly all the latest sightings keep to it and no more of its events are heard
     /// than one channel can have.
     pub fn try_undivided(&self, estimate: &PeriodEstimate, sightings: &mut [Sighting]) -> Option<Acquired> {
         let fit = TimingFit::replay(estimate, sightings);
         let events: Vec<i64> = sightings.iter().filter_map(Sighting::event).collect();
         let share_heard = events.len() as f64 / (events.last()? - events.first()? + 1) as f64;
-        let strays = sightings.iter().rev().take(AUDITED).filter(|sighting| sighting.event().is_none()).count();
-        (strays <= AUDITED_STRAYS && share_heard <= MOST_ON_ONE_CHANNEL)
+        (is_regular(sightings) && share_heard <= MOST_ON_ONE_CHANNEL)
             .then(|| self.try_hopping(fit, Subrating::EVERY_EVENT, sightings).ok())?
     }
 
@@ -117,5 +135,44 @@ impl Acquisition<'_> {
                 .ok()
                 .filter(|found| found.hopping.predictor().is_csa2())
         })
+    }
+}
+
+/// Whether nearly all the latest sightings have been numbered.
+fn is_regular(sightings: &[Sighting]) -> bool {
+    sightings.iter().rev().take(AUDITED).filter(|sighting| sighting.event().is_none()).count() <= AUDITED_STRAYS
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ble::control::{HOP_INCREMENTS, UNIT};
+    use crate::ble::{AccessAddress, Channel, ChannelSet};
+    use crate::observation::Observation;
+    use crate::packet::Packet;
+    use crate::time::Time;
+    use crate::track::Tracker;
+    use crate::track::hopping::HopSequence;
+
+    #[test]
+    fn every_hop_increment_is_found_however_evenly_it_sweeps_the_band() {
+        let interval = UNIT * 6;
+        for (hop_increment, width) in HOP_INCREMENTS.flat_map(|hop| [4, 10, 20].map(|width| (hop, width))) {
+            for phase in [0, 11, 23] {
+                let (sequence, band) =
+                    (HopSequence::Csa1 { hop_increment, phase }, (0..width).map(Channel::data_modulo));
+                let (band, mut tracker): (ChannelSet, _) = (band.collect(), Tracker::new());
+                tracker.observe(&Observation::Listening(Time::ZERO, band));
+                for event in 0..8 * 37_u32 {
+                    let channel = sequence.channel(event.into(), ChannelSet::DATA);
+                    let packet = Packet::new(Time::ZERO + interval * event, channel, AccessAddress::new(0x481a_d7d7));
+                    if band.contains(channel) {
+                        tracker.observe(&Observation::Packet(packet));
+                    }
+                }
+                let link = tracker.connections().remove(0);
+                let found = (link.interval, link.hop_increment);
+                assert_eq!(found, (Some(interval), Some(hop_increment)), "{width} channels, phase {phase}");
+            }
+        }
     }
 }

@@ -55,6 +55,8 @@ struct PeriodTrial {
     score: f64,
     /// The events that all gaps span together. Trials that agree on it found the same period.
     events: f64,
+    /// The gaps that are not whole periods.
+    misfits: usize,
 }
 
 /// The period of the latest sightings, if one stands out. The receiver's clock runs fast by `skew`.
@@ -78,19 +80,29 @@ pub(in crate::track) fn undivided(sightings: &[Sighting], skew: f64) -> Option<P
     common_divisor(sightings, skew).map(|(estimate, _)| estimate)
 }
 
-/// The longest period that the gaps keep to, and the share of its events that were heard.
-fn common_divisor(sightings: &[Sighting], skew: f64) -> Option<(PeriodEstimate, f64)> {
+/// The period that the most gaps keep to, even if a longer one scores as well. Gaps are not independent under CSA#1: with a hop
+/// increment of 9, ten neighbouring channels hear nine gaps of four events, and then one gap of one.
+pub(in crate::track) fn most_exact(sightings: &[Sighting], skew: f64) -> Option<PeriodEstimate> {
+    let trials = trials(&latest_gaps(sightings)?, skew);
+    let accepted = trials.iter().filter(|trial| trial.score > PERIOD_ACCEPTED);
+    accepted.max_by(|a, b| b.misfits.cmp(&a.misfits).then(a.score.total_cmp(&b.score))).map(|trial| trial.estimate)
+}
+
+/// The shortest first, if there are enough.
+fn latest_gaps(sightings: &[Sighting]) -> Option<Vec<SightingGap>> {
     let gap = |end: usize| SightingGap {
         seconds: sightings[end].likely_anchor().seconds_since(sightings[end - 1].likely_anchor()),
         end,
     };
     let mut gaps: Vec<SightingGap> =
         (1..sightings.len()).rev().map(gap).filter(|gap| gap.seconds > SHORTEST_PERIOD_S).take(MAX_GAPS).collect();
-    if gaps.len() < MIN_GAPS {
-        return None;
-    }
     gaps.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+    (gaps.len() >= MIN_GAPS).then_some(gaps)
+}
 
+/// The longest period that the gaps keep to, and the share of its events that were heard.
+fn common_divisor(sightings: &[Sighting], skew: f64) -> Option<(PeriodEstimate, f64)> {
+    let gaps = latest_gaps(sightings)?;
     let trials = trials(&gaps, skew);
     let best = trials.iter().max_by(|a, b| a.score.total_cmp(&b.score))?;
     let rivals = trials.iter().filter(|trial| trial.events != best.events);
@@ -127,7 +139,7 @@ fn try_period(
     let gap_variance = |gap: f64| noise.gap_variance(gap) + 3.0 * noise.rate_wander_variance * gap * gap;
     let first = gaps[reference];
     let (mut period, mut variance) = (first.seconds / divisor, gap_variance(first.seconds) / (divisor * divisor));
-    let (mut odds, mut events, mut seed) = (prior, divisor, first.end);
+    let (mut odds, mut events, mut seed, mut misfits) = (prior, divisor, first.end, 0);
     // The shorter gaps come last, since they may be strays that would end the trial early.
     for gap in gaps[reference + 1..].iter().chain(&gaps[..reference]) {
         let count = (gap.seconds / period).round().max(1.0);
@@ -145,12 +157,14 @@ fn try_period(
             period += gain * error;
             variance *= 1.0 - gain * count;
             seed = seed.max(gap.end);
+        } else {
+            misfits += 1;
         }
     }
     let rate_variance = variance / (period * period) + 3.0 * noise.rate_wander_variance;
     let score = (odds * NominalInterval::of(period, rate_variance, skew).plausibility / divisor).ln();
     let estimate = PeriodEstimate { period, rate_variance, noise, seed, patience: STRAYS_IN_A_ROW, probability: 0.0 };
-    Some(PeriodTrial { estimate, score, events })
+    Some(PeriodTrial { estimate, score, events, misfits })
 }
 
 /// Whether the period is CSA#1's cycle of 37 events, one of which is heard. No link sends most of its
