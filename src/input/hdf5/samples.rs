@@ -17,7 +17,7 @@ use crate::input::{CaptureOptions, Input, malformed};
 /// What I and Q are called, in lower case: by h5py, MATLAB and others.
 const PART_NAMES: [[&str; 2]; 5] = [["r", "i"], ["real", "imag"], ["re", "im"], ["i", "q"], ["real", "imaginary"]];
 
-/// The index is read whole, and each run becomes a segment: about 100 MB for this many.
+/// The index is read whole, and each run becomes a segment in memory. Judged.
 const MAX_RUNS: usize = 1_000_000;
 
 /// How a dataset holds samples.

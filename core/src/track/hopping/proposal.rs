@@ -11,7 +11,7 @@ use rand::distr::Distribution;
 use rand::distr::weighted::WeightedIndex;
 
 use super::family::MapFamily;
-use super::forward::{ChannelScores, ForwardTable, UsedScore, highest};
+use super::forward::{ChannelScores, ForwardTable, UsedScore, highest, totals_by_size};
 use super::likelihood::{MapLikelihood, RankLayout, RemappedHop};
 use super::prior::{NearMaps, log_sum};
 use super::sequence::{CHANNELS, index};
@@ -21,7 +21,7 @@ use crate::track::tuning::{LAYOUT_DRAWS, PROPOSAL_EDGE, SIZE_TEMPERING};
 /// For each size, the log of the weight of all its maps. Dividing by it makes the sizes equally likely beforehand.
 static SIZE_WEIGHTS: LazyLock<[f64; CHANNELS]> = LazyLock::new(|| {
     let free = ChannelScores { used: UsedScore::Anyhow(0.0), unused: 0.0 };
-    std::array::from_fn(|size| ForwardTable::new(size, PROPOSAL_EDGE, std::iter::repeat_n(free, CHANNELS)).total)
+    totals_by_size(PROPOSAL_EDGE, std::iter::repeat_n(free, CHANNELS))
 });
 
 /// What each channel is expected to gain from being used, in a map of one size.

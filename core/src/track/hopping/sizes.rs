@@ -11,16 +11,17 @@ use crate::track::tuning::{NEAR_ODDS, NEGLIGIBLE_SIZE, SIZE_REACH};
 
 /// The sizes that may matter, beside each other and beside other maps whose weight has the log `rivals`.
 pub(super) fn worth_a_look(likelihood: &MapLikelihood, near: Option<&NearMaps>, rivals: f64) -> Vec<usize> {
-    let ceilings = ceilings(likelihood, near);
+    // The gain of the remapped events that say each channel is unused.
+    let mut unused = [0.0; CHANNELS];
+    likelihood.remapped.iter().for_each(|event| unused[index(event.draw.unmapped)] += event.gain);
+    let ceilings = ceilings(likelihood, unused, near);
     let sizes = (prior::MIN_SIZE..CHANNELS).filter(|&size| ceilings[size] > rivals + NEGLIGIBLE_SIZE.ln());
-    in_reach(likelihood, sizes)
+    in_reach(likelihood, unused, sizes)
 }
 
 /// For each size, the log of a weight that its maps cannot exceed together. Each remapped event is granted its rank,
 /// and no silence is held against an unused channel, which leaves the channels independent.
-fn ceilings(likelihood: &MapLikelihood, near: Option<&NearMaps>) -> [f64; CHANNELS] {
-    let mut unused = [0.0; CHANNELS];
-    likelihood.remapped.iter().for_each(|event| unused[index(event.draw.unmapped)] += event.gain);
+fn ceilings(likelihood: &MapLikelihood, unused: [f64; CHANNELS], near: Option<&NearMaps>) -> [f64; CHANNELS] {
     let scores = |(&used, unused)| ChannelScores { used: UsedScore::Anyhow(used), unused };
     let totals = |edge| totals_by_size(edge, with_prior(likelihood.used_scores.iter().zip(unused).map(scores), near));
     let scattered = totals(1.0);
@@ -34,12 +35,9 @@ fn ceilings(likelihood: &MapLikelihood, near: Option<&NearMaps>) -> [f64; CHANNE
 
 /// Those that need not leave far more packets unexplained than the best. A size leaves out at least the remapped
 /// events that miss their channel's best rank, and the channels heard or proved unused that it has no room for.
-fn in_reach(likelihood: &MapLikelihood, sizes: impl Iterator<Item = usize>) -> Vec<usize> {
-    let (mut heard, mut unused) = (likelihood.direct, [0.0; CHANNELS]);
-    for event in &likelihood.remapped {
-        heard[index(event.channel)] += event.gain;
-        unused[index(event.draw.unmapped)] += event.gain;
-    }
+fn in_reach(likelihood: &MapLikelihood, mut unused: [f64; CHANNELS], sizes: impl Iterator<Item = usize>) -> Vec<usize> {
+    let mut heard = likelihood.direct;
+    likelihood.remapped.iter().for_each(|event| heard[index(event.channel)] += event.gain);
     [&mut heard, &mut unused].into_iter().for_each(|gains| gains.sort_by(f64::total_cmp));
     let remapped: f64 = unused.iter().sum();
     let loss = |size: usize| {

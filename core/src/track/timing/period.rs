@@ -80,8 +80,8 @@ pub(in crate::track) fn undivided(sightings: &[Sighting], skew: f64) -> Option<P
     common_divisor(sightings, skew).map(|(estimate, _)| estimate)
 }
 
-/// The period that the most gaps keep to, even if a longer one scores as well. Gaps are not independent under CSA#1: with a hop
-/// increment of 9, ten neighbouring channels hear nine gaps of four events, and then one gap of one.
+/// The period that the most gaps keep to, even if a longer one scores as well. Gaps are not independent under
+/// CSA#1: with a hop increment of 9, ten neighbouring channels hear nine gaps of four events, and then one gap of one.
 pub(in crate::track) fn most_exact(sightings: &[Sighting], skew: f64) -> Option<PeriodEstimate> {
     let trials = trials(&latest_gaps(sightings)?, skew);
     let accepted = trials.iter().filter(|trial| trial.score > PERIOD_ACCEPTED);

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::numbering;
-use crate::ble::control::UNIT;
+use crate::ble::control::{HOP_INCREMENTS, UNIT};
 use crate::ble::hopping::Csa2;
 use crate::ble::{AccessAddress, Channel, ChannelSet};
 use crate::observation::Observation;
@@ -92,7 +92,7 @@ fn a_small_map_on_one_channel_is_not_taken_for_a_cycle_for_long() {
     let (mut misread, mut false_changes) = (0, 0);
     for others in [&[5][..], &[20, 27, 28, 32], &[3, 9, 30]] {
         let map: ChannelSet = others.iter().map(|&index| Channel::data_modulo(index)).chain([heard]).collect();
-        for (hop_increment, units) in (5..=16).flat_map(|hop| [37, 74, 110, 111].map(|units| (hop, units))) {
+        for (hop_increment, units) in HOP_INCREMENTS.flat_map(|hop| [37, 74, 110, 111].map(|units| (hop, units))) {
             let (sequence, interval) = (HopSequence::Csa1 { hop_increment, phase: 0 }, UNIT * units);
             let mut tracker = Tracker::new();
             tracker.observe(&Observation::Listening(Time::ZERO, ChannelSet::from_iter([heard])));
